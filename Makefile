@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 CATALOGUE ?= demo
-PARTS := physics catalogue precompute query cli dashboard
+PARTS := base physics readers catalogue precompute query workflows cli dashboard
 
 .PHONY: install demo dashboard test test-slow test-wheel lint bench paper clean
 
@@ -34,13 +34,14 @@ test-slow: $(VENV)/.with-dev
 test-wheel: $(VENV)/.with-dev
 	$(BIN)/python .ci/check_wheel.py
 
-# mypy needs the folders in the shape in which they are imported, so it gets a tree of links.
+# mypy and import-linter need the folders as they are imported, so they get a tree of links.
 lint: $(VENV)/.with-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	rm -rf .typing && mkdir -p .typing/heliokern
 	for part in $(PARTS) api/*.py api/*.pyi; do ln -s ../../$$part .typing/heliokern/; done
 	MYPYPATH=.typing $(BIN)/mypy -p heliokern
+	PYTHONPATH=.typing $(BIN)/lint-imports --no-cache
 
 bench: $(VENV)/.with-bench
 	$(BIN)/python benchmarks/run_all.py

@@ -4,12 +4,14 @@ import subprocess
 import sys
 import sysconfig
 import tempfile
+import tomllib
 import venv
 import zipfile
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
-FOLDERS = ("api", "physics", "catalogue", "precompute", "query", "cli", "dashboard")
+SETUP = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]
+FOLDERS = SETUP["package-dir"].values()
 CONFIG = """
 name = "cell"
 grid = { frequency_mhz = { start = 1.8, stop = 2.6, count = 21 }, max_degree = 20 }

@@ -1,92 +1,57 @@
-"""Filling a catalogue: plan a run, compute it, and add to it."""
+"""Planning a run, computing it, and checking its accuracy."""
 
-from collections.abc import Iterable
-from functools import partial
+from __future__ import annotations
+
 from pathlib import Path
-from typing import TYPE_CHECKING
 
+from numpy.typing import ArrayLike
+
+from .base.errors import InputError
 from .catalogue.config_files import ConfigLike
-from .catalogue.index import rebuild_index
-from .catalogue.maintenance import discard_files
-from .catalogue.record import RunRecord, Source
-from .catalogue.record_files import load_record
-from .catalogue.resolve import resolve
-from .catalogue.verification import RECOMPUTABLE, Fault
-from .physics.errors import HeliokernError
-from .precompute.dispatch import on_leader
-from .precompute.job import Revision, run_job, saying_how_to_resume, stored_record
-from .precompute.launch import run_on_ranks
-from .precompute.plan import Plan, checked_plan, make_plan
-from .precompute.records import extended, record_for
-from .precompute.world import communicator
-
-if TYPE_CHECKING:
-    from .run import Run
+from .glossary import explained
+from .precompute.plan import Plan
+from .run import Run
+from .workflows.accuracy import Accuracy, measure_accuracy
+from .workflows.solving import planned, precompute
 
 
+@explained
 def plan(config: ConfigLike, catalogue: str | Path = "catalogue", ranks: int = 1) -> Plan:
     """The solves, disk, memory and time that `compute` would need. Print it for a summary."""
-    spec, root = resolve(config), Path(catalogue)
-    return make_plan(root, record_for(spec, stored_record(root, spec.config.name), root), ranks)
+    return planned(config, Path(catalogue), ranks)
 
 
+@explained
 def compute(
     config: ConfigLike,
     catalogue: str | Path = "catalogue",
     *,
     ranks: int = 1,
     progress: bool = True,
-) -> "Run":
-    """Solve whatever the catalogue lacks of a run, given as a TOML file or a dict.
-
-    Under mpiexec or srun every rank must call this, and all of them work. Otherwise `ranks` MPI
-    processes are started for the job.
-    """
-    from .run import Run
-
+) -> Run:
+    """Solve whatever the catalogue lacks of a run, and return the `Run`."""
     return Run(Path(catalogue).absolute(), precompute(config, catalogue, ranks, progress))
 
 
-def precompute(config: ConfigLike, catalogue: str | Path, ranks: int, progress: bool) -> str:
-    """`compute` without loading the query side; it returns the run's name."""
-    spec, root = on_leader(communicator(), partial(resolve, config)), Path(catalogue).absolute()
-    complete(root, spec.config.name, partial(record_for, spec, root=root), ranks, progress)
-    return spec.config.name
+@explained
+def check_accuracy(
+    run: Run,
+    *,
+    refinement: float = 1.5,
+    frequencies: int = 8,
+    distances_deg: ArrayLike | None = None,
+    progress: bool = False,
+) -> Accuracy:
+    """The error of a run's mesh, from a sample solved again on a finer one. Nothing is written.
 
+    Print the result, or read its `green_error` (relative) and `travel_time_error_s`.
 
-def add_sources(
-    root: Path,
-    name: str,
-    sources: Iterable[Source] = (),
-    max_order: int = 0,
-    ranks: int = 1,
-    progress: bool = True,
-) -> None:
-    """Finish a stored run, with any further sources and orders."""
-    on_leader(communicator(), lambda: load_record(root, name).name)
-    complete(root, name, partial(_grown, list(sources), max_order), ranks, progress)
-
-
-def mend(root: Path, faults: list[Fault], ranks: int, progress: bool) -> None:
-    """Delete the bad files that `find_faults` found, solve what is then missing, and reindex."""
-    for name in dict.fromkeys(x.name for x in faults if x.fault in RECOMPUTABLE):
-        bad = [x.path for x in faults if x.name == name and x.fault in ("damaged", "duplicate")]
-        on_leader(communicator(), partial(discard_files, root, name, bad))
-        add_sources(root, name, ranks=ranks, progress=progress)
-    on_leader(communicator(), partial(rebuild_index, root))
-
-
-def complete(root: Path, name: str, revise: Revision, ranks: int, progress: bool) -> None:
-    """Run a job here, or on `ranks` new processes."""
-    # A job that would be refused, or has nothing to do, need not wait for ranks to start.
-    if ranks != 1 and not communicator():
-        existing = stored_record(root, name)
-        ranks = ranks if checked_plan(root, revise(existing), ranks).tasks else 1
-    with saying_how_to_resume(root, name):
-        run_on_ranks(ranks, partial(run_job, root, name, revise, progress))
-
-
-def _grown(sources: list[Source], max_order: int, existing: RunRecord | None) -> RunRecord:
-    if existing is None:
-        raise HeliokernError("The run was removed before it could be extended.")
-    return extended(existing, sources, max_order)
+    run: the run, as `catalogue["name"]`.
+    refinement: how many times smaller the cells are made, from 1.1 to 8.
+    frequencies: at how many frequencies Im G is compared, for a few sources and orders.
+    distances_deg: where travel times from the pole are compared; `[]` leaves them out. By default,
+        those of 10°, 30°, 60°, 90° and 120° at which the run holds a first skip.
+    """
+    if not isinstance(run, Run):
+        raise InputError(f'run must be a run, as catalogue["name"], not {run!r}.')
+    return measure_accuracy(run.stored, refinement, frequencies, distances_deg, progress)

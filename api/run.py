@@ -10,10 +10,11 @@ from .catalogue.summary import summarise
 from .run_inversions import InversionQueries
 from .run_kernels import KernelQueries
 from .run_spectra import SpectrumQueries
+from .run_times import TimeQueries
 from .run_waves import WaveQueries
 
 
-class Run(WaveQueries, KernelQueries, SpectrumQueries, InversionQueries):
+class Run(WaveQueries, TimeQueries, KernelQueries, SpectrumQueries, InversionQueries):
     """Get one from `compute`, or as `open_catalogue(folder)[name]`. Print it for a summary."""
 
     def __repr__(self) -> str:
@@ -68,8 +69,8 @@ class Run(WaveQueries, KernelQueries, SpectrumQueries, InversionQueries):
         New latitudes and degrees go at the given heights, or else at the run's first height. New
         heights alone get the latitudes and degrees that the run has.
         """
-        from .computing import add_sources
-        from .precompute.records import grid_of_sources
+        from .precompute.run_setup import grid_of_sources
+        from .workflows.solving import add_sources
 
         self._require_writable()
         heights, latitudes, harmonics = (

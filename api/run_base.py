@@ -4,13 +4,13 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
 
+from .base.errors import CatalogueError, InputError
+from .base.units import Array, format_bytes, format_duration
 from .catalogue.named_filters import build_filter, parse_filter
 from .catalogue.stored_run import MissingSourceError, StoredRun
 from .physics.background import Background
-from .physics.errors import CatalogueError, InputError
 from .physics.filters import Filter, ProductFilter
 from .physics.model import StellarModel
-from .physics.units import Array, format_bytes, format_duration
 
 Answer = TypeVar("Answer")
 
@@ -97,9 +97,9 @@ class RunBase:
             raise InputError(f"{self.stored.root} was opened read-only, so nothing can be added.")
 
     def _supply(self, missing: MissingSourceError, solve: bool) -> None:
-        from .computing import add_sources
         from .precompute.plan import make_plan
-        from .precompute.records import extended
+        from .precompute.run_setup import extended
+        from .workflows.solving import add_sources
 
         known = self.stored.record.sources
         self.reload()

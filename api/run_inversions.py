@@ -1,28 +1,24 @@
 """A run's kernel matrices, and the noise of its travel times."""
 
 from functools import partial
-from pathlib import Path
 
 import xarray as xr
 
-from .catalogue.layout import checked_name
-from .catalogue.saved_results import result_names
-from .physics.errors import InputError
 from .physics.filters import FilterLike
-from .query.bases import Basis
-from .query.matrix import check_matrix, matrix_rows
-from .query.matrix_labels import (
+from .query.inversions.bases import Basis
+from .query.inversions.matrix import check_matrix, matrix_rows
+from .query.inversions.matrix_arrays import (
     labelled_matrix,
     matrix_dataset,
     measurement_attributes,
     pair_coordinates,
 )
-from .query.measurement import Measurement
-from .query.noise import check_noise, noise
-from .query.pairs import PairsLike, as_pairs
-from .query.windows import Window
+from .query.inversions.noise import check_noise, noise
+from .query.times.measurement import How, Measurement
+from .query.times.pairs import PairsLike, as_pairs
+from .query.times.windows import Window
 from .run_base import RunBase
-from .store import Catalogue
+from .workflows.results import keep_result, require_free_name
 
 
 class InversionQueries(RunBase):
@@ -53,7 +49,7 @@ class InversionQueries(RunBase):
         """
         from .precompute.dispatch import on_leader
         from .precompute.world import communicator
-        from .sharing import shared
+        from .workflows.sharing import shared
 
         rows = as_pairs(pairs)
         if save_as is not None:
@@ -62,14 +58,16 @@ class InversionQueries(RunBase):
                 communicator(), partial(require_free_name, self.stored.root, save_as, overwrite)
             )
         self._answer(lambda: check_matrix(self.stored, rows, basis), solve_missing)
-        how = Measurement(self.stored, measurement, window, filter)
+        how = Measurement(self.stored, How(measurement, window, filter))
         job = partial(matrix_rows, pairs=rows, basis=basis)
         matrix = labelled_matrix(
             shared(job, how, "Kernel matrix", ranks, progress), how, rows, basis
         )
         if save_as is not None:
-            save = Catalogue(self.stored.root).save_result
-            on_leader(communicator(), lambda: save(save_as, matrix_dataset(matrix), overwrite))
+            kept = matrix_dataset(matrix)
+            on_leader(
+                communicator(), partial(keep_result, self.stored.root, save_as, kept, overwrite)
+            )
         return matrix
 
     def noise_covariance(
@@ -88,7 +86,7 @@ class InversionQueries(RunBase):
 
         A run with flow gives that of its spherical part.
         """
-        how = measurement, window, filter
+        how = How(measurement, window, filter)
         found = self._noise(how, pairs, duration_days, True, ranks, progress, solve_missing)
         return found.rename("noise_covariance").assign_attrs(long_name="Noise", units="s2")
 
@@ -105,14 +103,14 @@ class InversionQueries(RunBase):
         solve_missing: bool = False,
     ) -> xr.DataArray:
         """The square root of the diagonal of `noise_covariance`, for any number of pairs."""
-        how = measurement, window, filter
+        how = How(measurement, window, filter)
         found = self._noise(how, pairs, duration_days, False, ranks, progress, solve_missing)
         found.values **= 0.5
         return found.rename("noise_errors").assign_attrs(long_name="Noise", units="s")
 
     def _noise(
         self,
-        settings: tuple[str, Window | None, FilterLike | None],
+        settings: How,
         pairs: PairsLike,
         duration_days: float,
         correlated: bool,
@@ -120,25 +118,16 @@ class InversionQueries(RunBase):
         progress: bool,
         solve_missing: bool,
     ) -> xr.DataArray:
-        from .sharing import shared
+        from .workflows.sharing import shared
 
         rows = as_pairs(pairs)
         self._answer(
             lambda: check_noise(self.stored, rows, duration_days, correlated), solve_missing
         )
-        how = Measurement(self.stored, *settings)
+        how = Measurement(self.stored, settings)
         job = partial(noise, pairs=rows, duration_days=duration_days, correlated=correlated)
         values = shared(job, how, "Noise", ranks, progress)
         attrs = measurement_attributes(how) | {"duration_days": duration_days}
         attrs.pop("orders", None)
         axes = ("pair", "other_pair")[: values.ndim]
         return xr.DataArray(values, pair_coordinates(rows), axes, attrs=attrs)
-
-
-def require_free_name(root: Path, name: str, overwrite: bool) -> None:
-    """Refuse, before the work is done, a name that its result could not be saved under."""
-    if checked_name(name) in result_names(root) and not overwrite:
-        raise InputError(
-            f"{root} already has a result {name!r}. Pick another name, or pass "
-            "overwrite=True (--overwrite)."
-        )

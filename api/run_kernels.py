@@ -7,19 +7,20 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .physics.errors import InputError, require_choice
+from .base.arguments import checked_axis
+from .base.errors import InputError, require_choice
+from .base.limits import require_memory
+from .base.units import Field
 from .physics.filters import FilterLike
 from .physics.geometry import Point, coordinates, pair_frame
-from .physics.limits import require_memory
-from .physics.units import Field
-from .query.averages import Average, as_average, checked_pair
-from .query.born import QUANTITIES
-from .query.grids import checked_axis, latitude_axis, radial_axis
-from .query.kernel_labels import labelled_kernel
-from .query.kernels import Kernels
-from .query.labels import labelled, provenance
-from .query.measurement import Measurement
-from .query.windows import Window
+from .query.kernels.assembly import Kernels
+from .query.kernels.born import QUANTITIES
+from .query.kernels.kernel_arrays import labelled_kernel
+from .query.times.measurement import How, Measurement
+from .query.times.windows import Window
+from .query.waves.averages import Average, as_average, checked_pair
+from .query.waves.grids import latitude_axis, radial_axis
+from .query.waves.results import labelled, provenance
 from .run_base import RunBase
 
 Answer = TypeVar("Answer")
@@ -66,7 +67,7 @@ class KernelQueries(RunBase):
                 result.coords["weight"] = (result.dims, np.outer(r.weights, lat.weights))
             return result
 
-        how = (measurement, window, filter)
+        how = How(measurement, window, filter)
         return self._with_kernels(answer, a, b, how, solve_missing, mass_conserving)
 
     def kernel_3d(
@@ -103,7 +104,7 @@ class KernelQueries(RunBase):
             axes = {"radius": r, "latitude": lat, "longitude": lon}
             return labelled_kernel(kernels, quantity, values.reshape(len(r), len(lat), -1), axes)
 
-        how = (measurement, window, filter)
+        how = How(measurement, window, filter)
         return self._with_kernels(answer, a, b, how, solve_missing, mass_conserving)
 
     def kernel_cut(
@@ -145,7 +146,7 @@ class KernelQueries(RunBase):
             )
             return result.assign_coords(latitude=("angle", lat), longitude=("angle", lon))
 
-        how = (measurement, window, filter)
+        how = How(measurement, window, filter)
         return self._with_kernels(answer, a, b, how, solve_missing, mass_conserving)
 
     def predict_travel_time(
@@ -161,7 +162,7 @@ class KernelQueries(RunBase):
     ) -> float:
         """δτ in seconds for axisymmetric changes, given as {quantity: f(radius, latitude)}."""
         end, change = _perturbation_argument(b, perturbation)
-        how = (measurement, window, filter)
+        how = How(measurement, window, filter)
         return self._with_kernels(lambda k: k.predict(change), a, end, how, solve_missing)
 
     def predict_by_order(
@@ -177,7 +178,7 @@ class KernelQueries(RunBase):
     ) -> xr.DataArray:
         """How `predict_travel_time` converges: its value with the orders up to each max_order."""
         end, change = _perturbation_argument(b, perturbation)
-        how = (measurement, window, filter)
+        how = How(measurement, window, filter)
         sums = self._with_kernels(lambda k: k.predict_by_order(change), a, end, how, solve_missing)
         attrs = provenance(self.stored, filter) | {"points": str(as_average(a, end))}
         axes = {"max_order": np.arange(len(sums))}
@@ -188,14 +189,14 @@ class KernelQueries(RunBase):
         answer: Callable[[Kernels], Answer],
         a: Point | Average,
         b: Point | None,
-        how: tuple[str, Window | None, FilterLike | None],
+        how: How,
         solve_missing: bool,
         mass_conserving: bool = False,
     ) -> Answer:
         average = as_average(a, b)
         self.stored.require_profiles()
         return self._answer(
-            lambda: answer(Kernels(Measurement(self.stored, *how), average, mass_conserving)),
+            lambda: answer(Kernels(Measurement(self.stored, how), average, mass_conserving)),
             solve_missing,
         )
 

@@ -5,14 +5,14 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .physics.errors import InputError
+from .base.errors import InputError
 from .physics.filters import FilterLike, NoFilter
 from .physics.geometry import Point
-from .query.line_fits import fit_lines
-from .query.multiplets import fit_multiplet, multiplet_coefficients
-from .query.sections import Section
-from .query.spectra import degree_spectrum, order_spectrum
-from .query.time_distance import default_source, time_distance
+from .query.modes.line_fits import fit_lines
+from .query.modes.multiplets import fit_multiplet, multiplet_coefficients
+from .query.modes.spectra import degree_spectrum, order_spectrum
+from .query.waves.sections import Section
+from .query.waves.time_distance import default_source, time_distance
 from .run_base import RunBase
 
 

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from .base.errors import InputError, NotStoredError
 from .catalogue.index import rebuild_index
 from .catalogue.layout import INDEX, run_names
 from .catalogue.maintenance import remove_run
-from .catalogue.saved_results import load_result, remove_result, save_result
+from .catalogue.saved_results import load_result, remove_result
 from .catalogue.sql import run_sql
-from .physics.errors import InputError, NotStoredError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -75,7 +75,7 @@ class Catalogue:
             self._require_writable()
         faults = on_leader(communicator(), lambda: list(find_faults(self.path, name)))
         if repair and faults:
-            from .computing import mend
+            from .workflows.solving import mend
 
             mend(self.path, faults, ranks, progress)
         table = pd.DataFrame(faults, columns=list(Fault._fields))
@@ -96,13 +96,10 @@ class Catalogue:
 
     def save_result(self, name: str, result: "xr.Dataset", overwrite: bool = False) -> None:
         """Keep a dataset under a name; the index lists its attributes kind, run and description."""
-        self._require_writable()
-        if result.attrs.get("kind") == "kernel_matrix":
-            from .query.matrix_labels import matrix_dataset
+        from .workflows.results import keep_result
 
-            result = matrix_dataset(result)
-        save_result(self.path, name, result, overwrite)
-        rebuild_index(self.path)
+        self._require_writable()
+        keep_result(self.path, name, result, overwrite)
 
     def remove_result(self, name: str) -> None:
         """Delete a saved result."""

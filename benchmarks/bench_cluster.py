@@ -15,7 +15,7 @@ import numpy as np
 from harness import PAPER_GRID, Row, report, scratch
 
 import heliokern as hk
-from heliokern.physics.units import format_bytes, format_duration
+from heliokern.base.units import format_bytes, format_duration
 from heliokern.precompute.dispatch import run_tasks, working_ranks
 from heliokern.precompute.launch import run_on_ranks
 from heliokern.precompute.plan import Plan

@@ -15,9 +15,9 @@ from harness import Row, in_fresh_process, report
 from shells_3d import error_3d, solve_3d
 from threadpoolctl import threadpool_limits
 
+from heliokern.base.units import format_bytes
 from heliokern.catalogue.resolve import resolve
-from heliokern.physics.units import format_bytes
-from heliokern.precompute.records import record_for
+from heliokern.precompute.run_setup import record_for
 from heliokern.precompute.solvers.fem2d import Fem2dSolver, angular_mesh
 from heliokern.precompute.solvers.problem import LayerProblem, Load
 from heliokern.precompute.solvers.shell_problem import ShellProblem

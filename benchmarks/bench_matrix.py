@@ -8,7 +8,7 @@ import numpy as np
 from harness import PAPER_GRID, Row, best_time, in_fresh_process, report, scratch
 
 import heliokern as hk
-from heliokern.physics.units import format_bytes, format_duration
+from heliokern.base.units import format_bytes, format_duration
 
 DISTANCES = np.linspace(6, 42, 60)
 LATITUDES = 150

@@ -9,10 +9,10 @@ import numpy as np
 from harness import PAPER_GRID, Row, in_fresh_process, peak_memory, report
 from threadpoolctl import threadpool_limits
 
+from heliokern.base.legendre import legendre
 from heliokern.catalogue.record import Source
 from heliokern.catalogue.resolve import resolve
-from heliokern.physics.legendre import legendre
-from heliokern.precompute.records import record_for
+from heliokern.precompute.run_setup import record_for
 from heliokern.precompute.solvers.green import Excitation, GreenSolver
 
 CELL = {"meridional_m_s": 20}

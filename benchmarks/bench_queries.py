@@ -18,14 +18,14 @@ from harness import (
 from threadpoolctl import threadpool_limits
 
 import heliokern as hk
+from heliokern.base.legendre import legendre_and_slope
 from heliokern.catalogue.record import Source
-from heliokern.physics.legendre import legendre_and_slope
-from heliokern.query.born import born_terms
-from heliokern.query.covariance import excitation_factor
-from heliokern.query.measurement import Measurement
-from heliokern.query.profiles import Profiles
-from heliokern.query.spherical_sums import SphericalSums
-from heliokern.query.zonal import zonal_kernel
+from heliokern.query.kernels.born import born_terms
+from heliokern.query.kernels.degree_matrices import SphericalSums
+from heliokern.query.kernels.over_longitude import zonal_kernel
+from heliokern.query.times.measurement import Measurement
+from heliokern.query.waves.covariance import excitation_factor
+from heliokern.query.waves.profiles import Profiles
 
 A, B = hk.Point(61), hk.Point(19)
 CUBE = {

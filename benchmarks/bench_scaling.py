@@ -14,7 +14,7 @@ from harness import Row, in_fresh_process, report, scratch
 from threadpoolctl import threadpool_limits
 
 import heliokern as hk
-from heliokern.physics.units import format_bytes
+from heliokern.base.units import format_bytes
 
 PAIRS = 5000
 """The smaller number of pairs. It fills the blocks in which `travel_times` works."""

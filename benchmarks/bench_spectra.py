@@ -14,7 +14,7 @@ from typing import Any
 from harness import Row, in_fresh_process, report, scratch, zgbsv_loop
 
 import heliokern as hk
-from heliokern.physics.units import format_bytes
+from heliokern.base.units import format_bytes
 
 RANKS = 2
 TARGET_S, TARGET_BYTES = 120, 1e9

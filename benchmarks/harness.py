@@ -18,7 +18,7 @@ from scipy.linalg.lapack import zgbsv
 from threadpoolctl import threadpool_limits
 
 from heliokern.catalogue.resolve import resolve
-from heliokern.precompute.records import record_for
+from heliokern.precompute.run_setup import record_for
 from heliokern.precompute.solvers.problem import LayerProblem
 
 PAPER_GRID = {"frequency_mhz": {"start": 1.5, "stop": 4.5, "count": 800}, "max_degree": 300}

@@ -6,7 +6,7 @@ import ngsolve as ng
 import numpy as np
 from netgen import meshing
 
-from heliokern.physics.legendre import gauss_colatitudes, legendre
+from heliokern.base.legendre import gauss_colatitudes, legendre
 from heliokern.precompute.solvers.problem import LayerProblem
 
 SAMPLES = 400_001

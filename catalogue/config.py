@@ -18,7 +18,7 @@ from pydantic import (
 
 from ..physics.atmosphere import Atmosphere
 from ..physics.model import StellarModel
-from ..physics.rotation import RATE_RULE, is_rate_nhz
+from ..readers.rotation_laws import RATE_RULE, is_rate_nhz
 
 MAX_DEGREE = 1500
 MAX_FREQUENCIES = 1_000_000

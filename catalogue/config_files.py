@@ -9,8 +9,8 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from ..physics.errors import InputError, suggestion
-from ..physics.text_files import read_text
+from ..base.errors import InputError, suggestion
+from ..readers.text_files import read_text
 from .config import Config
 
 ConfigLike = str | Path | Mapping[str, Any]

@@ -13,7 +13,7 @@ from typing import Any
 import duckdb
 import xxhash
 
-from ..physics.errors import CatalogueError, WriteError
+from ..base.errors import CatalogueError, WriteError
 from .index_tables import SCHEMA, fill_index
 from .layout import INDEX, TEMPORARY, Part, run_names, scan_parts, write_whole
 from .locks import index_lock

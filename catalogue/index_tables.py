@@ -7,12 +7,12 @@ from typing import Any
 import duckdb
 import pyarrow as pa
 
-from ..physics.errors import HeliokernError
+from ..base.errors import HeliokernError
 from .coverage import by_partition, gaps
 from .layout import run_names, scan_parts
 from .named_filters import describe_filter
 from .record import FORMAT_VERSION, RunRecord
-from .record_files import load_record
+from .run_json import load_record
 from .saved_results import scan_results
 
 SCHEMA = {

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from ..physics.errors import InputError, WriteError
+from ..base.errors import InputError, WriteError
 from .config import check_name
 from .record import KINDS, Partition
 

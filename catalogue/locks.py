@@ -6,7 +6,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from ..physics.errors import CatalogueError
+from ..base.errors import CatalogueError
 from .layout import checked_name
 
 

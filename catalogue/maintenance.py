@@ -4,7 +4,7 @@ import shlex
 import shutil
 from pathlib import Path
 
-from ..physics.errors import CatalogueError, NotStoredError, suggestion
+from ..base.errors import CatalogueError, NotStoredError, suggestion
 from .index import rebuild_index
 from .layout import TEMPORARY, data_folder, run_folder, run_names, scan_parts
 from .locks import run_lock

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..base.errors import InputError
+from ..base.units import Array
 from ..physics import filters
-from ..physics.errors import InputError
-from ..physics.filter_files import load_filter
 from ..physics.filters import FilterLike
 from ..physics.model import StellarModel
 from ..physics.ridges import RidgeFilter
-from ..physics.units import Array
+from ..readers.filter_files import load_filter
 from .config import FILTER_KEYS, FilterSection, GridSection
 from .config_files import validate
 

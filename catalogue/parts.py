@@ -16,8 +16,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import xxhash
 
-from ..physics.errors import CatalogueError
-from ..physics.units import Array
+from ..base.errors import CatalogueError
+from ..base.units import Array
 from .layout import Part, write_whole
 from .record import FORMAT_VERSION, Partition, RunRecord
 

@@ -7,8 +7,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ..physics.elements import RadialMesh
-from ..physics.units import Array
+from ..base.elements import RadialMesh
+from ..base.units import Array
 from .spec import RunSpec
 
 FORMAT_VERSION = 1

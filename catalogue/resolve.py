@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
+from ..base.errors import InputError
+from ..base.units import Array
 from ..physics.atmosphere import with_transition_layer
 from ..physics.background import STRUCTURE
 from ..physics.continuity import require_mass_conservation
-from ..physics.errors import InputError
-from ..physics.field_files import load_field
 from ..physics.fields import GridField, sample
 from ..physics.filters import filter_values
 from ..physics.meshing import STANDARD_EDGES
 from ..physics.model import StellarModel
-from ..physics.model_files import load_model
-from ..physics.units import Array
+from ..readers.field_files import load_field
+from ..readers.model_files import load_model
 from .config import Config
 from .config_files import ConfigLike, read_config
 from .named_filters import SAMPLED_KINDS, build_filter

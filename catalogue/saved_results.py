@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import xxhash
 
-from ..physics.errors import CatalogueError, InputError, NotStoredError, suggestion
+from ..base.errors import CatalogueError, InputError, NotStoredError, suggestion
 from .layout import checked_name, write_whole
 
 if TYPE_CHECKING:

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from ..base.limits import require_memory
+from ..base.units import MHZ, UHZ, Array
 from ..physics.background import Background
 from ..physics.damping import power_law_damping_uhz
 from ..physics.fields import GridField
 from ..physics.filters import FilterLike, filter_values
-from ..physics.limits import require_memory
 from ..physics.model import StellarModel
-from ..physics.units import MHZ, UHZ, Array
 from .config import Config
 from .named_filters import build_filter
 

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import duckdb
 import pyarrow as pa
 
-from ..physics.errors import CatalogueError, InputError, warn
-from ..physics.limits import require_memory
+from ..base.errors import CatalogueError, InputError, warn
+from ..base.limits import require_memory
 from .index import snapshot
 from .index_tables import SCHEMA
 

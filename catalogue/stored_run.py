@@ -10,15 +10,15 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ..physics.errors import CatalogueError, NotStoredError
-from ..physics.limits import require_memory
-from ..physics.units import Array
+from ..base.errors import CatalogueError, NotStoredError
+from ..base.limits import require_memory
+from ..base.units import Array
 from .coverage import by_partition, gaps
 from .index import indexed_parts
 from .layout import Part, partition_folder, scan_parts
 from .parts import profile_columns, read_columns
 from .record import Partition, Source
-from .record_files import load_record
+from .run_json import load_record
 
 SPHERICAL_CACHE_BYTES = 1.5e9
 ORDER_CACHE_BYTES = 1.5e8

@@ -1,6 +1,6 @@
 """A run described for people."""
 
-from ..physics.units import format_bytes
+from ..base.units import format_bytes
 from .coverage import missing_work
 from .index_tables import describe_background
 from .layout import scan_parts

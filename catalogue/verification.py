@@ -6,14 +6,14 @@ from typing import Literal, NamedTuple
 
 import xxhash
 
-from ..physics.errors import CatalogueError, HeliokernError
+from ..base.errors import CatalogueError, HeliokernError
 from .coverage import missing_work
 from .index import index_problem
 from .layout import INDEX, Part, orphan_names, partition_folder, run_folder, run_names, scan_parts
 from .maintenance import refuse_orphans
 from .parts import read_columns
 from .record import RunRecord
-from .record_files import load_record
+from .run_json import load_record
 from .saved_results import load_result, result_names
 
 RECOMPUTABLE = ("damaged", "duplicate", "missing")

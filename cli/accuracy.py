@@ -6,7 +6,7 @@ import typer
 
 import heliokern as hk
 
-from ..physics.errors import InputError
+from ..base.errors import InputError
 from .options import DEFAULT_CATALOGUE, CatalogueFolder, RunName
 
 app = typer.Typer()

@@ -10,7 +10,7 @@ import typer
 
 import heliokern as hk
 
-from ..physics.errors import HeliokernError, HeliokernWarning, Stopped
+from ..base.errors import HeliokernError, HeliokernWarning, Stopped
 from ..precompute.world import abort_at_exit, reports_errors
 from . import (
     accuracy,

@@ -7,7 +7,7 @@ import typer
 
 import heliokern as hk
 
-from ..physics.errors import InputError
+from ..base.errors import InputError
 from .options import DEFAULT_CATALOGUE, CatalogueFolder, RunName, TableOutputs
 from .output import TABLE_ENDINGS, check_outputs, deliver, describe
 
@@ -17,7 +17,7 @@ app = typer.Typer()
 @app.command("list")
 def list_runs(catalogue: CatalogueFolder = DEFAULT_CATALOGUE) -> None:
     """List the runs and the saved results."""
-    from ..physics.units import format_bytes
+    from ..base.units import format_bytes
 
     store = hk.open_catalogue(catalogue)
     runs, results = store.runs(), store.results()

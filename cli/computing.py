@@ -9,7 +9,7 @@ import typer
 
 import heliokern as hk
 
-from ..physics.errors import InputError
+from ..base.errors import InputError
 from .options import DEFAULT_CATALOGUE, CatalogueFolder, Ranks, RunName
 from .output import check_outputs
 
@@ -52,7 +52,7 @@ def precompute(
     quiet: Quiet = False,
 ) -> None:
     """Solve what the catalogue lacks of a run. It also runs under mpiexec or srun."""
-    from ..computing import precompute
+    from ..workflows.solving import precompute
 
     precompute(config, catalogue, ranks, not quiet)
 
@@ -89,7 +89,7 @@ def fit_model(
     """Fit splines to a stellar model, show some of its values, and save the coefficients."""
     from dataclasses import replace
 
-    from ..physics.model_files import save_model
+    from ..readers.model_files import save_model
 
     check_outputs([output] if output else [], file, endings=(".json",))
     model = hk.load_model(file)

@@ -10,7 +10,7 @@ import typer
 
 import heliokern as hk
 
-from ..physics.errors import InputError
+from ..base.errors import InputError
 from .options import DEFAULT_CATALOGUE, CatalogueFolder
 
 app = typer.Typer()

@@ -8,12 +8,12 @@ import typer
 
 import heliokern as hk
 
-from ..physics.errors import InputError, require_choice
+from ..base.errors import InputError, require_choice
 from .options import parse_axis, parse_numbers
 
 if TYPE_CHECKING:
-    from ..query.bases import Basis
-    from ..query.pairs import Pairs
+    from ..query.inversions.bases import Basis
+    from ..query.times.pairs import Pairs
 
 _ROWS: dict[str, Any] = {"rich_help_panel": "Pairs"}
 _AXIS: dict[str, Any] = {"metavar": "VALUE|START,STOP,COUNT", **_ROWS}
@@ -68,7 +68,7 @@ class BasisOptions:
 
     def on(self, model: "hk.StellarModel") -> "Basis":
         """The basis for a star."""
-        from ..query.bases import SCALARS
+        from ..query.inversions.bases import SCALARS
 
         flows = {"meridional": hk.MeridionalBasis, "rotation": hk.RotationBasis}
         require_choice("--basis", self.basis, [*flows, *SCALARS])

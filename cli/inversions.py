@@ -8,7 +8,7 @@ import typer
 
 import heliokern as hk
 
-from ..physics.errors import InputError
+from ..base.errors import InputError
 from .computing import Quiet
 from .inversion_options import BasisOptions, MethodOptions, RowOptions, SaveOptions
 from .options import Outputs, Ranks, RunOptions, TimingOptions, grouped, typed
@@ -35,7 +35,7 @@ def matrix(
 ) -> None:
     """The kernels of many pairs, projected on a basis."""
     from ..precompute.world import is_leader
-    from ..query.matrix_labels import matrix_table
+    from ..query.inversions.matrix_arrays import matrix_table
 
     check_outputs(output, rows.pairs_file)
     if not (output or saving.save):
@@ -68,7 +68,7 @@ def noise(
 ) -> None:
     """The noise covariance of travel times. Without --output, their errors are printed."""
     from ..precompute.world import is_leader
-    from ..query.matrix_labels import noise_table
+    from ..query.inversions.matrix_arrays import noise_table
 
     check_outputs(output, rows.pairs_file)
     compute = (
@@ -114,10 +114,10 @@ def invert(
     """Invert measured travel times. A .csv gets the flow and its errors, and a .png the figure."""
     from ..precompute.dispatch import on_leader
     from ..precompute.world import communicator, is_leader
-    from ..query.inversion import checked_settings
-    from ..query.matrix_labels import basis_of, matrix_array
-    from ..query.observations import lined_up_noise
-    from ..run_inversions import require_free_name
+    from ..query.inversions.inversion import checked_settings
+    from ..query.inversions.matrix_arrays import basis_of, matrix_array
+    from ..query.inversions.observations import lined_up_noise
+    from ..workflows.results import require_free_name
 
     check_outputs(output, table, noise)
     if (days is not None and noise is not None) or (uncorrelated and days is None):
@@ -170,10 +170,10 @@ def _number_or_file(text: str | None) -> float | str | None:
 
 def _require_same_making(kernels: Any, run: "hk.Run", how: dict[str, Any] | None) -> None:
     """Refuse a saved matrix of another run or, if a measurement is stated, of another one."""
-    from ..query.matrix_labels import measurement_attributes
-    from ..query.measurement import Measurement
+    from ..query.inversions.matrix_arrays import measurement_attributes
+    from ..query.times.measurement import How, Measurement
 
-    asked = measurement_attributes(Measurement(run.stored, *(how or {}).values()))
+    asked = measurement_attributes(Measurement(run.stored, How(*(how or {}).values())))
     for key in ("run", "run_hash", "measurement", "window", "filter")[: 5 if how else 2]:
         if kernels.attrs[key] != asked[key]:
             raise InputError(

@@ -7,7 +7,7 @@ import typer
 
 import heliokern as hk
 
-from ..physics.errors import InputError, require_choice
+from ..base.errors import InputError, require_choice
 from .options import AverageOptions, Outputs, RunOptions, TimingOptions, grouped, parse_axis
 from .output import check_outputs, deliver
 

@@ -8,7 +8,7 @@ import typer
 
 import heliokern as hk
 
-from ..physics.errors import InputError
+from ..base.errors import InputError
 from .options import DEFAULT_CATALOGUE, CatalogueFolder, Outputs, RunName, parse_numbers
 from .output import check_outputs, deliver, describe
 
@@ -89,7 +89,7 @@ def a_coefficients(
     ] = None,
 ) -> None:
     """The a-coefficients of one multiplet, from the fitted line of each order."""
-    from ..query.multiplets import multiplet_coefficients
+    from ..query.modes.multiplets import multiplet_coefficients
 
     check_outputs(output)
     run = hk.open_catalogue(catalogue)[name]
@@ -159,7 +159,7 @@ def compare_modes(
     output: Outputs = None,
 ) -> None:
     """Compare a model's modes with observed ones; --output FILE.png draws the differences."""
-    from ..query.mode_comparison import summarise_comparison
+    from ..query.modes.mode_comparison import summarise_comparison
 
     check_outputs(output, table, model, rotation)
     result = hk.compare_modes(

@@ -11,7 +11,7 @@ import typer
 
 import heliokern as hk
 
-from ..physics.errors import InputError, require_choice
+from ..base.errors import InputError, require_choice
 
 if TYPE_CHECKING:
     from ..physics.filters import FilterLike

@@ -8,7 +8,7 @@ import typer
 
 import heliokern as hk
 
-from ..physics.errors import InputError
+from ..base.errors import InputError
 
 TABLE_ENDINGS = (".nc", ".csv")
 

@@ -7,7 +7,7 @@ import typer
 
 import heliokern as hk
 
-from ..physics.errors import CatalogueError
+from ..base.errors import CatalogueError
 from ..precompute.world import is_leader
 from .options import DEFAULT_CATALOGUE, CatalogueFolder, Ranks
 

@@ -7,7 +7,7 @@ import plotly.graph_objects as go
 import xarray as xr
 from plotly.colors import sequential as palettes
 
-from ..physics.units import Array
+from ..base.units import Array
 from ..query.plots.style import label as _label
 
 INK, ACCENT, BLUE, FAINT = "#1f2933", "#c2410c", "#2166ac", "#9aa5b1"

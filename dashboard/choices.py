@@ -6,7 +6,7 @@ import streamlit as st
 
 import heliokern as hk
 
-from ..physics.units import MHZ
+from ..base.units import MHZ
 from . import controls, panels
 from .library import Chosen
 from .recipes import HK, Recipe, named

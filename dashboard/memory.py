@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from ..physics.errors import HeliokernWarning
+from ..base.errors import HeliokernWarning
 from .recipes import Recipe, evaluate, identity
 
 

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 import streamlit as st
 
-from ..physics.errors import HeliokernError
+from ..base.errors import HeliokernError
 
 _PYTHON_ONLY = "Pass solve_missing=True (--solve-missing), or add"
 

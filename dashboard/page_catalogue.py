@@ -4,7 +4,7 @@ import numpy as np
 import plotly.graph_objects as go
 import streamlit as st
 
-from ..physics.units import format_bytes
+from ..base.units import format_bytes
 from . import charts, controls, panels, planes
 from .library import REFRESH_S, Chosen, Library
 from .messages import explained, plain

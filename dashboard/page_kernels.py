@@ -11,7 +11,7 @@ import xarray as xr
 
 import heliokern as hk
 
-from ..query.kernel_labels import QUANTITY_NAMES
+from ..query.kernels.kernel_arrays import QUANTITY_NAMES
 from . import charts, choices, controls, panels, planes
 from .library import Chosen, Library, most_general
 from .messages import explained

@@ -8,7 +8,7 @@ import xarray as xr
 
 import heliokern as hk
 
-from ..query.matrix_labels import basis_of, projected_kernel
+from ..query.inversions.matrix_arrays import basis_of, projected_kernel
 from . import charts, controls, panels, planes
 from .library import Library
 from .recipes import Recipe, imported, literal, named, spelled

@@ -10,7 +10,7 @@ import streamlit as st
 
 import heliokern as hk
 
-from ..query.measurement import Measurement
+from ..query.times.measurement import How, Measurement
 from . import charts, choices, controls, panels
 from .library import Chosen, Library, most_general
 from .messages import plain
@@ -184,7 +184,9 @@ def _answerable(
 
     def make() -> list[tuple[float, float]]:
         kept = []
-        measurement = Measurement(run.facts.stored, "plus", evaluate(window), evaluate(wave_filter))
+        measurement = Measurement(
+            run.facts.stored, How("plus", evaluate(window), evaluate(wave_filter))
+        )
         for step, pair in zip(steps, evaluate(pairs), strict=True):
             with suppress(hk.ConvergenceError):
                 measurement.cut_shares([pair])

@@ -12,7 +12,7 @@ import plotly.graph_objects as go
 import xarray as xr
 from scipy.ndimage import map_coordinates
 
-from ..physics.units import Array
+from ..base.units import Array
 from ..query.plots.style import polar_points
 from . import charts
 

@@ -17,9 +17,9 @@ import skfem
 from scipy.sparse import coo_array, csr_array
 from skfem.refdom import RefLine
 
-from .elements import RadialMesh, lobatto_points, shape_functions
+from ..base.elements import RadialMesh, lobatto_points, shape_functions
+from ..base.units import Array
 from .model import StellarModel
-from .units import Array
 
 
 @skfem.BilinearForm

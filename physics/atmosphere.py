@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 from scipy.integrate import solve_ivp
 from scipy.interpolate import BSpline, CubicHermiteSpline, make_lsq_spline
 
-from .errors import InputError
+from ..base.errors import InputError
+from ..base.units import MHZ, Array
 from .model import StellarModel, subdivide
-from .units import MHZ, Array
 
 Atmosphere = Literal["exponential", "uniform", "free-surface"]
 

@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..base.units import NHZ, Array, colatitude
 from .atmosphere import Atmosphere
 from .fields import GridField
 from .flows import MeridionalCell, solar_rotation_nhz
 from .model import StellarModel
-from .units import NHZ, Array, colatitude
 
 STRUCTURE = ("sound_speed", "density", "damping")
 CIRCULATION = ("stream_function", "u_r", "u_theta")

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from ..base.elements import gauss_rule
+from ..base.errors import InputError
+from ..base.legendre import gauss_colatitudes
+from ..base.units import Array, latitude_of
 from .background import CIRCULATION, Background
-from .elements import gauss_rule
-from .errors import InputError
-from .legendre import gauss_colatitudes
-from .units import Array, latitude_of
 
 TOLERANCE = 0.02
 """Leaves room for the interpolation error of a table; a wrong flow misses by order one."""

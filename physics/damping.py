@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .units import Array
+from ..base.units import Array
 
 DAMPING_CAP_UHZ = 125.0
 """Half the 250 µHz line width that the paper adopts above the acoustic cut-off."""

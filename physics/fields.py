@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import BSpline, NdBSpline, make_interp_spline
 
-from .errors import InputError, warn
-from .jumps import find_jumps
-from .units import Array, Field
+from ..base.errors import InputError, warn
+from ..base.jumps import find_jumps
+from ..base.units import Array, Field
 
 RADIAL_STEP = 0.002
 LATITUDE_STEP = 0.5

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import RegularGridInterpolator
 
-from .errors import InputError
-from .units import MHZ, Array
+from ..base.errors import InputError
+from ..base.units import MHZ, Array
 
 FilterLike = Callable[[Array, Array], ArrayLike]
 """A `Filter`, or any f(degree, frequency_mhz) that broadcasts."""

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 from scipy.interpolate import BSpline, make_interp_spline
 from scipy.optimize import brentq
 
-from .errors import InputError
+from ..base.errors import InputError
+from ..base.units import Array, Field, colatitude
 from .model import StellarModel
-from .units import Array, Field, colatitude
 
 CONVECTION_ZONE_BASE = 0.7
 

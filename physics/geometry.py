@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .errors import InputError
-from .units import Array
+from ..base.errors import InputError
+from ..base.units import Array
 
 
 @dataclass(frozen=True)

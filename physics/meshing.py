@@ -8,11 +8,11 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy.integrate import cumulative_trapezoid
 
-from .elements import ELEMENT_ORDER, RadialMesh, gauss_rule
-from .errors import InputError
+from ..base.elements import ELEMENT_ORDER, RadialMesh, gauss_rule
+from ..base.errors import InputError
+from ..base.units import Array, colatitude
 from .fields import GridField
 from .model import StellarModel
-from .units import Array, colatitude
 
 STANDARD_EDGES = (0.7, 1.0)
 """Every mesh has vertices here, where solar flows end, so runs with and without them share it."""

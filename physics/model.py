@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 from scipy.integrate import cumulative_trapezoid
 from scipy.interpolate import BSpline, PchipInterpolator, make_lsq_spline
 
-from .errors import InputError
-from .units import MHZ, Array
+from ..base.errors import InputError
+from ..base.units import MHZ, Array
 
 SPLINE_DEGREE = 5
 SPLINE_INTERVALS = 160

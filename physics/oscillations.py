@@ -14,12 +14,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import eigh
 
+from ..base.elements import RadialMesh, gauss_rule
+from ..base.units import MHZ, Array
 from .assembly import RadialAssembly
 from .atmosphere import boundary_term
-from .elements import RadialMesh, gauss_rule
 from .meshing import radial_mesh
 from .model import StellarModel
-from .units import MHZ, Array
 
 NEGLIGIBLE_DECAY = 20.0
 """Cells are left out below the depth at which every mode has decayed by e⁻²⁰."""

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import brentq
 
-from .elements import gauss_rule
-from .errors import InputError
+from ..base.elements import gauss_rule
+from ..base.errors import InputError
+from ..base.units import Array
 from .model import StellarModel
-from .units import Array
 
 # Steps in s, where r = r_low + (r_high − r_low) s² removes the singularity of the turning point.
 # They shrink towards both ends, where the ray passes the centre and the surface layers.

@@ -6,11 +6,11 @@ from functools import lru_cache
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from .errors import InputError
+from ..base.errors import InputError
+from ..base.units import Array
 from .filters import Filter, ramp
 from .model import StellarModel, model_s
 from .oscillations import RadialEigenproblem, frequency_above
-from .units import Array
 
 
 @dataclass(frozen=True)

@@ -14,9 +14,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import spherical_jn, spherical_yn
 
-from .legendre import legendre
+from ..base.legendre import legendre
+from ..base.units import MHZ, Array
 from .model import StellarModel, layered_model
-from .units import MHZ, Array
 
 RADIUS_M = 7e8
 FREQUENCY_MHZ = 2.0

@@ -1,1 +1,5 @@
-"""The solvers, the work plan and the MPI driver that fill a catalogue."""
+"""Filling a run.
+
+`run_setup` chooses the method and meshes, `plan` and `tasks` cut what is missing into work, and
+`job` has the `solvers` do it, on one process or on MPI ranks.
+"""

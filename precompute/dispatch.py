@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
-from ..physics.errors import HeliokernError, RankError, Stopped
+from ..base.errors import HeliokernError, RankError, Stopped
 
 Result = TypeVar("Result")
 POLL_S = 0.002

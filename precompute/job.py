@@ -7,15 +7,15 @@ from contextlib import ExitStack, contextmanager, suppress
 from functools import lru_cache
 from pathlib import Path
 
+from ..base.errors import CatalogueError, HeliokernError, RankError, Stopped, WriteError
+from ..base.units import format_bytes, format_duration
 from ..catalogue.index import rebuild_index
 from ..catalogue.layout import run_folder
 from ..catalogue.locks import run_lock
 from ..catalogue.maintenance import clear_leftovers, refuse_orphans
 from ..catalogue.parts import write_part
 from ..catalogue.record import RunRecord, Source
-from ..catalogue.record_files import load_record, save_record
-from ..physics.errors import CatalogueError, HeliokernError, RankError, Stopped, WriteError
-from ..physics.units import format_bytes, format_duration
+from ..catalogue.run_json import load_record, save_record
 from .dispatch import Halt, halt_on_signals, on_leader, run_tasks
 from .plan import Plan, checked_plan
 from .progress import Progress

@@ -19,8 +19,8 @@ from typing import Any, NamedTuple, TypeVar
 
 from filelock import FileLock
 
-from ..physics.errors import InputError, RankError, Stopped
-from ..physics.limits import require_memory
+from ..base.errors import InputError, RankError, Stopped
+from ..base.limits import require_memory
 from .dispatch import Halt, halt_on_signals
 from .world import communicator, launch_environment, mpiexec_command
 

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from numbers import Integral
 from pathlib import Path
 
+from ..base.errors import InputError
+from ..base.limits import require_disk, require_memory
+from ..base.units import format_bytes, format_duration
 from ..catalogue.coverage import missing_work
 from ..catalogue.layout import scan_parts
 from ..catalogue.record import RunRecord
-from ..physics.errors import InputError
-from ..physics.limits import require_disk, require_memory
-from ..physics.units import format_bytes, format_duration
 from .costs import PROCESS_BYTES, cost_per_frequency
 from .dispatch import working_ranks
 from .tasks import FILE_BYTES, Task, plan_tasks

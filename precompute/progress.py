@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.progress import BarColumn, TaskProgressColumn, TextColumn
 from rich.progress import Progress as Bar
 
-from ..physics.units import format_duration
+from ..base.units import format_duration
 from .world import TERMINAL_VARIABLE
 
 

@@ -14,7 +14,7 @@ from typing import Any
 
 from filelock import FileLock
 
-from ..physics.errors import InputError, Stopped
+from ..base.errors import InputError, Stopped
 from .dispatch import POLL_S, halt_on_signals, portable
 from .launch import CALL, CALLER_LOCK, Outcome, outcome_file
 from .world import communicator, require_ranks

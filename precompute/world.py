@@ -8,7 +8,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from ..physics.errors import HeliokernError
+from ..base.errors import HeliokernError
 
 _SIZE_VARIABLES = (
     "OMPI_COMM_WORLD_SIZE",

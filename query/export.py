@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..base.errors import InputError
 from ..catalogue.layout import write_whole
-from ..physics.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

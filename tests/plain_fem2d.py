@@ -8,9 +8,9 @@ import skfem
 from scipy.sparse import csr_matrix
 from skfem.refdom import RefQuad
 
+from heliokern.base.elements import lobatto_points, shape_functions
+from heliokern.base.legendre import legendre
 from heliokern.physics.assembly import line_basis
-from heliokern.physics.elements import lobatto_points, shape_functions
-from heliokern.physics.legendre import legendre
 
 
 class LobattoQuad(skfem.element.ElementH1):

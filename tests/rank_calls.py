@@ -6,7 +6,7 @@ import tempfile
 import time
 from functools import partial
 
-from heliokern.physics.errors import ConvergenceError, warn
+from heliokern.base.errors import ConvergenceError, warn
 from heliokern.precompute.dispatch import run_tasks
 from heliokern.precompute.launch import run_on_ranks
 from heliokern.precompute.world import communicator

@@ -17,8 +17,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...physics.compiled import compiled
-from ...physics.units import Array
+from ...base.compiled import compiled
+from ...base.units import Array
 
 BATCH_ENTRIES = 60_000
 """The fronts that are formed at a time stay in the processor's cache."""

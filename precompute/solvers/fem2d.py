@@ -11,13 +11,13 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy.linalg import eigh, lu_factor, lu_solve
 
+from ...base.elements import RadialMesh, gauss_rule
+from ...base.errors import ConvergenceError
+from ...base.legendre import legendre
+from ...base.units import Array
 from ...catalogue.spec import RunSpec
 from ...physics.assembly import line_basis, line_matrix
-from ...physics.elements import RadialMesh, gauss_rule
-from ...physics.errors import ConvergenceError
-from ...physics.legendre import legendre
 from ...physics.meshing import colatitude_mesh
-from ...physics.units import Array
 from . import weak_form
 from .dissection import Dissection
 from .problem import LayerProblem, Load

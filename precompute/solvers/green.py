@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...base.elements import gauss_rule
+from ...base.legendre import gauss_colatitudes, legendre
+from ...base.units import Array, colatitude, latitude_of
 from ...catalogue.record import Layer, RunRecord, Source
-from ...physics.elements import gauss_rule
-from ...physics.legendre import gauss_colatitudes, legendre
 from ...physics.meshing import colatitude_mesh
-from ...physics.units import Array, colatitude, latitude_of
 from .loops import round_profiles
 from .modal import ModalSolver
 from .problem import LayerProblem, Load, OrderSolver

@@ -17,7 +17,7 @@ from numba import extending
 from numba.core import cgutils, types
 from numba.extending import models, overload, register_model
 
-from ...physics.units import Array
+from ...base.units import Array
 
 # Callers leave out an intrinsic's first argument, which a type checker cannot know.
 intrinsic: Callable[[Any], Callable[..., Any]] = extending.intrinsic

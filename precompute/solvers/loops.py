@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...physics.compiled import compiled
-from ...physics.elements import ELEMENT_ORDER as P
-from ...physics.units import Array
+from ...base.compiled import compiled
+from ...base.elements import ELEMENT_ORDER as P
+from ...base.units import Array
 from .lanes import WIDTH, conjugate, load, reciprocal, repeated, store, times_real, total
 
 TRIANGLE = (P + 1) * (P + 2) // 2

@@ -9,8 +9,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ...physics.errors import ConvergenceError
-from ...physics.units import Array
+from ...base.errors import ConvergenceError
+from ...base.units import Array
 from . import loops
 from .lanes import WIDTH, aligned_zeros, padded
 from .problem import LayerProblem, Load

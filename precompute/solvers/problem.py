@@ -7,12 +7,12 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from ...base.elements import gauss_rule
+from ...base.units import Array
 from ...catalogue.record import Layer
 from ...catalogue.spec import RunSpec
 from ...physics.assembly import RadialAssembly
 from ...physics.atmosphere import boundary_term
-from ...physics.elements import gauss_rule
-from ...physics.units import Array
 
 NEGLIGIBLE_DECAY = 18.0
 """A wave is dropped where it has decayed by e⁻¹⁸; what that reflects back is e⁻³⁶."""

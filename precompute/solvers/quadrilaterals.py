@@ -14,7 +14,7 @@ from types import SimpleNamespace
 import numpy as np
 import skfem
 
-from ...physics.units import Array
+from ...base.units import Array
 
 TOLERANCE = 1e-11
 """What may remain of a coefficient, against its largest value at the same radius."""

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...physics.elements import ELEMENT_ORDER
-from ...physics.errors import ConvergenceError
-from ...physics.units import Array
+from ...base.elements import ELEMENT_ORDER
+from ...base.errors import ConvergenceError
+from ...base.units import Array
 from . import loops
 from .lanes import WIDTH, aligned_zeros, padded
 from .problem import LayerProblem

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import legendre as series
 
+from ...base.legendre import gauss_colatitudes
+from ...base.units import Array, latitude_of
 from ...physics.background import Background
-from ...physics.legendre import gauss_colatitudes
-from ...physics.units import Array, latitude_of
 
 MAX_REACH = 48
 TOLERANCE = 1e-6

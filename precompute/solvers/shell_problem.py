@@ -10,12 +10,12 @@ from itertools import pairwise
 
 import numpy as np
 
+from ...base.elements import ELEMENT_ORDER, RadialMesh, gauss_rule
+from ...base.units import Array
 from ...catalogue.record import Layer
 from ...catalogue.resolve import resolve
 from ...catalogue.spec import RunSpec
 from ...physics import shells
-from ...physics.elements import ELEMENT_ORDER, RadialMesh, gauss_rule
-from ...physics.units import Array
 from .fem2d import Fem2dSolver
 from .problem import LayerProblem, Load
 from .radial import solve_radial

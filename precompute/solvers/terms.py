@@ -14,9 +14,9 @@ from typing import Literal
 import numpy as np
 from numpy.polynomial import legendre as series
 
+from ...base.legendre import gauss_colatitudes, legendre_and_slope
+from ...base.units import Array
 from ...physics.assembly import advection, mass, stiffness
-from ...physics.legendre import gauss_colatitudes, legendre_and_slope
-from ...physics.units import Array
 from .problem import LayerProblem
 from .separation import coefficients, separate
 

@@ -15,9 +15,9 @@ from typing import Any
 import numpy as np
 from skfem import BilinearForm
 
+from ...base.units import Array
 from ...catalogue.spec import RunSpec
 from ...physics.background import Background
-from ...physics.units import Array
 
 
 def _area(w: Any) -> Any:

@@ -6,7 +6,7 @@ from typing import Any
 import xarray as xr
 from matplotlib.figure import Figure
 
-from ...physics.errors import InputError
+from ...base.errors import InputError
 from . import inversions, spectra
 from .curves import plot_curve
 from .kernels import plot_kernel

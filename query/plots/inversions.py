@@ -10,8 +10,8 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
-from ...physics.errors import InputError, require_choice
-from ..matrix_labels import matrix_dataset, projected_kernel
+from ...base.errors import InputError, require_choice
+from ..inversions.matrix_arrays import matrix_dataset, projected_kernel
 from .style import DIVERGING, label, new_figure, set_title
 
 

@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import ScalarFormatter
 
-from ...physics.errors import InputError
-from ..kernel_labels import QUANTITY_NAMES, for_display
+from ...base.errors import InputError
+from ..kernels.kernel_arrays import QUANTITY_NAMES, for_display
 from .curves import plot_curve
 from .style import DIVERGING, draw_polar, label, new_figure, polar_points, set_title
 

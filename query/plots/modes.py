@@ -6,7 +6,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ...physics.errors import InputError
+from ...base.errors import InputError
 from .sections import require_plane, require_scale
 from .style import draw_polar, label, new_figure, set_title
 

@@ -9,8 +9,8 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 from scipy.interpolate import RegularGridInterpolator
 
-from ...physics.errors import InputError
-from ...physics.units import Array
+from ...base.errors import InputError
+from ...base.units import Array
 from .style import DIVERGING, new_figure, polar_points, set_title
 
 MOST_PANELS = 48

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
-from ...physics.errors import InputError
+from ...base.errors import InputError
 from . import modes, sections
 from .style import DIVERGING, label, new_figure, set_title
 

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 
-from ...physics.units import Array
+from ...base.units import Array
 
 DIVERGING = "RdBu_r"
 _PRETTY = {"degree": "°", "s2 m-1": "s per m/s", "s2 kg-1": "s²/kg", "s3 kg-1": "s³/kg"}

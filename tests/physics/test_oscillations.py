@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from heliokern.base.units import MHZ
 from heliokern.physics.assembly import RadialAssembly
 from heliokern.physics.atmosphere import (
     boundary_term,
@@ -10,7 +11,6 @@ from heliokern.physics.atmosphere import (
 from heliokern.physics.model import layered_model, model_s
 from heliokern.physics.oscillations import RadialEigenproblem, frequency_above
 from heliokern.physics.ridges import RidgeFilter
-from heliokern.physics.units import MHZ
 
 
 @pytest.fixture(scope="module")

@@ -8,7 +8,7 @@ import pytest
 import heliokern as hk
 from heliokern.catalogue.record import Source
 from heliokern.catalogue.resolve import resolve
-from heliokern.precompute.records import record_for
+from heliokern.precompute.run_setup import record_for
 from heliokern.precompute.solvers.green import Excitation, GreenSolver
 from support import band, relative_error
 

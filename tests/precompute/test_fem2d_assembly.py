@@ -6,10 +6,10 @@ from plain_fem2d import plain_solve, plain_system
 from scipy.sparse import kron
 
 import heliokern as hk
+from heliokern.base.elements import RadialMesh
 from heliokern.catalogue.record import Layer
 from heliokern.catalogue.resolve import resolve
 from heliokern.physics.assembly import line_matrix
-from heliokern.physics.elements import RadialMesh
 from heliokern.precompute.solvers.dissection import Dissection
 from heliokern.precompute.solvers.fem2d import Fem2dSolver
 from heliokern.precompute.solvers.problem import LayerProblem, Load

@@ -8,7 +8,7 @@ from scipy.sparse.linalg import spsolve
 import heliokern as hk
 from heliokern.catalogue.record import Source
 from heliokern.catalogue.resolve import resolve
-from heliokern.precompute.records import record_for
+from heliokern.precompute.run_setup import record_for
 from heliokern.precompute.solvers import modal
 from heliokern.precompute.solvers.problem import LayerProblem, Load
 from heliokern.precompute.solvers.terms import angular_matrices, frequency_factors

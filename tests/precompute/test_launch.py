@@ -9,7 +9,7 @@ import rank_calls
 from processes import alive, spawn, wait_until
 
 import heliokern as hk
-from heliokern.physics.errors import RankError
+from heliokern.base.errors import RankError
 from heliokern.precompute.launch import run_on_ranks
 
 

@@ -9,8 +9,8 @@ import pytest
 from stores import FLOWING, contents
 
 import heliokern as hk
-from heliokern.catalogue.record_files import save_record
-from heliokern.physics import limits
+from heliokern.base import limits
+from heliokern.catalogue.run_json import save_record
 from heliokern.precompute import progress
 from support import band
 

@@ -6,7 +6,7 @@ import pytest
 from stores import FLOWING, NAME, contents, copy_run, identities
 
 import heliokern as hk
-from heliokern.physics.model_files import save_model
+from heliokern.readers.model_files import save_model
 from support import relative_error, tiny
 
 PAIR = hk.Point(30, 10), hk.Point(19, 0)

@@ -8,7 +8,7 @@ import heliokern as hk
 from heliokern.catalogue.resolve import resolve
 from heliokern.physics.fields import GridField
 from heliokern.physics.model import model_s
-from heliokern.precompute.records import record_for
+from heliokern.precompute.run_setup import record_for
 from support import band, relative_error, tiny
 
 SUN = model_s()

@@ -1,0 +1,205 @@
+"""Kernel matrices: the travel time of each pair for each function of a basis.
+
+In a spherical run no kernel is formed. Pairs at one distance share a few moments, and each row is
+those moments turned to the pair's place. A run with flow forms a kernel for each row.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import Any, Protocol
+
+import numpy as np
+
+from ...base.errors import InputError, warn
+from ...base.limits import require_memory
+from ...base.units import Array
+from ...catalogue.record import Source
+from ...catalogue.stored_run import MissingSourceError, StoredRun
+from ..kernels.assembly import Kernels
+from ..kernels.point_terms import sheet_total
+from ..times.measurement import Measurement
+from ..times.pairs import Pairs
+from ..waves.averages import Pair
+from ..waves.covariance import covariances
+from ..waves.grids import latitude_quadrature
+from ..waves.stored_sources import emitters
+from .angular_integrals import turns
+from .bases import Basis
+from .radial_integrals import NODES, WITH_SHEETS, BandedSums, RadialRule
+
+MAX_ENTRIES = 250_000_000
+"""Rows × coefficients: 2 GB, which is also what one variable of a saved result can hold."""
+MOMENT_BYTES = 1e8
+BLOCK_BYTES = 2.5e8
+PAIRS_AT_ONCE = 2048
+
+Task = Callable[[], tuple[Any, Array]]
+"""A piece of work. It returns an index into a total, and the values to add there."""
+
+
+class Spread(Protocol):
+    """Whatever does the tasks, on threads or ranks. `share` is their part of the whole job."""
+
+    def __call__(
+        self, total: Array, tasks: Sequence[Task], share: float, threads: bool = True
+    ) -> None:
+        """Add every task's values to `total`. Tasks that use threads of their own get none."""
+
+
+def check_matrix(run: StoredRun, pairs: Pairs, basis: Basis) -> None:
+    """Refuse a matrix that is too large, or that the run cannot give, before any work."""
+    if not isinstance(basis, Basis):
+        raise InputError(
+            f"basis must be a MeridionalBasis, RotationBasis or ScalarBasis, not {basis!r:.80}."
+        )
+    what = f"A matrix of {len(pairs):,} rows × {basis.size:,} coefficients"
+    advice = "Use a smaller basis, or split the pairs."
+    if len(pairs) * basis.size > MAX_ENTRIES:
+        raise InputError(f"{what} is over the limit of {MAX_ENTRIES:,} entries. {advice}")
+    run.require_profiles()
+    model = run.spec.model
+    if basis.top > model.top * (1 + 1e-12):
+        raise InputError(
+            f"The basis reaches {basis.top:.7g} R, and the run's model ends at {model.top:.7g} R. "
+            "Build the basis on run.model."
+        )
+    radius = basis.edges[:-1]
+    if np.abs(basis.model.density(radius) / model.density(radius) - 1).max() > 0.05:
+        warn(
+            f"The basis is built on {basis.model!r}, whose density is not that of the run's model."
+        )
+    if not run.record.spherical:
+        emitters(run, {x for i in range(len(pairs.ends)) for x in pairs.point_pair(i)})
+    require_heights(run, pairs)
+    require_memory(8 * len(pairs) * basis.size + 4 * (BLOCK_BYTES + MOMENT_BYTES), what, advice)
+
+
+def require_heights(run: StoredRun, pairs: Pairs) -> None:
+    """Refuse pairs at heights that the run lacks, naming all of those."""
+    if absent := [h for h in np.unique(pairs.ends[..., 2]).tolist() if not run.record.layer(h)]:
+        raise MissingSourceError(run, [Source(h) for h in absent])
+
+
+def matrix_rows(measurement: Measurement, pairs: Pairs, basis: Basis, spread: Spread) -> Array:
+    """δτ in seconds per unit coefficient, over (row, coefficient)."""
+    matrix = np.zeros((len(pairs), basis.size))
+    if not measurement.run.record.spherical:
+        tasks = [partial(row_from_kernels, measurement, pairs, basis, i) for i in range(len(pairs))]
+        spread(matrix, tasks, 1.0, threads=False)
+        return matrix
+    examples, shape = pairs.shapes()
+    order, row_numbers = np.argsort(shape, kind="stable"), pairs.row_numbers()
+    starts = np.searchsorted(shape[order], np.arange(len(examples) + 1))
+    batches = list(_batches(pairs.ends[examples, :, 2], basis))
+    for batch in batches:
+        share = 1 / len(batches)
+        weights = shape_weights(measurement, pairs, examples[batch], spread, 0.2 * share)
+        moments = _moments(measurement, pairs, examples[batch], basis, weights, spread, 0.8 * share)
+        for i, number in enumerate(batch):
+            for start in range(starts[number], starts[number + 1], PAIRS_AT_ONCE):
+                members = order[start : min(start + PAIRS_AT_ONCE, starts[number + 1])]
+                rows = _turned(moments[:, i], pairs.directions(members), basis)
+                rows *= pairs.weights[members, None]
+                targets, first = np.unique(row_numbers[members], return_index=True)
+                single = len(targets) == len(members)
+                matrix[targets] += rows if single else np.add.reduceat(rows, first)
+    return matrix
+
+
+def row_from_kernels(
+    measurement: Measurement, pairs: Pairs, basis: Basis, row: int
+) -> tuple[int, Array]:
+    """One row, by forming its kernels and integrating them."""
+    kernels, run = Kernels(measurement, pairs.average(row)), measurement.run
+    rule = RadialRule.of(run, kernels.heights_km, basis)
+    latitude, weights = latitude_quadrature(max(run.spec.max_degree, basis.degrees))
+    values = np.zeros(basis.size)
+    for name in basis.quantities:
+        along = rule.weights[name].swapaxes(0, 1).reshape(basis.splines, -1)
+        kernel = kernels.zonal(name, rule.radius.ravel(), latitude)
+        values += (along @ kernel @ (basis.angular(name, latitude) * weights).T).ravel()
+    if basis.quantities[0] in WITH_SHEETS:
+        for pair, share in zip(kernels.average.pairs, kernels.average.weights, strict=True):
+            values += share * _sheets(measurement, pair, basis)
+    return row, values
+
+
+def shape_weights(
+    measurement: Measurement, pairs: Pairs, examples: Array, spread: Spread, share: float
+) -> Array:
+    """The weights 2W*Δω of some pairs of points in the spherical part, over (pair, frequency)."""
+    filtered = measurement.filtered
+
+    def some(rows: slice) -> tuple[slice, Array]:
+        chosen = [pairs.point_pair(i) for i in examples[rows]]
+        reference = covariances(measurement.run, chosen, filtered, spherical_part=True)
+        return rows, measurement.weights(chosen, reference)
+
+    weights = np.zeros((len(examples), len(filtered)), dtype=complex)
+    spread(weights, [partial(some, slice(i, i + 8)) for i in range(0, len(examples), 8)], share)
+    return weights
+
+
+def _batches(heights: Array, basis: Basis) -> Iterator[Array]:
+    """Numbers of shapes that have the same heights, and whose moments fit in memory together."""
+    size = max(1, int(MOMENT_BYTES / (16 * basis.size * (basis.degrees + 1))))
+    changes = np.flatnonzero(np.diff(heights, axis=0).any(axis=1)) + 1
+    for level in np.split(np.arange(len(heights)), changes):
+        yield from np.array_split(level, -(-len(level) // size))
+
+
+def _moments(
+    measurement: Measurement,
+    pairs: Pairs,
+    examples: Array,
+    basis: Basis,
+    weights: Array,
+    spread: Spread,
+    share: float,
+) -> Array:
+    """Over (point on the pole, distance, L, M, spline): 𝓛[A_b, C_a] and then 𝓛[A_a, C_b]."""
+    filtered, (first, second) = measurement.filtered, pairs.ends[examples[0], :, 2].tolist()
+    distance = np.radians([a.distance_deg(b) for a, b in map(pairs.point_pair, examples)])
+    passed = np.flatnonzero(np.abs(filtered).max(axis=0) > 1e-7 * np.abs(filtered).max())
+    orders = int(basis.harmonics[-1]) + 1
+
+    def work(sums: BandedSums, degrees: range) -> tuple[Any, Array]:
+        return ..., sums.moments(degrees)
+
+    parts = {}
+    for heights in (sides := dict.fromkeys([(second, first), (first, second)])):
+        sums = BandedSums.of(measurement.run, basis, heights, filtered, distance, weights)
+        modes = sum(shares.shape[1] for shares, _ in sums.modes)
+        per_degree = 4 * (orders * basis.size * modes + 6 * NODES * 40 * len(filtered))
+        size = int(np.clip(BLOCK_BYTES // per_degree, 4, 32))
+        blocks = np.array_split(
+            np.arange(passed[0], passed[-1] + 1), -(-(np.ptp(passed) + 1) // size)
+        )
+        tasks = [partial(work, sums, range(x[0], x[-1] + 1)) for x in blocks]
+        parts[heights] = np.zeros((2, len(examples), basis.degrees, orders, basis.splines))
+        spread(parts[heights], tasks, share / len(sides))
+    ahead, back = parts[second, first], parts[first, second]
+    return np.array([ahead[0] - ahead[1], back[0] + back[1]])
+
+
+def _turned(moments: Array, directions: Array, basis: Basis) -> Array:
+    """The rows of pairs at one distance."""
+    a, b = directions.swapaxes(0, 1)
+    turn = partial(turns, harmonics=basis.harmonics, azimuthal="u_phi" in basis.quantities)
+    rows = np.concatenate([turn(a, b), turn(b, a)], axis=2) @ np.concatenate(list(moments), axis=1)
+    return rows.transpose(1, 2, 0).reshape(len(a), -1)
+
+
+def _sheets(measurement: Measurement, pair: Pair, basis: Basis) -> Array:
+    """What the sheets at the heights of the points add to a row."""
+    run, name, weight = measurement.run, basis.quantities[0], measurement.weights([pair])[0]
+    values = np.zeros((basis.splines, basis.degrees))
+    for radius in set(run.spec.model.radius_at([x.height_km for x in pair])):
+        for j in range(basis.degrees):
+
+            def change(r: Array, latitude: Array, radius: float = radius, j: int = j) -> Array:
+                return (r == radius) * basis.angular(name, latitude[0])[j]
+
+            total = sheet_total(run, pair, weight, measurement.filtered, name, change)
+            values[:, j] += total * basis.radial(name, radius)[:, 0]
+    return values.ravel()

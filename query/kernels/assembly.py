@@ -1,0 +1,187 @@
+"""Travel-time kernels on a grid, and the travel times that they predict.
+
+This module chooses the route: sums over degrees in a spherical run, sums over orders otherwise,
+with the spherical part standing in for the orders that were not solved.
+"""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ...base.errors import InputError, require_choice
+from ...base.limits import require_memory
+from ...base.units import Array, Field
+from ...catalogue.record import Source
+from ...catalogue.stored_run import MissingSourceError
+from ..times.measurement import Measurement
+from ..waves.averages import Average
+from ..waves.stored_sources import emitters, source_gain
+from .born import QUANTITIES, born_terms
+from .degree_matrices import SphericalSums
+from .in_3d import spatial_kernel
+from .order_by_order import OrderSums
+from .over_longitude import zonal_kernel, zonal_orders
+from .point_terms import sheet_orders, sheet_total
+from .quadrature import weighted_perturbation
+
+CENTRE = 1e-7
+"""r = 0 is evaluated here instead, where the angular derivatives over r have their limit."""
+
+
+@dataclass(frozen=True, eq=False)
+class Kernels:
+    """The kernels of one measurement on a pair, or on an average of pairs.
+
+    `mass_conserving` chooses the form of the flow kernels; see `born_terms`.
+    """
+
+    measurement: Measurement
+    average: Average
+    mass_conserving: bool = False
+
+    def __post_init__(self) -> None:
+        run = self.measurement.run
+        points = [point for pair in self.average.pairs for point in pair]
+        if not run.record.spherical:
+            emitters(run, points)
+        elif absent := [Source(x.height_km) for x in points if not run.record.layer(x.height_km)]:
+            raise MissingSourceError(run, absent)
+        run.require_profiles()
+
+    @property
+    def heights_km(self) -> set[float]:
+        """The heights of the points."""
+        return {point.height_km for pair in self.average.pairs for point in pair}
+
+    @cached_property
+    def cut_share(self) -> float:
+        """The largest share of any pair's sensitivity above `max_order`."""
+        return float(self.measurement.cut_shares(self.average.pairs).max())
+
+    def zonal(self, quantity: str, radius: Array, latitude: Array) -> Array:
+        """The kernel integrated over longitude, over (radius, latitude)."""
+        require_memory(80 * len(radius) * len(latitude), "This kernel", "Use a coarser grid.")
+        radius = np.maximum(radius, CENTRE)
+        kernel = np.zeros((len(radius), len(latitude)))
+        for group, weight in self._groups:
+            for sums, share in self._order_sums(quantity, group, weight):
+                for part in sums.zonal_orders(radius, latitude):
+                    kernel += share * part
+            if (lowest := self._first_unsolved(group)) is not None:
+                spherical = self._spherical_sums(quantity, group, weight)
+                kernel += zonal_kernel(spherical, group, radius, latitude, lowest)
+        return kernel
+
+    def spatial(self, quantity: str, radius: Array, latitude: Array, longitude: Array) -> Array:
+        """The 3D kernel over (radius, direction); `latitude` and `longitude` pair up."""
+        size = len(latitude) * (16 * len(radius) + 600)
+        require_memory(size, "This kernel", "Use a coarser grid, or a cut.")
+        radius, record = np.maximum(radius, CENTRE), self.measurement.run.record
+        if not record.spherical and record.max_order < record.spec.max_degree:
+            raise InputError(
+                f"A 3D kernel mixes all orders, and run {record.name!r} has only those up to "
+                f"{record.max_order}. Add the rest with: "
+                f"{self.measurement.run.command(f'--max-order {record.spec.max_degree}')}"
+            )
+        kernel = np.zeros((len(radius), len(latitude)), np.float32)
+        for group, weight in self._groups:
+            for sums, share in self._order_sums(quantity, group, weight):
+                kernel += share * sums.spatial(radius, latitude, longitude)
+            if record.spherical:
+                spherical = self._spherical_sums(quantity, group, weight)
+                for pair, share in zip(group.pairs, group.weights, strict=True):
+                    kernel += share * spatial_kernel(spherical, pair, radius, latitude, longitude)
+        return kernel
+
+    def predict(self, perturbation: Mapping[str, Field]) -> float:
+        """δτ = Σ ∬ K δq r² sin θ dr dθ in seconds."""
+        total = float(sum(self._sheets(perturbation, sheet_total)))
+        for quantity, radius, latitude, weighted in self._integrands(perturbation):
+            total += float((self.zonal(quantity, radius, latitude) * weighted).sum())
+        return total
+
+    def predict_by_order(self, perturbation: Mapping[str, Field]) -> Array:
+        """`predict` with the orders up to |m| = 0, 1, …, `max_degree`."""
+        shares = np.zeros(self.measurement.run.spec.max_degree + 1)
+        shares += sum(self._sheets(perturbation, sheet_orders))
+        for quantity, radius, latitude, weighted in self._integrands(perturbation):
+            for group, weight in self._groups:
+                for sums, share in self._order_sums(quantity, group, weight):
+                    for m, part in enumerate(sums.zonal_orders(radius, latitude)):
+                        shares[m] += share * (part * weighted).sum()
+                if (lowest := self._first_unsolved(group)) is not None:
+                    spherical = self._spherical_sums(quantity, group, weight)
+                    rest = zonal_orders(spherical, group, radius, latitude, weighted)
+                    shares[lowest : len(rest)] += rest[lowest:]
+        return np.cumsum(shares)
+
+    @cached_property
+    def _groups(self) -> list[tuple[Average, Array]]:
+        """Pairs that share their weight over frequency. With flow, each pair has its own."""
+        groups = self.average.congruent_groups()
+        if not self.measurement.run.record.spherical:
+            shared = zip(self.average.pairs, self.average.weights, strict=True)
+            groups = [Average([pair], [share]) for pair, share in shared]
+        self.cut_share  # noqa: B018 (refuses a pair that the cut spoils)
+        weights = self.measurement.weights([group.pairs[0] for group in groups])
+        return list(zip(groups, weights, strict=True))
+
+    def _first_unsolved(self, group: Average) -> int | None:
+        """The lowest order that the spherical part must supply, if there is one."""
+        record = self.measurement.run.record
+        if record.spherical:
+            return 0
+        on_axis = any(abs(point.lat) == 90 for point in group.pairs[0])
+        return (
+            None if on_axis or record.max_order >= record.spec.max_degree else record.max_order + 1
+        )
+
+    def _spherical_sums(self, quantity: str, group: Average, weight: Array) -> SphericalSums:
+        run, (a, b) = self.measurement.run, group.pairs[0]
+        terms = born_terms(run.spec, quantity, True, self.mass_conserving)
+        heights = (a.height_km, b.height_km)
+        return SphericalSums.of(run, heights, terms, weight, self.measurement.filtered)
+
+    def _order_sums(
+        self, quantity: str, group: Average, weight: Array
+    ) -> Iterator[tuple[OrderSums, float]]:
+        run = self.measurement.run
+        if not run.record.spherical:
+            gained = weight * source_gain(run, self.measurement.filtered) ** 2
+            terms = born_terms(run.spec, quantity, mass_conserving=self.mass_conserving)
+            yield OrderSums(run, group.pairs[0], terms, gained), group.weights[0]
+
+    def _integrands(
+        self, perturbation: Mapping[str, Field]
+    ) -> Iterator[tuple[str, Array, Array, Array]]:
+        """Each quantity with the radii where it is not zero, the latitudes, and δq × weights."""
+        run = self.measurement.run
+        for quantity, field in perturbation.items():
+            radius, latitude, values = weighted_perturbation(run, self.heights_km, quantity, field)
+            if len(radius):
+                yield quantity, radius, latitude, values
+
+    def _sheets(
+        self, perturbation: Mapping[str, Field], integral: Callable[..., Any]
+    ) -> Iterator[Any]:
+        """The parts of δτ from changes of c and ρ at the heights of the points."""
+        run, filtered = self.measurement.run, self.measurement.filtered
+        for quantity in {"sound_speed", "density"} & _checked(perturbation).keys():
+            change = perturbation[quantity]
+            for group, weight in self._groups:
+                for pair, share in zip(group.pairs, group.weights, strict=True):
+                    yield share * integral(run, pair, weight, filtered, quantity, change)
+
+
+def _checked(perturbation: Mapping[str, Field]) -> Mapping[str, Field]:
+    if not isinstance(perturbation, Mapping) or not perturbation:
+        raise InputError(
+            'The perturbation must map quantities to functions, as {"u_theta": f}, '
+            f"not {perturbation!r:.80}."
+        )
+    for quantity in perturbation:
+        require_choice("quantity", quantity, QUANTITIES)
+    return perturbation

@@ -1,0 +1,1 @@
+"""From covariances to travel times: windows, the definitions, and sets of pairs."""

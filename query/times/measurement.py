@@ -1,0 +1,145 @@
+"""The linear definition of a travel time (Gizon & Birch 2002).
+
+    δτ = ∫ W*(ω) δC(ω) dω,    W(ω) = −∫ w Ċ_ref exp(iωt) dt / ∫ w Ċ_ref² dt.
+
+Negative frequencies mirror the positive ones, so δτ = Re Σ weight × δC with weight = 2 W* Δω.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from ...base.errors import ConvergenceError, InputError, require_choice
+from ...base.units import MHZ, Array
+from ...catalogue.spec import RunSpec
+from ...catalogue.stored_run import StoredRun
+from ...physics.filters import FilterLike
+from ...physics.geometry import Point
+from ..waves.averages import Pair
+from ..waves.covariance import covariances, excitation_factor, spherical_sum
+from ..waves.lags import warn_if_unresolved
+from .windows import Window, placed, warn_if_empty
+
+MEASUREMENTS = {
+    "plus": (1.0, 0.0),
+    "minus": (0.0, 1.0),
+    "mean": (0.5, 0.5),
+    "difference": (1.0, -1.0),
+}
+"""The shares of τ(a → b) and τ(b → a)."""
+CUT_LIMIT = 0.003
+"""The largest share of a wave packet that may lie in orders that were not solved."""
+
+
+@dataclass(frozen=True, eq=False)
+class How:
+    """How a travel time is measured, as the user said it. None stands for a default."""
+
+    kind: str = "plus"
+    window: Window | None = None
+    filter: FilterLike | None = None
+
+    def __post_init__(self) -> None:
+        require_choice("measurement", self.kind, MEASUREMENTS)
+
+
+@dataclass(frozen=True, eq=False)
+class Measurement:
+    """A way of measuring, applied to one run."""
+
+    run: StoredRun
+    how: How = field(default_factory=How)
+    _windows: dict[tuple[float, ...], Window] = field(default_factory=dict, init=False)
+
+    @cached_property
+    def filtered(self) -> Array:
+        """The filter over (frequency, degree)."""
+        values = self.run.spec.filter_values(self.how.filter)
+        warn_if_unresolved(self.run.spec, values)
+        return values
+
+    def placed_window(self, a: Point, b: Point) -> Window:
+        """The window of a pair, with a warning the first time if it holds no wave packet."""
+        key = (round(a.distance_deg(b), 7), a.height_km, b.height_km)
+        if key not in self._windows:
+            self._windows[key] = placed(self.run.spec, a, b, self.how.window)
+            warn_if_empty(self.run.spec, a, b, self._windows[key], self.filtered)
+        return self._windows[key]
+
+    def windows(self, pairs: Sequence[Pair]) -> list[Window]:
+        """The window of each pair."""
+        return [self.placed_window(a, b) for a, b in pairs]
+
+    def weights(self, pairs: Sequence[Pair], reference: Array | None = None) -> Array:
+        """2 W* Δω over (pair, frequency). The reference covariances default to the run's own."""
+        if reference is None:
+            reference = covariances(self.run, pairs, self.filtered)
+        return travel_time_weights(self.run.spec, reference, self.windows(pairs), self.how.kind)
+
+    def cut_shares(self, pairs: Sequence[Pair]) -> Array:
+        """The share of each pair's sensitivity in orders above `max_order`; refuses a large one.
+
+        It is the travel time that the spherical part gives when only those orders are delayed by
+        a unit time. Its modulus is taken, so that it cannot pass through zero by chance.
+        """
+        run, record = self.run, self.run.record
+        if record.spherical or record.max_order >= run.spec.max_degree:
+            return np.zeros(len(pairs))
+        whole = covariances(run, pairs, self.filtered, spherical_part=True)
+        above = spherical_sum(run, pairs, self.filtered, np.imag, record.max_order)
+        delayed = -2 * run.spec.omega * excitation_factor(run.spec) * above
+        weights = travel_time_weights(run.spec, whole, self.windows(pairs), "plus")
+        shares = np.abs((weights * delayed).sum(axis=1))
+        if shares.max() > CUT_LIMIT:
+            a, b = pairs[int(shares.argmax())]
+            raise ConvergenceError(
+                f"Run {record.name!r} has orders up to max_order = {record.max_order}, too few for "
+                f"{a} → {b}: {shares.max():.1%} of the pair's sensitivity lies above them, where "
+                f"{CUT_LIMIT:.1%} is allowed. Add orders with: "
+                f"{run.command(f'--max-order {run.spec.max_degree}')}"
+            )
+        return shares
+
+
+def travel_time_weights(
+    spec: RunSpec, reference: Array, windows: Sequence[Window], kind: str
+) -> Array:
+    """2 W* Δω over (pair, frequency). For b → a, the covariance is the conjugate of a → b's."""
+    weights = np.zeros(reference.shape, dtype=complex)
+    ahead, back = MEASUREMENTS[kind]
+    members: dict[Window, list[int]] = {}
+    for i, window in enumerate(windows):
+        members.setdefault(window, []).append(i)
+    for window, rows in members.items():
+        # The integrands oscillate at up to twice the top frequency; a box has sharper flanks.
+        step = 1e3 / (spec.frequency_mhz[-1] * (16 if window.shape == "box" else 3))
+        step = min(step, window.half_length_s(7) / 16)
+        count = int(window.half_length_s(7) / step) + 1
+        time_s = window.centre + step * np.arange(-count, count + 1)
+        waves = _waves(spec, time_s)
+        shape = window(time_s) * step
+        if ahead:
+            weights[rows] += ahead * _one_way(spec, reference[rows], waves, shape)
+        if back:
+            weights[rows] += back * _one_way(spec, reference[rows].conj(), waves, shape).conj()
+    return weights
+
+
+def _waves(spec: RunSpec, time_s: Array) -> Array:
+    """exp(−iωt) over (frequency, time), as products of two small tables of exponentials."""
+    count = len(spec.omega)
+    block = int(np.sqrt(count)) + 1
+    coarse = np.exp(-1j * np.outer(spec.omega[::block], time_s))
+    fine = np.exp(-1j * np.outer(MHZ * spec.step_mhz * np.arange(block), time_s))
+    return (coarse[:, None] * fine).reshape(-1, len(time_s))[:count]
+
+
+def _one_way(spec: RunSpec, reference: Array, waves: Array, window_dt: Array) -> Array:
+    both_signs = 2 * MHZ * spec.step_mhz
+    rate = both_signs * ((-1j * spec.omega * reference) @ waves).real
+    norm = (rate**2) @ window_dt
+    if not norm.all():
+        raise InputError("The reference covariance is zero in the window, so has no travel time.")
+    return -both_signs * ((rate * window_dt) @ waves.T) / norm[:, None]

@@ -1,0 +1,142 @@
+"""Windows in time, which pick one wave packet out of a covariance."""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...base.errors import InputError, require_choice, warn
+from ...base.units import Array
+from ...catalogue.spec import RunSpec
+from ...physics.damping import source_spectrum
+from ...physics.filters import ramp, require_positive
+from ...physics.geometry import Point
+from ...physics.model import StellarModel
+from ...physics.rays import trace_ray
+from ..waves.lags import longest_time_s
+
+FAINT = 0.005
+"""A wave packet is absent if the filter passes less than this share of the power along its ray."""
+
+
+@dataclass(frozen=True)
+class Window:
+    """A Gaussian exp(−(t − center)²/(2 sigma²)), or a box with sin² flanks.
+
+    A box is flat over `width_s` and falls to zero over `taper_s` on either side. Without
+    `center_s`, the window sits on the ray time of the given skip.
+    """
+
+    center_s: float | None = None
+    sigma_s: float = 600.0
+    shape: Literal["gaussian", "box"] = "gaussian"
+    width_s: float = 1200.0
+    taper_s: float = 400.0
+    skip: int = 1
+
+    def __post_init__(self) -> None:
+        require_choice("shape", self.shape, ("gaussian", "box"))
+        require_positive(self, "sigma_s", "width_s", "taper_s")
+        if self.center_s is not None:
+            require_positive(self, "center_s")
+        if not (isinstance(self.skip, int | np.integer) and 1 <= self.skip <= 100):
+            raise InputError(f"Window: skip = {self.skip!r} must be a whole number from 1 to 100.")
+
+    def __call__(self, time_s: ArrayLike) -> Array:
+        """w(t)."""
+        offset = np.abs(np.asarray(time_s, dtype=float) - self.centre)
+        if self.shape == "box":
+            return ramp(1 - (offset - self.width_s / 2) / self.taper_s)
+        return np.exp(-0.5 * (offset / self.sigma_s) ** 2)
+
+    def __str__(self) -> str:
+        place = f"on skip {self.skip}" if self.center_s is None else f"at {self.center_s:.0f} s"
+        if self.shape == "box":
+            return f"box {place}, {self.width_s:g} s wide with {self.taper_s:g} s flanks"
+        return f"Gaussian {place}, σ = {self.sigma_s:g} s"
+
+    @property
+    def centre(self) -> float:
+        """The centre of a window that has been placed."""
+        if self.center_s is None:
+            raise InputError("This window has no centre yet; `run.window(a, b, window)` places it.")
+        return self.center_s
+
+    def half_length_s(self, sigmas: float) -> float:
+        """How far it extends from its centre; a Gaussian is taken to end after `sigmas` σ."""
+        return self.width_s / 2 + self.taper_s if self.shape == "box" else sigmas * self.sigma_s
+
+
+def placed(spec: RunSpec, a: Point, b: Point, window: Window | None) -> Window:
+    """The window with its centre set, checked against the time span of the frequency grid."""
+    if window is None:
+        window = Window()
+    if not isinstance(window, Window):
+        raise InputError(f"window must be a Window, such as Window(center_s=5300), not {window!r}.")
+    if window.center_s is None:
+        if a.distance_deg(b) < 1e-6:
+            raise InputError(
+                f"{a} and {b} are in the same direction, so there is no skip to place a window on. "
+                "Give one by hand: Window(center_s=…), or --window-center."
+            )
+        time_s, _ = _arrival(spec.model, a.distance_deg(b), a.height_km, b.height_km, window.skip)
+        window = replace(window, center_s=time_s)
+    limit = longest_time_s(spec)
+    advice = f"{limit:,.0f} s, where a frequency step of {1e3 * spec.step_mhz:.3g} µHz wraps around"
+    if window.centre > limit:
+        raise InputError(f"The window ({window}) lies beyond {advice}. Use more frequencies.")
+    if window.centre + window.half_length_s(3) > limit:
+        warn(f"The window ({window}) reaches past {advice}. Use more frequencies.")
+    return window
+
+
+def warn_if_empty(spec: RunSpec, a: Point, b: Point, window: Window, filtered: Array) -> None:
+    """Warn unless a ray arrives in the window with degrees that are stored and pass the filter."""
+    distance, margin = a.distance_deg(b), window.half_length_s(2) + 500
+    blocked = []
+    for path in (distance, 360 - distance):
+        for skip in range(int(np.ceil(path / 180)) or 101, 101):
+            time_s, speed = _arrival(spec.model, path, a.height_km, b.height_km, skip)
+            if time_s > window.centre + margin:
+                break
+            if time_s > window.centre - margin:
+                if _passed_share(spec, filtered, speed) > FAINT:
+                    return
+                blocked.append(speed)
+    reason = "no ray arrives then"
+    if blocked:
+        middle = float(np.median(spec.omega))
+        degree = middle * spec.model.radius_m / (1e3 * blocked[0])
+        reason = (
+            f"the wave that arrives then has a phase speed of {blocked[0]:.0f} km/s (degree "
+            f"{degree:.0f} in mid-band), outside the filter or the stored degrees 0 to "
+            f"{spec.max_degree}"
+        )
+    warn(f"The window ({window}) holds no wave packet at a distance of {distance:.4g}°: {reason}.")
+
+
+def _passed_share(spec: RunSpec, filtered: Array, speed_km_s: float) -> float:
+    """The power that the filter passes at one phase speed, against the most it passes at any."""
+    degree = np.rint(spec.omega * spec.model.radius_m / (1e3 * speed_km_s) - 0.5).astype(int)
+    along = filtered[np.arange(len(degree)), np.clip(degree, 0, spec.max_degree)]
+    power = source_spectrum(spec.frequency_mhz)
+    passed = power @ (along**2 * (degree <= spec.max_degree))
+    return float(passed / (power @ np.abs(filtered).max(axis=1) ** 2))
+
+
+def _arrival(
+    model: StellarModel, distance_deg: float, first_km: float, second_km: float, skip: int
+) -> tuple[float, float]:
+    """The time and phase speed of a skip. Later skips are taken to bounce at the higher point."""
+    low, high = sorted(model.radius_at([first_km, second_km]).tolist())
+    arc = round(distance_deg / skip, 7)
+    time_s, speed = _arc(model, arc, low, high)
+    return time_s + (skip - 1) * _arc(model, arc, high, high)[0], speed
+
+
+@lru_cache(maxsize=4096)
+def _arc(model: StellarModel, distance_deg: float, low: float, high: float) -> tuple[float, float]:
+    ray = trace_ray(model, max(distance_deg, 1e-7), low, high)
+    return ray.time_s, ray.phase_speed_km_s

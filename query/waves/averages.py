@@ -1,0 +1,121 @@
+"""Averages over pairs of points, in the shapes that observers use."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...base.errors import InputError, require_choice
+from ...physics.geometry import Point
+
+Pair = tuple[Point, Point]
+BEARINGS = {"north": 0.0, "east": 90.0, "south": 180.0, "west": 270.0}
+"""East is towards rising longitude, the direction of rotation, as on a map of the Earth."""
+
+
+@dataclass(frozen=True, init=False)
+class Average:
+    """Pairs (a, b) with weights, by default equal and summing to 1.
+
+    It stands in for `a, b` in travel times, kernels and covariances.
+    """
+
+    pairs: tuple[Pair, ...]
+    weights: tuple[float, ...]
+
+    def __init__(self, pairs: Sequence[Pair], weights: Sequence[float] | None = None) -> None:
+        checked = tuple(checked_pair(pair) for pair in pairs)
+        if not checked:
+            raise InputError("An average needs at least one pair.")
+        shares = np.full(len(checked), 1 / len(checked)) if weights is None else np.array(weights)
+        numbers = shares.dtype.kind in "biuf" and np.isfinite(shares).all()
+        if shares.shape != (len(checked),) or not numbers:
+            raise InputError(f"An average of {len(checked)} pairs needs as many finite weights.")
+        object.__setattr__(self, "pairs", checked)
+        object.__setattr__(self, "weights", tuple(map(float, shares)))
+
+    def __str__(self) -> str:
+        a, b = self.pairs[0]
+        return f"{a} → {b}" if len(self.pairs) == 1 else f"average of {len(self.pairs)} pairs"
+
+    def congruent_groups(self) -> list["Average"]:
+        """Parts whose pairs have the same distance and heights, and so the same frequency sums."""
+        groups: dict[tuple[float, ...], list[int]] = {}
+        for i, (a, b) in enumerate(self.pairs):
+            groups.setdefault((round(a.distance_deg(b), 7), a.height_km, b.height_km), []).append(i)
+        return [
+            Average([self.pairs[i] for i in members], [self.weights[i] for i in members])
+            for members in groups.values()
+        ]
+
+
+def checked_pair(pair: object) -> Pair:
+    """Two points, or an error that shows how to give them."""
+    if isinstance(pair, Sequence) and len(pair) == 2 and all(isinstance(x, Point) for x in pair):
+        return pair[0], pair[1]
+    raise InputError(f"A pair is two points, such as Point(lat=61, lon=0), not {pair!r:.120}.")
+
+
+def checked_point(name: str, point: object) -> Point:
+    """A point, or an error that shows how to give one."""
+    if not isinstance(point, Point):
+        raise InputError(f"{name} must be a Point, such as Point(lat=61), not {point!r:.80}.")
+    return point
+
+
+def as_average(a: Point | Average, b: Point | None) -> Average:
+    """The arguments `a, b` of a query."""
+    return a if isinstance(a, Average) and b is None else Average([checked_pair((a, b))])
+
+
+def annulus(centre: Point, distance_deg: float, count: int = 360) -> Average:
+    """From a point to the circle around it. `plus` is then outwards, and `minus` inwards."""
+    return _fan(centre, distance_deg, _spread(180.0, 360.0, count))
+
+
+def quadrant(centre: Point, distance_deg: float, towards: str | float, count: int = 90) -> Average:
+    """From a point to a quarter of the circle around it, centred on a compass word or bearing."""
+    return _fan(centre, distance_deg, _spread(_bearing(towards), 90.0, count))
+
+
+def arcs(
+    midpoint: Point,
+    distance_deg: float,
+    towards: str | float = "south",
+    width_deg: float = 30.0,
+    count: int = 15,
+) -> Average:
+    """From an arc to the opposite one, each pair passing through `midpoint`.
+
+    The arcs lie on the circle of diameter `distance_deg`, and span `width_deg` of it.
+    """
+    if not 0 <= width_deg <= 360:
+        raise InputError(f"width_deg = {width_deg:g} must be from 0 to 360.")
+    checked_point("The midpoint of an average", midpoint)
+    half = _distance(distance_deg) / 2
+    bearings = _spread(_bearing(towards), width_deg, count)
+    return Average([(midpoint.moved(-half, x), midpoint.moved(half, x)) for x in bearings])
+
+
+def _fan(centre: Point, distance_deg: float, bearings: Sequence[float]) -> Average:
+    checked_point("The centre of an average", centre)
+    return Average([(centre, centre.moved(_distance(distance_deg), x)) for x in bearings])
+
+
+def _spread(middle: float, width: float, count: int) -> list[float]:
+    if not (isinstance(count, int | np.integer) and 1 <= count <= 100_000):
+        raise InputError(f"count = {count!r} must be a whole number from 1 to 100,000.")
+    return list(middle + width * ((np.arange(count) + 0.5) / count - 0.5))
+
+
+def _bearing(towards: str | float) -> float:
+    if not isinstance(towards, str):
+        return float(towards)
+    require_choice("towards", towards, BEARINGS)
+    return BEARINGS[towards]
+
+
+def _distance(distance_deg: float) -> float:
+    if not 0 < distance_deg <= 180:
+        raise InputError(f"distance_deg = {distance_deg:g} must be above 0 and at most 180.")
+    return distance_deg

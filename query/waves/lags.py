@@ -1,0 +1,33 @@
+"""Which time lags a run can give."""
+
+import numpy as np
+
+from ...base.errors import InputError, warn
+from ...base.units import Array
+from ...catalogue.spec import RunSpec
+
+
+def default_lags_s(spec: RunSpec, acoustic_radii: float) -> Array:
+    """Ten lags per shortest period, from zero to so many times the star's acoustic radius."""
+    step = 100 / spec.frequency_mhz[-1]
+    span = min(acoustic_radii * spec.model.acoustic_radius_s, longest_time_s(spec))
+    return step * np.arange(int(span / step) + 1)
+
+
+def longest_time_s(spec: RunSpec) -> float:
+    """Half the period of the sum over frequencies; later times are those of the other direction."""
+    if not spec.step_mhz:
+        raise InputError(f"Run {spec.config.name!r} has one frequency; times need a band of them.")
+    return 500 / spec.step_mhz
+
+
+def warn_if_unresolved(spec: RunSpec, filtered: Array) -> None:
+    """Lines narrower than the frequency step make results in time depend on the grid."""
+    passed = np.abs(filtered).max(axis=1)
+    narrowest = spec.damping_uhz[passed > 0.03 * passed.max()].min()
+    if narrowest < 0.999e3 * spec.step_mhz:
+        warn(
+            f"Run {spec.config.name!r} has unresolved lines: γ/2π falls to {narrowest:.2g} µHz, "
+            f"below the frequency step of {1e3 * spec.step_mhz:.2g} µHz, so waves wrap around in "
+            "time. Use damping.floor = true, or more frequencies."
+        )

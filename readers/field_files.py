@@ -1,0 +1,186 @@
+"""Axisymmetric fields from files: tables in (radius, latitude), and the HMI rotation map."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ..base.errors import InputError, require_choice
+from ..base.units import NHZ, Array
+from ..physics.fields import GridField
+from .model_tables import FRACTIONAL_RADIUS, LENGTHS_M, MAX_RADIUS
+from .table_cells import Lines
+from .tables import has_header, read_lines, read_numbers, read_table, require_values
+
+_VELOCITY = {"m/s": 1.0, "cm/s": 1e-2, "km/s": 1e3}
+_RELATIVE = {"relative": 1.0, "%": 1e-2}
+_ROTATION = {"nHz": 1.0, "µHz": 1e3, "mHz": 1e6, "Hz": 1e9, "rad/s": 1 / NHZ}
+# For each quantity: the other names of its column, and the units that it may state.
+QUANTITIES: dict[str, tuple[list[str], dict[str, float]]] = {
+    "rotation": (["omega", "Ω", "omega/2pi", "Ω/2π", "rotation_rate"], _ROTATION),
+    "stream_function": (["psi", "ψ"], {"kg/m/s": 1.0, "SI": 1.0}),
+    "u_r": ([], _VELOCITY),
+    "u_theta": (["u_θ"], _VELOCITY),
+    "sound_speed": (["dc/c", "δc/c"], _RELATIVE),
+    "density": (["drho/rho", "δρ/ρ"], _RELATIVE),
+    "damping": (["dgamma/gamma", "δγ/γ"], _RELATIVE),
+}
+HMI_LATITUDES = 49
+HMI_MESH = "rmesh.orig"
+
+_RADIUS = {"radius": ["r", *FRACTIONAL_RADIUS]}
+_ANGLES = {"latitude": ["lat"], "colatitude": ["colat"]}
+_ANGLE_UNITS = {"deg": 1.0, "rad": 180 / np.pi}
+_SLOWEST_NHZ = 1e-3
+_LARGEST_CHANGE = 100.0
+
+
+def load_field(path: str | Path, quantity: str, *, radius_m: float | None = None) -> GridField:
+    """A table with one row for each (radius, latitude) of a grid, in any order.
+
+    The values are in the column named after the quantity, or `value`: rotation in nHz,
+    stream_function, u_r and u_theta in SI, and sound_speed, density and damping as relative
+    changes. `radius_m` is needed only if the header gives the radii as lengths.
+    """
+    require_choice("quantity", quantity, QUANTITIES)
+    if quantity == "rotation":
+        return load_rotation(path, radius_m=radius_m)
+    return _read_field(read_lines(path), quantity, radius_m)
+
+
+def load_rotation(
+    path: str | Path, mesh: str | Path | None = None, *, radius_m: float | None = None
+) -> GridField:
+    """Ω/2π in nHz, from a table as for `load_field` or from an HMI or MDI rotation map.
+
+    A map takes its radii from the file `mesh`, by default the rmesh.orig beside it.
+    """
+    lines = read_lines(path)
+    if not has_header(lines, _RADIUS | _ANGLES | {"rotation": ["value"]}):
+        table = read_numbers(lines)
+        if table.shape[1] == HMI_LATITUDES:
+            return _rotation_map(table, Path(path), mesh)
+    if mesh is not None:
+        raise InputError(f"{path} is not a map of {HMI_LATITUDES} latitudes, so it takes no mesh.")
+    return _read_field(lines, "rotation", radius_m)
+
+
+def _rotation_map(table: pd.DataFrame, path: Path, mesh: str | Path | None) -> GridField:
+    """Rows are every nth radius of the mesh; columns run evenly from the pole to the equator."""
+    if mesh is None:
+        beside = [path.expanduser().with_name(name) for name in (HMI_MESH, f"{HMI_MESH}.gz")]
+        mesh = next((file for file in beside if file.exists()), None)
+    if mesh is None:
+        raise InputError(
+            f"{path} is an HMI rotation map, whose radii are in a separate file. Put the "
+            f"{HMI_MESH} that was published with it in the same folder."
+        )
+    radii = read_numbers(mesh, ["radius"])
+    r = radii["radius"].to_numpy()
+    valid = (r >= 0) & (r <= MAX_RADIUS) & (np.diff(r, prepend=-1) > 0)
+    require_values(radii, "radius", valid, "the mesh must rise from the centre, in units of R.")
+    if len(table) < 2 or len(r) not in (len(table), 4 * len(table) - 3):
+        raise InputError(
+            f"{path} has {len(table)} rows, which are neither all nor every fourth of the {len(r)} "
+            f"radii in {mesh}. One file is truncated, or they do not belong together."
+        )
+    values = np.hstack([table.to_numpy(), table.to_numpy()[:, -2::-1]])
+    latitude = np.linspace(-90, 90, values.shape[1])
+    return GridField(r[:: (len(r) - 1) // (len(table) - 1)], latitude, values, held=True)
+
+
+def _read_field(lines: Lines, quantity: str, radius_m: float | None) -> GridField:
+    aliases, value_units = QUANTITIES[quantity]
+    lengths = {unit: metres / (radius_m or np.nan) for unit, metres in LENGTHS_M.items()}
+    units = {"radius": {"R": 1.0} | lengths, quantity: value_units}
+    units |= dict.fromkeys(_ANGLES, _ANGLE_UNITS)
+    columns = _RADIUS | {quantity: ["value", *aliases]}
+    table = read_table(lines, columns, _ANGLES, units=units, refuse_similar=False)
+    if table["radius"].isna().any():
+        raise InputError(f"{lines.path} gives radius as a length; divide it by R and label it r/R.")
+    in_range = table["radius"].between(0, MAX_RADIUS)
+    require_values(table, "radius", in_range, "give radii in units of R, not in km or m.")
+    table["latitude"] = _latitude(table)
+    _require_plausible(table, quantity)
+    radius, latitude, values = _on_grid(table, quantity)
+    _require_both_hemispheres(latitude, quantity, lines.path)
+    return GridField(radius, latitude, values, held=quantity == "rotation")
+
+
+def _latitude(table: pd.DataFrame) -> pd.Series:
+    name = next((name for name in _ANGLES if name in table), None)
+    if name is None:
+        raise InputError(
+            f"{table.attrs['path']}: no column latitude among {table.attrs['labels'][:30]}. Name "
+            "it latitude (0° at the equator) or colatitude (0° at the north pole)."
+        )
+    latitude = table[name] if name == "latitude" else 90 - table[name]
+    # π written with a few digits may lie just beyond the pole.
+    limit = 90.01 if table.attrs["factors"].get(name, 1) != 1 else 90
+    rule = "it must be between 0° and 180°."
+    if name == "latitude":
+        rule = "it must be between −90° and 90°. If this is a colatitude, name the column so."
+    require_values(table, name, latitude.abs() <= limit, rule)
+    return latitude
+
+
+def _require_plausible(table: pd.DataFrame, quantity: str) -> None:
+    values = table[quantity]
+    if QUANTITIES[quantity][1] is _RELATIVE:
+        rule = f"it is a relative change, so it must be above −1 and below {_LARGEST_CHANGE:g}."
+        require_values(table, quantity, (values > -1) & (values < _LARGEST_CHANGE), rule)
+    unlabelled = quantity not in table.attrs["factors"]
+    if quantity == "rotation" and unlabelled and values.abs().max() < _SLOWEST_NHZ:
+        rule = 'that looks like Hz or rad/s. Give nHz, or state the unit, as "rotation (rad/s)".'
+        require_values(table, quantity, values == 0, rule)
+
+
+def _on_grid(table: pd.DataFrame, quantity: str) -> tuple[Array, Array, Array]:
+    """The axes and the values; a radius that stands twice at every latitude is a jump."""
+    path = table.attrs["path"]
+    radii, row = np.unique(table["radius"], return_inverse=True)
+    latitude, column = np.unique(table["latitude"], return_inverse=True)
+    if min(len(radii), len(latitude)) < 2:
+        raise InputError(f"{path} needs at least two radii and two latitudes.")
+    if (covered := table.groupby(row)["latitude"].nunique()).min() < len(latitude):
+        at = covered.argmin()
+        raise InputError(
+            f"{path} has no row for radius {radii[at]:.10g}, latitude "
+            f"{np.setdiff1d(latitude, latitude[column[row == at]])[0]:.10g}. Give each of its "
+            f"{len(radii)} radii at each of its {len(latitude)} latitudes."
+        )
+    counts = np.bincount(row * len(latitude) + column).reshape(len(radii), -1)
+    repeats = np.minimum(counts.min(axis=1), 2)
+    repeats[[0, -1]] = 1
+    rule = "it is repeated at one latitude. A jump needs an inner radius twice at every latitude."
+    require_values(table, "radius", counts[row, column] == repeats[row], rule)
+
+    # One line of indices for each latitude, in the order of the file.
+    order = np.argsort(column, kind="stable").reshape(len(latitude), -1)
+    steps = np.diff(row[order])
+    rising, falling = (steps >= 0).all(axis=1), (steps <= 0).all(axis=1)
+    if repeats.max() > 1 and not (rising | falling).all():
+        raise InputError(
+            f"{path} jumps at radius {radii[repeats.argmax()]:.10g}. To show which value is on "
+            "which side, the radii must rise or fall in order at each latitude."
+        )
+    order[falling] = order[falling, ::-1]
+    order = np.take_along_axis(order, np.argsort(row[order], kind="stable"), axis=1)
+    return np.repeat(radii, repeats), latitude, table[quantity].to_numpy()[order.T]
+
+
+def _require_both_hemispheres(latitude: Array, quantity: str, path: str | Path) -> None:
+    south, north = latitude[0], latitude[-1]
+    beyond = min(latitude[1] - 2 * south, 2 * north - latitude[-2])
+    if south < 0 < north and beyond >= 90 - 1e-3:
+        return
+    sign = "the opposite sign" if quantity in ("u_theta", "stream_function") else "the same value"
+    advice = "Extend the table to the poles."
+    if np.abs(latitude).max() < 3.2:
+        advice = 'If they are radians, label the column as in "latitude (rad)".'
+    elif not south < 0 < north:
+        advice = f"To mirror one hemisphere, repeat each row at −latitude with {sign}."
+    raise InputError(
+        f"{path}: the latitudes span {south:g}° to {north:g}°, but must cover both hemispheres to "
+        f"within one step of the poles. {advice}"
+    )

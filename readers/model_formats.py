@@ -1,0 +1,224 @@
+"""The formats of stellar evolution and oscillation codes: FGONG, AMDL, GYRE and MESA.
+
+Each reader returns None for a file of another format. tomso's loaders want a plain, well-formed
+file on disk, so the numbers are read here and tomso is left to interpret them.
+"""
+
+import re
+import struct
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow.compute as pc
+from tomso.adipls import ADIPLSStellarModel
+from tomso.constants import G_DEFAULT
+from tomso.fgong import FGONG
+
+from ..base.errors import InputError
+from ..base.units import Array
+from .numerals import parse_numbers, separate_touching
+from .table_cells import Lines, choose_separator, numeric_frame, split_line, usual_width
+from .tables import read_table, require_values
+
+CGS = {"radius": 1e-2, "sound_speed": 1e-2, "density": 1e3, "pressure": 1e-1}
+"""The SI value of each cgs unit."""
+MAX_INNER_RADIUS = 0.1
+"""A model that starts further out, in units of R, is only an envelope."""
+MESA_SOLAR_RADIUS_CM = 6.9598e10
+"""MESA's unit of length in the versions whose profiles do not state it."""
+
+_GYRE_VERSIONS = (1, 19, 100, 101, 120)
+_FIRST_LINES = 12
+
+
+@dataclass(frozen=True)
+class Structure:
+    """A star as its file gives it: `points` has radius (units of R), sound_speed and density (SI).
+
+    The index of `points` says where each stands in the file.
+    """
+
+    radius_m: float
+    points: pd.DataFrame
+
+
+def require_positive(table: pd.DataFrame, *columns: str) -> None:
+    """Refuse NaN, zero and negative values by name."""
+    for column in columns:
+        valid = np.isfinite(table[column]) & (table[column] > 0)
+        require_values(table, column, valid, "it must be a positive number.")
+
+
+def adiabatic_sound_speed(table: pd.DataFrame) -> pd.Series:
+    """c = sqrt(Γ₁ p/ρ), from the columns gamma1, pressure and density."""
+    require_positive(table, "density", "pressure", "gamma1")
+    return (table["gamma1"] * table["pressure"] / table["density"]) ** 0.5
+
+
+def read_fgong(lines: Lines) -> Structure | None:
+    """FGONG: remarks, a line of counts, the global constants, then the variables point by point."""
+    head = lines.rows(limit=_FIRST_LINES)
+    texts = list(head)
+    for number, text, following in zip(head.number, texts, texts[1:], strict=False):
+        counts = re.fullmatch(r"\s*(\d+)\s+(\d\d)\s+(\d\d)\s+\d+\s*", text)
+        if counts and len(re.findall(r"\.\d+[eEdD]?[-+]\d\d", following)) == 5:
+            rows = lines.rows(after=number)
+            break
+    else:
+        return None
+    points, constants, variables = map(int, counts.groups())
+    cells = pc.ascii_split_whitespace(pc.ascii_trim_whitespace(separate_touching(rows.text)))
+    values = parse_numbers(cells.flatten())
+    if len(values) != constants + points * variables:
+        raise InputError(
+            f"{lines.path}, line {number}: this FGONG file announces {points} points, or "
+            f"{constants + points * variables} numbers, but holds {len(values)}. "
+            "It is truncated or damaged."
+        )
+    star = FGONG(values[:constants], values[constants:].reshape(points, variables), G=G_DEFAULT)
+    starts = pc.list_parent_indices(cells).to_numpy()[constants::variables]
+    table = pd.DataFrame(
+        {"radius": star.r, "density": star.rho, "pressure": star.P, "gamma1": star.Gamma_1},
+        index=pd.Index(rows.number[starts], name="the point from line"),
+    )
+    table.attrs["path"] = lines.path
+    return _from_cgs(star.R, table.assign(sound_speed=adiabatic_sound_speed(table)))
+
+
+def read_amdl(content: bytes, path: str | Path) -> Structure | None:
+    """ADIPLS's binary model: a Fortran record of two counts, 8 constants and 6 or more columns."""
+    for order in "<>" if len(content) >= 12 else "":
+        size, _, points = struct.unpack_from(f"{order}3i", content)
+        if 1 < points < 1 << 24 and size in range(72 + 48 * points, 72 + 97 * points, 8 * points):
+            break
+    else:
+        return None
+    if len(content) != size + 8:
+        raise InputError(
+            f"{path}: an AMDL model of {points} points takes {size + 8} bytes, but the file has "
+            f"{len(content)}. It is truncated, or holds more than one model."
+        )
+    values = np.frombuffer(content, f"{order}f8", size // 8 - 1, offset=12).astype(float)
+    constants, variables = values[:8], values[8:].reshape(points, -1)
+    with np.errstate(all="ignore"):
+        star = ADIPLSStellarModel(constants, variables, G=G_DEFAULT)
+        # The file does not state its G, but the pressure next to the centre must meet p_c.
+        inner = np.argmin(np.where(star.x > 0, star.x, np.inf))
+        ratio = star.P_c * np.exp(-star.Gamma_1[inner] * star.Vg[inner] / 2) / star.P[inner]
+        if abs(ratio - 1) < 1e-3:
+            star = ADIPLSStellarModel(constants, variables, G=G_DEFAULT * ratio)
+        table = pd.DataFrame(
+            {"radius": star.r, "density": star.rho, "pressure": star.P, "gamma1": star.Gamma_1},
+            index=pd.RangeIndex(1, points + 1, name="point"),
+        )
+    table.attrs["path"] = path
+    return _from_cgs(star.R, table.assign(sound_speed=adiabatic_sound_speed(table)))
+
+
+def read_gyre(lines: Lines) -> Structure | None:
+    """GYRE's text model: "points M R L [version]", then one numbered row for each point."""
+    head = lines.rows(limit=_FIRST_LINES)
+    for number in head.number[:-1]:
+        rows = head.rows(after=number)
+        separator = choose_separator(rows)
+        first = head.rows(after=number - 1, limit=1)
+        cells = split_line(next(iter(first)), separator)
+        width = usual_width(rows, separator)
+        if len(cells) in (4, 5) and cells[0].isdigit() and 18 <= width <= 20:
+            break
+    else:
+        return None
+    positions = {"points": 0, "R": 2} | ({"version": 4} if len(cells) == 5 else {})
+    header = numeric_frame(first, separator, len(cells), positions).iloc[0]
+    version = header.get("version", 1)
+    if version not in _GYRE_VERSIONS:
+        raise InputError(
+            f"{lines.path}, line {number}: GYRE format {version / 100:.2f} is not one of "
+            f"{', '.join(f'{known / 100:.2f}' for known in _GYRE_VERSIONS)}. Save it as FGONG."
+        )
+    thermal = {"c_v": 9, "c_p": 10, "chi_rho": 12} if version == 1 else {"gamma1": 9}
+    positions = {"radius": 1, "pressure": 4, "density": 6, **thermal}
+    table = numeric_frame(lines.rows(after=number), separator, width, positions)
+    _require_count(table, header["points"])
+    if version == 1:
+        table["gamma1"] = table["chi_rho"] * table["c_p"] / table["c_v"]
+    return _from_cgs(header["R"], table.assign(sound_speed=adiabatic_sound_speed(table)))
+
+
+def read_mesa_profile(lines: Lines) -> Structure | None:
+    """A MESA profile, which gives r at the outer face of each cell but c and ρ at its middle."""
+    rows = lines.rows()
+    head = rows.rows(limit=_FIRST_LINES)
+    at = next((i for i, text in enumerate(head) if "num_zones" in text.lower()), None)
+    if at is None or len(rows) < at + 6:
+        return None
+    header = read_table(
+        rows.take(np.array([at, at + 1])),
+        {"num_zones": ()},
+        {"photosphere_r": (), "rsun": (), "r_center": ()},
+        refuse_similar=False,
+    ).iloc[0]
+    logs = {"radius": "logR", "density": "logRho", "pressure": "logP"}
+    names = {"radius": (), "density": ["rho"], "pressure": (), "sound_speed": ["csound"]}
+    table = read_table(
+        rows.rows(after=rows.number[at + 2]),
+        {},
+        names | dict.fromkeys([*logs.values(), "gamma1"], ()),
+        refuse_similar=False,
+    )
+    _require_count(table, header["num_zones"])
+    for name, log in logs.items():
+        if name not in table and log in table:
+            table[name] = 10 ** table[log]
+    if "sound_speed" not in table and {"density", "pressure", "gamma1"} <= set(table):
+        table["sound_speed"] = adiabatic_sound_speed(table)
+    if not {"radius", "density", "sound_speed"} <= set(table):
+        raise InputError(
+            f"{lines.path}: a MESA profile needs radius or logR, logRho, and either csound or "
+            "gamma1 and logP. Add them to profile_columns.list, or have MESA write FGONG."
+        )
+    require_positive(table, "radius", "density", "sound_speed")
+    radius = header.get("photosphere_r", table["radius"].max())
+    table = _at_cell_middles(table, header.get("r_center", 0.0))
+    unit = header.get("rsun", MESA_SOLAR_RADIUS_CM)
+    return _from_cgs(radius * unit, table.assign(radius=table["radius"] * unit))
+
+
+def _at_cell_middles(table: pd.DataFrame, centre: float) -> pd.DataFrame:
+    """Move each row to the radius that halves its cell's mass, and add the outermost face."""
+    if table["radius"].iloc[0] < table["radius"].iloc[-1]:
+        table = table.iloc[::-1]
+    faces = table["radius"].to_numpy()
+    if faces[-1] > MAX_INNER_RADIUS * faces[0]:
+        centre = faces[-1]
+    middles = np.cbrt((faces**3 + np.append(faces[1:], centre) ** 3) / 2)
+    result = table.iloc[[0, *range(len(table))]].assign(radius=np.append(faces[0], middles))
+    if len(middles) > 1 and middles[0] > middles[1]:
+        reach = (faces[0] - middles[0]) / (middles[0] - middles[1])
+        for name in ("sound_speed", "density"):
+            values: Array = table[name].to_numpy()
+            result[name] = np.append(values[0] * (values[0] / values[1]) ** reach, values)
+    return result
+
+
+def _require_count(table: pd.DataFrame, announced: float) -> None:
+    if len(table) != announced:
+        raise InputError(
+            f"{table.attrs['path']} announces {announced:.0f} points but holds {len(table)}. "
+            "It is truncated or was edited."
+        )
+
+
+def _from_cgs(radius_cm: float, table: pd.DataFrame) -> Structure:
+    if not 0 < radius_cm < np.inf:
+        raise InputError(
+            f"{table.attrs['path']}: the radius R is {radius_cm}; it must be positive."
+        )
+    points = table.assign(
+        radius=table["radius"] / radius_cm,
+        sound_speed=table["sound_speed"] * CGS["sound_speed"],
+        density=table["density"] * CGS["density"],
+    )
+    return Structure(float(radius_cm) * CGS["radius"], points)

@@ -1,0 +1,46 @@
+"""A rotation law, however the user gives it."""
+
+from pathlib import Path
+
+import numpy as np
+
+from ..base.errors import InputError
+from ..base.units import NHZ, Array, Field, colatitude
+from ..physics.flows import solar_rotation_nhz
+from ..physics.model import StellarModel
+from .field_files import load_rotation
+
+RotationLike = str | float | Path | Field
+"""`"solar"`, a rigid rate in nHz, a file, or Ω/2π in nHz as f(radius, latitude)."""
+RATE_RULE = "a rate is Ω/2π in nHz, of a size from 0.001 to 1e6, or 0"
+
+
+def is_rate_nhz(rate: float) -> bool:
+    """Whether a number follows `RATE_RULE`, as a star's rate in Hz or rad/s does not."""
+    return rate == 0 or 1e-3 <= abs(rate) <= 1e6
+
+
+def rotation_law(model: StellarModel, rotation: RotationLike) -> Field:
+    """Ω/2π in nHz as a function of (radius, latitude)."""
+    if callable(rotation):
+        return rotation
+    if str(rotation).lower() == "solar":
+        return solar_rotation_nhz
+    try:
+        rate = float(str(rotation))
+    except ValueError:
+        return load_rotation(str(rotation), radius_m=model.radius_m)
+    if not is_rate_nhz(rate):
+        raise InputError(f"rotation = {rate:g} is not allowed: {RATE_RULE}.")
+    return lambda radius, latitude: np.full(np.broadcast(radius, latitude).shape, rate)
+
+
+def rotation_flow(model: StellarModel, rotation: RotationLike) -> dict[str, Field]:
+    """{"u_phi": Ω r sin θ in m/s}, as `predict_travel_time` takes it."""
+    law = rotation_law(model, rotation)
+
+    def u_phi(radius: Array, latitude: Array) -> Array:
+        arm = model.radius_m * np.asarray(radius) * np.sin(colatitude(latitude))
+        return NHZ * np.asarray(law(radius, latitude)) * arm
+
+    return {"u_phi": u_phi}

@@ -1,0 +1,163 @@
+"""Finding the header of a table, and what its labels say about names and units."""
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..base.errors import InputError
+from .table_cells import Lines, choose_separator, count_numbers, split_line, usual_width
+
+Aliases = Mapping[str, Iterable[str]]
+"""For each column's name, the other names that a file may give it."""
+Units = Mapping[str, Mapping[str, float]]
+"""For a column's name, the units that a label may state and the factor that converts each."""
+
+HEAD_LINES = 200
+"""How many lines a header may stand from the first line that is not a comment."""
+
+_BRACKETS = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]")
+_WORDS = re.compile(r"[^\s(\[]+(?:\s*[(\[][^()\[\]]*[)\]])?|\S+")
+_SPELLINGS = {"μ": "u", "micro": "u", "°": "deg", "☉": "sun", "⊙": "sun", "%": "percent"}
+_USUAL_UNITS = {"deg", "rad", "s", "min", "m", "km", "ms", "mhz", "uhz", "nhz"}
+_UNIT_WORDS = {r"degrees?": "deg", r"sec(onds?)?": "s", r"radians?": "rad", "muhz": "uhz"}
+
+
+@dataclass(frozen=True)
+class Header:
+    """The labels of a table's columns, and the separator of the rows below them."""
+
+    line: int
+    labels: list[str]
+    separator: str
+
+
+def name_key(label: str) -> str:
+    """A label without case, spaces or punctuation."""
+    key = unicodedata.normalize("NFKC", label).casefold()
+    for old, new in _SPELLINGS.items():
+        key = key.replace(old, new)
+    return re.sub(r"[\W_]", "", key)
+
+
+def unit_key(unit: str) -> str:
+    """One spelling for a unit: "cm/sec", "cm s^-1" and "cm_s" all give "cms"."""
+    key = name_key(re.sub("[-−]1", "", unicodedata.normalize("NFKC", unit)))
+    for old, new in _UNIT_WORDS.items():
+        key = re.sub(old, new, key)
+    return key
+
+
+class Vocabulary:
+    """The labels that stand for each column, with or without a unit."""
+
+    def __init__(self, aliases: Aliases, units: Units) -> None:
+        self.units = units
+        self.names = {
+            name_key(alias): name
+            for name, others in aliases.items()
+            for alias in ([others] if isinstance(others, str) else others)
+        } | {name_key(name): name for name in aliases}
+        self.with_units = {
+            key + unit_key(unit): (name, unit)
+            for key, name in self.names.items()
+            for unit in units.get(name, ())
+        }
+
+    def identify(self, label: str) -> tuple[str, str] | None:
+        """The column that a label names, and the unit that it states, which may be empty."""
+        key = name_key(label)
+        if key in self.names:
+            return self.names[key], ""
+        if parts := _BRACKETS.fullmatch(label):
+            stem, unit = name_key(parts[1]), parts[2]
+            if stem in self.names:
+                return self.names[stem], unit
+            if stem + unit_key(unit) in self.names:
+                return self.names[stem + unit_key(unit)], ""
+        return self.with_units.get(key)
+
+    def resembled(self, label: str, cutoff: float = 0.8) -> str | None:
+        """The column of which an unknown label may be a misspelling."""
+        keys = self.names | {key: name for key, (name, _) in self.with_units.items()}
+        word = name_key(_BRACKETS.sub(r"\1", label))
+        close = difflib.get_close_matches(word, keys, n=1, cutoff=cutoff)
+        return keys[close[0]] if close else None
+
+    def suggestion(self, labels: Iterable[str], absent: Sequence[str]) -> str:
+        """Return " Did you mean …?" if an unknown label is close to an absent column's name."""
+        for label in labels:
+            if not self.identify(label) and (name := self.resembled(label, 0.6)) in absent:
+                return f" Did you mean {name!r} for {label!r}?"
+        return ""
+
+    def is_unit(self, cell: str) -> bool:
+        """Whether a cell below a label can only be a unit."""
+        known = {unit_key(unit) for units in self.units.values() for unit in units}
+        in_brackets = re.fullmatch(r"[(\[]([^\d.+-].*|[-1]?)[)\]]", cell)
+        return bool(in_brackets) or (cell[:1].isalpha() and unit_key(cell) in known | _USUAL_UNITS)
+
+    def factor(self, name: str, unit: str, place: str) -> float | None:
+        """What converts a column from its stated unit; None if the label states none."""
+        key, known = unit_key(unit), self.units.get(name, {})
+        for spelling, factor in known.items():
+            if key == unit_key(spelling):
+                return factor
+        own = {unit_key("_".join(name.split("_")[i:])) for i in range(1, name.count("_") + 1)}
+        if key in ("", "1") or (not known and key in {*own, "deg"}):
+            return None
+        raise InputError(
+            f"{place}: column {name} cannot be in {unit!r}. "
+            + (f"Give it in {' or '.join(known)}." if known else f"Convert it and label it {name}.")
+        )
+
+
+def find_header(lines: Lines, vocabulary: Vocabulary) -> Header | None:
+    """The line above the first row that best names the columns, commented or not.
+
+    A title may name columns too, so a line with as many labels as the rows have cells comes first.
+    """
+    first = int(np.argmin(np.append(lines.is_comment, False)))
+    head = lines.take(np.arange(max(first - HEAD_LINES, 0), min(first + HEAD_LINES, len(lines))))
+    candidates: list[tuple[int, bool, list[str], str, int]] = []
+    for number, is_comment, text in zip(head.number, head.is_comment, head, strict=True):
+        if not is_comment and any(
+            is_row(split_line(text, separator), len(labels), count)
+            for _, _, labels, _, count in candidates
+            for separator in lines.separators
+        ):
+            break
+        for labels, separator in _readings(text, lines.separators):
+            count = sum(vocabulary.identify(label) is not None for label in labels)
+            if count and not count_numbers(labels) >= len(labels) / 2:
+                candidates.append((int(number), bool(is_comment), labels, separator, count))
+
+    best, best_merit = None, (False, False, 0)
+    for number, is_comment, labels, separator, count in candidates[-HEAD_LINES:]:
+        rows = head.rows(after=number) or lines.rows(after=number, limit=1)
+        if rows and (is_comment or separator in " \t"):
+            separator = choose_separator(rows, len(labels))
+        fits = bool(rows) and usual_width(rows, separator) == len(labels)
+        merit = (fits and count > 1, not is_comment and 2 * count > len(labels), count)
+        if best is None or (merit >= best_merit and labels != best.labels):
+            best, best_merit = Header(number, labels, separator), merit
+    return best
+
+
+def is_row(cells: Sequence[str], width: int, numbers: int) -> bool:
+    """Whether cells could be a row of a table that wide, with that many numeric columns."""
+    return abs(len(cells) - width) <= 1 and count_numbers(cells) >= min(max(2, numbers), width)
+
+
+def _readings(text: str, separators: Sequence[str]) -> Iterator[tuple[list[str], str]]:
+    """The ways to cut a line into labels; with spaces, a unit in brackets stays with its name."""
+    text = re.sub(r"(?i)^\s*(columns?|fields)\s*[:=]\s*", "", text)
+    for separator in separators:
+        if separator != " " and separator in text:
+            yield split_line(text, separator), separator
+    for words in (re.split(r"\s{2,}", text.strip()), _WORDS.findall(text)):
+        if not any(s in re.sub(r"\(.*?\)|\[.*?\]", "", w) for w in words for s in ",;"):
+            yield split_line("\n".join(words), "\n"), " " if " " in separators else separators[0]

@@ -1,0 +1,74 @@
+"""Sharing the tasks of a query among threads or MPI ranks, with progress."""
+
+import threading
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from ..base.threads import for_each
+from ..base.units import Array
+from ..catalogue.stored_run import StoredRun
+from ..precompute.dispatch import run_tasks
+from ..precompute.launch import run_on_ranks
+from ..precompute.progress import Progress
+from ..precompute.world import communicator, is_leader
+from ..query.inversions.matrix import Task
+from ..query.times.measurement import How, Measurement
+
+Job = Callable[..., Array]
+"""A function of a measurement, with the keyword `spread`. It must pickle."""
+
+
+def shared(job: Job, measurement: Measurement, label: str, ranks: int, progress: bool) -> Array:
+    """Do a job on this process's threads, on new ranks, or on the ranks of a running MPI job."""
+    if ranks == 1 or communicator():
+        return run_on_ranks(ranks, partial(_work, job, measurement, label, progress))
+    run, how = measurement.run, replace(measurement.how, filter=_Sampled(measurement.filtered))
+    call = partial(_work_afresh, job, run.root, run.record.name, how, label, progress)
+    return run_on_ranks(ranks, call)
+
+
+@dataclass(frozen=True, eq=False)
+class _Sampled:
+    """A filter's values on the run's grid. Unlike a function, they can be sent to other ranks."""
+
+    values: Array
+
+    def __call__(self, degree: Array, frequency_mhz: Array) -> Array:
+        return self.values
+
+
+def _work_afresh(job: Job, root: Path, name: str, how: How, label: str, progress: bool) -> Array:
+    return _work(job, Measurement(StoredRun(root, name, True), how), label, progress)
+
+
+def _work(job: Job, measurement: Measurement, label: str, progress: bool) -> Array:
+    with Progress(label, progress and is_leader()) as display:
+        return job(measurement, spread=_Crew(display))
+
+
+class _Crew:
+    """The `Spread` of one job. Every rank ends with the whole total."""
+
+    def __init__(self, display: Progress) -> None:
+        self._display, self._done, self._lock = display, 0.0, threading.Lock()
+
+    def __call__(
+        self, total: Array, tasks: Sequence[Task], share: float, threads: bool = True
+    ) -> None:
+        def add(result: tuple[Any, Array]) -> None:
+            with self._lock:
+                total[result[0]] += result[1]
+                self._done += share / len(tasks)
+                self._display.update(min(self._done + 1e-9, 1.0))
+
+        if world := communicator():
+            run_tasks(world, len(tasks), lambda i, _: tasks[i](), lambda _, result: add(result))
+            world.Bcast(total)
+        elif threads:
+            for_each(lambda task: add(task()), tasks)
+        else:
+            for task in tasks:
+                add(task())
