@@ -17,6 +17,10 @@ from ..base.units import MHZ, Array
 
 SPLINE_DEGREE = 5
 SPLINE_INTERVALS = 160
+G_TODAY = 6.67430e-11
+"""The gravitational constant in m³/(kg s²) (CODATA 2018), for a model that states none."""
+G_MODEL_S = 6.67232e-11
+"""The value that Model S was made with. Today's would move its f modes by 0.2 µHz."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +28,7 @@ class StellarModel:
     """ln c and ln ρ (SI) as B-splines of r/R, from the centre to `top`.
 
     `edges` are the radii where the model is not smooth; meshes put a vertex on each.
+    `big_g` is the gravitational constant that the model was made with, in m³/(kg s²).
     """
 
     name: str
@@ -31,6 +36,7 @@ class StellarModel:
     log_sound_speed: BSpline
     log_density: BSpline
     edges: tuple[float, ...] = ()
+    big_g: float = G_TODAY
 
     def __repr__(self) -> str:
         return f"StellarModel({self.name!r}, R = {self.radius_m:.6g} m, top = {self.top:.7g} R)"
@@ -96,8 +102,11 @@ class StellarModel:
             log_density=changed(self.log_density, density),
         )
 
-    def to_dict(self) -> dict[str, Any]:
-        """Plain data for JSON; `from_dict` restores the model exactly."""
+    def to_dict(self, gravity: bool = False) -> dict[str, Any]:
+        """Plain data for JSON, from which `from_dict` restores the model.
+
+        gravity: whether to include G. Without gravity it has no effect, and names no other run.
+        """
         return {
             "name": self.name,
             "radius_m": self.radius_m,
@@ -106,7 +115,7 @@ class StellarModel:
             "log_sound_speed": self.log_sound_speed.c.tolist(),
             "log_density": self.log_density.c.tolist(),
             "edges": list(self.edges),
-        }
+        } | ({"big_g": self.big_g} if gravity else {})
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> "StellarModel":
@@ -115,7 +124,8 @@ class StellarModel:
             BSpline(data["knots"], data[key], data["spline_degree"])
             for key in ("log_sound_speed", "log_density")
         )
-        return cls(data["name"], data["radius_m"], log_c, log_rho, tuple(data["edges"]))
+        big_g = data.get("big_g", G_MODEL_S if data["name"] == "Model S" else G_TODAY)
+        return cls(data["name"], data["radius_m"], log_c, log_rho, tuple(data["edges"]), big_g)
 
     def _inside(self, radius: ArrayLike) -> Array:
         r = np.asarray(radius, dtype=float)
