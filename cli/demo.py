@@ -173,7 +173,7 @@ def _invert(quiet: "hk.Run", flowing: "hk.Run", sizes: Sizes) -> Any:
 
 
 def _draw_kernels(quiet: "hk.Run", a: "hk.Point", b: "hk.Point") -> "Figure":
-    from ..query.plots.kernels import plot_kernels
+    from heliokern.drawing import plot_kernels
 
     return plot_kernels(
         quiet.kernel("sound_speed", a, b, measurement="mean"),

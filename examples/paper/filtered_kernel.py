@@ -14,7 +14,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import heliokern as hk
-from heliokern.query.plots.kernels import draw_kernel
+from heliokern.drawing import draw_kernel
 
 A, B = hk.Point(lat=90), hk.Point(lat=90 - 15.36)
 

@@ -14,7 +14,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import heliokern as hk
-from heliokern.query.plots.style import draw_polar
+from heliokern.drawing import draw_polar
 
 
 def main(output: Path) -> dict[str, float]:

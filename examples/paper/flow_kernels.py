@@ -16,7 +16,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import heliokern as hk
-from heliokern.query.plots.kernels import draw_kernel
+from heliokern.drawing import draw_kernel
 
 FLOWING = {
     "name": "cell",

@@ -15,8 +15,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import heliokern as hk
-from heliokern.query.plots.kernels import draw_kernel
-from heliokern.query.plots.style import draw_polar, set_title
+from heliokern.drawing import draw_kernel, draw_polar, set_title
 
 A, B = hk.Point(lat=90), hk.Point(lat=45)
 

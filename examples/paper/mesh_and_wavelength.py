@@ -15,7 +15,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import heliokern as hk
-from heliokern.query.plots.style import draw_polar
+from heliokern.drawing import draw_polar
 
 SOURCE = hk.Point(lat=90, height_km=-139_198)
 CONFIG = {

@@ -14,7 +14,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 import heliokern as hk
-from heliokern.query.plots.spectra import draw_spectrum
+from heliokern.drawing import draw_spectrum
 
 CONFIG = {
     "name": "power-spectrum",

@@ -17,8 +17,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 
-from heliokern.physics import shells
-from heliokern.precompute.solvers.shell_problem import ShellProblem, convergence_slope
+from heliokern.validation import OUTER_RADII, ShellProblem, convergence_slope
 
 MESHES = {3: [8, 10, 13], 4: [5, 7, 9], 6: [3, 4, 6], 8: [3, 4, 6, 8]}
 """For each order of the elements, the cells per R of its meshes."""
@@ -74,7 +73,7 @@ def draw_wave(axes: Axes, problem: ShellProblem, fields: list[np.ndarray]) -> No
     values, radius = np.array(fields)[:, :, -1].real.T @ turn, problem.mesh.nodes[:, None]
     x, y = radius * np.cos(longitude), radius * np.sin(longitude)
     picture = axes.pcolormesh(x, y, values, cmap="RdBu_r", vmin=-2, vmax=2, shading="gouraud")
-    for edge in shells.OUTER_RADII:
+    for edge in OUTER_RADII:
         axes.plot(edge * np.cos(longitude), edge * np.sin(longitude), color="0.2", linewidth=0.7)
     axes.set(aspect="equal", xlabel="x / R", ylabel="y / R", title="The wave, by fem2d")
     axes.figure.colorbar(picture, label="Re g", extend="both", shrink=0.85)

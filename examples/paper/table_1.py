@@ -16,7 +16,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import heliokern as hk
-from heliokern.query.plots.spectra import draw_spectrum
+from heliokern.drawing import draw_spectrum
 
 DEGREE, RADIAL_ORDER = 85, 8
 NAMES = {"nu_uhz": "ν (µHz)", "a1_nhz": "a1 (nHz)", "a2_nhz": "a2 (nHz)", "a3_nhz": "a3 (nHz)"}

@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 from scipy.signal import hilbert
 
 import heliokern as hk
-from heliokern.query.plots.spectra import draw_time_distance, draw_traces
+from heliokern.drawing import draw_time_distance, draw_traces
 
 CONFIG = {
     "name": "time-distance",

@@ -1,5 +1,7 @@
 """Choosing the figure for a result."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from typing import Any
 
@@ -20,7 +22,12 @@ FIGURES: dict[object, Callable[..., Figure]] = {
 
 
 def plot(result: Any, **options: Any) -> Figure:
-    """The standard Matplotlib figure of a query's result."""
+    """The standard Matplotlib figure of a result.
+
+    result: what a query or an inversion returned.
+    options: `saturation` for kernels, waves and time–distance diagrams, `decades` for spectra,
+        `pair` for a kernel matrix, and `field` and `target` for an inversion.
+    """
     array = isinstance(result, xr.DataArray)
     kind = result.name if array else getattr(result, "attrs", {}).get("kind")
     if kind in FIGURES:

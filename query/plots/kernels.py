@@ -1,5 +1,7 @@
 """Figures of kernels."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
@@ -33,7 +35,11 @@ def plot_kernel(kernel: xr.DataArray, saturation: float = 1.0) -> Figure:
 
 
 def plot_kernels(*kernels: xr.DataArray, saturation: float = 1.0) -> Figure:
-    """Kernels in the meridional plane side by side, each showing the part around its ray."""
+    """A figure of kernels side by side, each showing the part around its ray.
+
+    kernels: results of `Run.kernel`.
+    saturation: a larger one brings out weaker values.
+    """
     figure = new_figure(6.3 * len(kernels), 6.1)
     panels = figure.subplots(1, len(kernels), squeeze=False)[0]
     for axes, kernel in zip(panels, kernels, strict=True):
@@ -45,7 +51,12 @@ def plot_kernels(*kernels: xr.DataArray, saturation: float = 1.0) -> Figure:
 
 
 def draw_kernel(axes: Axes, kernel: xr.DataArray, saturation: float = 1.0) -> None:
-    """`plot_kernel` on existing axes."""
+    """Draw a kernel times the sound speed, with its ray and a colour bar.
+
+    axes: the Matplotlib axes.
+    kernel: a result of `Run.kernel`, of `Run.kernel_cut`, or of `Run.kernel_3d` at one radius.
+    saturation: a larger one brings out weaker values.
+    """
     if kernel.ndim == 3 and kernel.sizes["radius"] > 1:
         raise InputError(
             "A figure shows a 3D kernel at one radius. Give a single radius or a cut, or save the "

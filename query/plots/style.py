@@ -1,5 +1,7 @@
 """What all figures share. They are made without pyplot, so they need no display."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
@@ -20,22 +22,34 @@ def new_figure(width: float = 7.5, height: float = 4.5) -> Figure:
 
 
 def label(variable: xr.DataArray) -> str:
-    """An axis label with its unit."""
+    """An axis label with its unit, such as "Latitude (°)".
+
+    variable: a result, or one of its coordinates.
+    """
     name, units = variable.attrs.get("long_name", variable.name), variable.attrs.get("units", "1")
     return f"{name}" if units == "1" else f"{name} ({_PRETTY.get(units, units)})"
 
 
 def set_title(axes: Axes, *parts: Any) -> None:
-    """A title of the parts that are there, taken as plain text."""
+    """Give axes a title in the style of the standard figures.
+
+    axes: the Matplotlib axes.
+    parts: pieces of plain text, which are joined by commas. Empty ones are left out.
+    """
     axes.set_title(", ".join(str(part) for part in parts if part), fontsize=10, parse_math=False)
 
 
 def draw_polar(
     axes: Axes, radius: Array, angle_deg: Array, values: Array, limit: float, upright: bool = False
 ) -> ScalarMappable:
-    """Values over (radius, angle) at true aspect, on a diverging scale from −limit to limit.
+    """Draw a field in a plane at true aspect, and return the image, for a colour bar.
 
-    The angle is a latitude, or with `upright` counts clockwise from the vertical.
+    axes: the Matplotlib axes.
+    radius: radii in units of R.
+    angle_deg: latitudes in °.
+    values: the field over (radius, angle).
+    limit: the diverging colours run from −limit to limit.
+    upright: count the angle clockwise from the vertical, as in a cut through a pair.
     """
     x, y = polar_points(radius[:, None], angle_deg, upright)
     mesh = axes.pcolormesh(
@@ -47,6 +61,11 @@ def draw_polar(
 
 
 def polar_points(radius: Any, angle_deg: Any, upright: bool = False) -> tuple[Array, Array]:
-    """The drawing coordinates that `draw_polar` uses."""
+    """The coordinates (x, z) in units of R at which `draw_polar` draws a place.
+
+    radius: radii in units of R.
+    angle_deg: latitudes in °, which broadcast against the radii.
+    upright: count the angle clockwise from the vertical.
+    """
     angle = np.radians(90 - angle_deg if upright else angle_deg)
     return radius * np.cos(angle), radius * np.sin(angle)
