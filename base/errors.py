@@ -27,6 +27,10 @@ class WriteError(CatalogueError):
     """A file could not be written, as on a full disk."""
 
 
+class ReadError(CatalogueError):
+    """The system would not read a file or a folder, which may well be whole."""
+
+
 class RankError(HeliokernError):
     """An MPI rank died, or failed in a way that has no error of its own."""
 

@@ -24,6 +24,8 @@ _SETTINGS: dict[str, Any] = {
     "autoload_known_extensions": False,
     "temp_directory": "",
 }
+_FILE_OPTIONS = "BLOCK_SIZE 16384, STORAGE_VERSION 'v1.2.0'"
+"""The storage version is that of the lowest DuckDB that heliokern allows."""
 _UNREADABLE = (duckdb.Error, UnicodeDecodeError)
 """DuckDB may quote a damaged file's bytes in its message, which then fails to decode."""
 _IDLE: list[duckdb.DuckDBPyConnection] = []
@@ -46,7 +48,7 @@ def _built(root: Path) -> bytes:
     with tempfile.TemporaryDirectory(prefix="heliokern-") as folder:
         path = Path(folder, INDEX)
         with duckdb.connect(config=_SETTINGS | {"threads": 1}) as connection:
-            connection.execute(f"ATTACH {_literal(path)} AS fresh (BLOCK_SIZE 16384)")
+            connection.execute(f"ATTACH {_literal(path)} AS fresh ({_FILE_OPTIONS})")
             connection.execute("USE fresh; BEGIN")
             connection.execute(f"CREATE TABLE built AS SELECT '{_fingerprint(root)}' AS state")
             fill_index(connection, root)

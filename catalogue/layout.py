@@ -7,14 +7,13 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from ..base.errors import InputError, WriteError
+from ..base.errors import InputError, ReadError, WriteError
 from .config import check_name
 from .record import KINDS, Partition
 
 INDEX = "index.duckdb"
 TEMPORARY = ".tmp"
-_PART = re.compile(r"part-(\d+)-(\d+)-([0-9a-f]{16})\.parquet")
-_FOLDER = re.compile(r"flow=(-1|0|1)/source=([^/]+)/m=(-?\d+)")
+_PART = r"part-(\d+)-(\d+)-([0-9a-f]{16})\.parquet"
 
 
 class Part(NamedTuple):
@@ -57,8 +56,15 @@ def partition_folder(root: Path, run: str, partition: Partition) -> Path:
 
 
 def run_names(root: Path) -> list[str]:
-    """The runs that have a description on disk."""
-    return sorted(path.parent.name for path in root.glob("runs/[!.]*/run.json"))
+    """The runs that have a description on disk, or may have one in a folder that is unreadable."""
+    names = []
+    for name in listing(root / "runs"):
+        try:
+            described = not name.startswith(".") and present(root / "runs" / name / "run.json")
+        except ReadError:
+            described = True
+        names += [name] * described
+    return names
 
 
 def orphan_names(root: Path) -> list[str]:
@@ -69,20 +75,69 @@ def orphan_names(root: Path) -> list[str]:
 
 
 def scan_parts(root: Path, run: str) -> Iterator[Part]:
-    """The finished files of a run, from their names alone."""
+    """The finished files of a run, from their names alone. An unreadable folder is an error."""
     for kind in KINDS:
-        top = data_folder(root, run, kind)
-        for folder, _, names in os.walk(top):
-            if not (key := _FOLDER.fullmatch(Path(folder).relative_to(top).as_posix())):
-                continue
-            partition = Partition(kind, int(key[1]), key[2], int(key[3]))
-            for name in sorted(names):
-                if part := _PART.fullmatch(name):
-                    try:
-                        size = Path(folder, name).stat().st_size
-                    except FileNotFoundError:
-                        continue
-                    yield Part(partition, int(part[1]), int(part[2]), part[3], size)
+        for flow, above in _matching(data_folder(root, run, kind), "flow=(-1|0|1)"):
+            for source, middle in _matching(above, "source=(.+)"):
+                for order, folder in _matching(middle, r"m=(-?\d+)"):
+                    partition = Partition(kind, int(flow[1]), source[1], int(order[1]))
+                    for part, path in _matching(folder, _PART):
+                        if status := _status(path):
+                            start, stop = int(part[1]), int(part[2])
+                            yield Part(partition, start, stop, part[3], status.st_size)
+
+
+def _matching(folder: Path, pattern: str) -> Iterator[tuple[re.Match[str], Path]]:
+    return ((x, folder / name) for name in listing(folder) if (x := re.fullmatch(pattern, name)))
+
+
+def listing(folder: Path) -> list[str]:
+    """The sorted names in a folder. There are none only if the system says that it is not there."""
+    try:
+        with os.scandir(folder) as entries:
+            return sorted(entry.name for entry in entries)
+    except (FileNotFoundError, NotADirectoryError):
+        for link in (folder, folder.parent):
+            if link.is_symlink() and not present(link):
+                raise ReadError(
+                    f"Cannot read {link}: it is a link to {link.readlink()}, which is not there. "
+                    "Mount that disk, or delete the link."
+                ) from None
+        return []
+    except OSError as error:
+        raise unreadable(folder, error) from None
+
+
+def present(path: Path) -> bool:
+    """Like `Path.exists`, but a path that the system cannot look up is an error."""
+    return _status(path) is not None
+
+
+def _status(path: Path) -> os.stat_result | None:
+    try:
+        return path.stat()
+    except (FileNotFoundError, NotADirectoryError):
+        return None
+    except OSError as error:
+        raise unreadable(path, error) from None
+
+
+def read_whole(path: Path) -> bytes:
+    """The bytes of a file."""
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise unreadable(path, error) from None
+
+
+def unreadable(path: Path, error: BaseException | str) -> ReadError:
+    """The error for what the system would not read."""
+    number = getattr(error, "errno", None)
+    reason = os.strerror(number) if number else str(error).rstrip(".\n") or "out of memory"
+    return ReadError(
+        f"Cannot read {path}: {reason}. The data may well be whole: check the permissions and the "
+        "file system, and try again."
+    )
 
 
 def temporary_beside(path: Path) -> Path:

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import xxhash
 
-from ..base.errors import CatalogueError, InputError, NotStoredError, suggestion
-from .layout import checked_name, write_whole
+from ..base.errors import CatalogueError, InputError, NotStoredError, ReadError, suggestion
+from .layout import checked_name, listing, read_whole, write_whole
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -38,7 +38,7 @@ def load_result(root: Path, name: str) -> "xr.Dataset":
     import xarray as xr
 
     path = _newest(root, name)
-    content = path.read_bytes()
+    content = read_whole(path)
     if xxhash.xxh3_64_hexdigest(content) != path.suffixes[-2][1:]:
         raise CatalogueError(f"{path} is damaged. Compute it again and overwrite it.")
     return xr.load_dataset(io.BytesIO(content), engine="scipy")
@@ -52,12 +52,17 @@ def remove_result(root: Path, name: str) -> None:
 
 def result_names(root: Path) -> list[str]:
     """The names of the stored results."""
-    return sorted({_name_of(path) for path in root.glob("results/[!.]*.*.nc")})
+    return sorted({_name_of(path) for path in _all_files(root)})
 
 
 def scan_results(root: Path) -> Iterator[dict[str, Any]]:
     """A row of the index for each stored result."""
-    for name in result_names(root):
+    try:
+        names = result_names(root)
+    except ReadError as error:
+        yield {"name": "results/", "kind": "unreadable", "description": str(error)}
+        return
+    for name in names:
         import xarray as xr
 
         row: dict[str, Any] = {"name": name, "kind": "unreadable"}
@@ -75,9 +80,14 @@ def _name_of(path: Path) -> str:
     return path.name.rsplit(".", 2)[0]
 
 
+def _all_files(root: Path) -> list[Path]:
+    paths = (root / "results" / name for name in listing(root / "results"))
+    return [path for path in paths if path.match("[!.]*.*.nc")]
+
+
 def _files(root: Path, name: str) -> list[Path]:
-    found = (root / "results").glob(f"{checked_name(name)}.*.nc")
-    return [path for path in found if _name_of(path) == name]
+    wanted = checked_name(name)
+    return [path for path in _all_files(root) if _name_of(path) == wanted]
 
 
 def _newest(root: Path, name: str) -> Path:
