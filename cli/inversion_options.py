@@ -64,7 +64,10 @@ class BasisOptions:
     ] = "meridional"
     splines: Annotated[int, typer.Option(help="B-splines in radius.", **_BASIS)] = 60
     degrees: Annotated[int, typer.Option(help="Legendre functions in latitude.", **_BASIS)] = 16
-    bottom: Annotated[float, typer.Option(help="The lowest radius, in R.", **_BASIS)] = 0.7
+    bottom: Annotated[
+        float | None,
+        typer.Option(help="The lowest radius, in R: 0.7, or 0.5 for rotation.", **_BASIS),
+    ] = None
 
     def on(self, model: "hk.StellarModel") -> "Basis":
         """The basis for a star."""
@@ -72,9 +75,10 @@ class BasisOptions:
 
         flows = {"meridional": hk.MeridionalBasis, "rotation": hk.RotationBasis}
         require_choice("--basis", self.basis, [*flows, *SCALARS])
+        settings: dict[str, Any] = {} if self.bottom is None else {"bottom": self.bottom}
         if self.basis in flows:
-            return flows[self.basis](model, self.splines, self.degrees, self.bottom)
-        return hk.ScalarBasis(model, self.splines, self.degrees, self.bottom, self.basis)
+            return flows[self.basis](model, self.splines, self.degrees, **settings)
+        return hk.ScalarBasis(model, self.splines, self.degrees, quantity=self.basis, **settings)
 
 
 @dataclass

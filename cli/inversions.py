@@ -114,7 +114,7 @@ def invert(
     """Invert measured travel times. A .csv gets the flow and its errors, and a .png the figure."""
     from ..precompute.dispatch import on_leader
     from ..precompute.world import communicator, is_leader
-    from ..query.inversions.inversion import checked_settings
+    from ..query.inversions.estimates import checked_settings
     from ..query.inversions.matrix_arrays import basis_of, matrix_array
     from ..query.inversions.observations import lined_up_noise
     from ..workflows.results import require_free_name

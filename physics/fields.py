@@ -1,8 +1,11 @@
 """Axisymmetric quantities given by the user, as values on a (radius, latitude) grid."""
 
+import inspect
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property, partial, wraps
 from itertools import pairwise
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,6 +26,35 @@ MAX_SAMPLES = 3_000_000
 _HAIR = 1e-11
 """How far inside its own side of a jump a function is sampled."""
 
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def by_label(field: Function) -> Function:
+    """Let a function of `radius` and `latitude` take xarray coordinates, and return a DataArray.
+
+    They then broadcast by their names, so `f(kernel.radius, kernel.latitude)` fills the grid.
+    """
+    signature = inspect.signature(field)
+
+    @wraps(field)
+    def labelled(*args: Any, **kwargs: Any) -> Any:
+        if not any(hasattr(x, "dims") for x in (*args, *kwargs.values())):
+            return field(*args, **kwargs)
+        import xarray as xr
+
+        given = signature.bind(*args, **kwargs).arguments
+        places = [given.pop(name) for name in ("radius", "latitude")]
+        if any(np.ndim(x) and not hasattr(x, "dims") for x in places):
+            return field(**given, radius=np.asarray(places[0]), latitude=np.asarray(places[1]))
+
+        def plain(radius: Array, latitude: Array) -> Array:
+            values = field(**given, radius=radius, latitude=latitude)
+            return np.array(np.broadcast_to(values, np.broadcast(radius, latitude).shape))
+
+        return xr.apply_ufunc(plain, *places).drop_attrs(deep=False)
+
+    return cast(Function, labelled)
+
 
 @dataclass(frozen=True, eq=False)
 class GridField:
@@ -37,6 +69,7 @@ class GridField:
     values: Array
     held: bool = False
 
+    @by_label
     def __call__(
         self, radius: ArrayLike, latitude: ArrayLike, derivative: tuple[int, int] = (0, 0)
     ) -> Array:

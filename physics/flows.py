@@ -1,5 +1,7 @@
 """The paper's model flows: one meridional cell per hemisphere, and solar rotation."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,13 +12,19 @@ from scipy.optimize import brentq
 
 from ..base.errors import InputError
 from ..base.units import Array, Field, colatitude
+from .fields import by_label
 from .model import StellarModel
 
 CONVECTION_ZONE_BASE = 0.7
 
 
+@by_label
 def solar_rotation_nhz(radius: ArrayLike, latitude: ArrayLike) -> Array:
-    """Ω/2π = 454 − 55 cos²θ − 76 cos⁴θ nHz above 0.7 R, and 435 nHz below."""
+    """Ω/2π = 454 − 55 cos²θ − 76 cos⁴θ nHz above 0.7 R, and 435 nHz below.
+
+    radius: radii in units of R.
+    latitude: latitudes in °, which broadcast with the radii.
+    """
     cos2 = np.cos(colatitude(latitude)) ** 2
     return np.where(np.asarray(radius) > CONVECTION_ZONE_BASE, 454 - 55 * cos2 - 76 * cos2**2, 435)
 
@@ -30,6 +38,9 @@ class MeridionalCell:
     with the integral taken from the base. The quartic h has a double zero at the base, is 1 at R,
     and changes sign where that makes u_r vanish at R. U > 0 is equatorward at the surface; the
     Sun's flow has U < 0.
+
+    model: the star, as `run.model`.
+    speed_m_s: U, the southward speed at R and latitude 45°.
     """
 
     model: StellarModel
@@ -39,14 +50,16 @@ class MeridionalCell:
         if not np.isfinite(self.speed_m_s):
             raise InputError(f"speed_m_s = {self.speed_m_s} must be finite.")
 
+    @by_label
     def u_r(self, radius: ArrayLike, latitude: ArrayLike) -> Array:
-        """The upward flow in m/s."""
+        """The upward flow in m/s, at radii in units of R and latitudes in °."""
         r, inside = self._clamped(radius)
         profile = inside * self._mass_flux(-r) / (self.model.density(r) * r**2)
         return 2 * self.speed_m_s * profile * (3 * np.cos(colatitude(latitude)) ** 2 - 1)
 
+    @by_label
     def u_theta(self, radius: ArrayLike, latitude: ArrayLike) -> Array:
-        """The southward flow in m/s."""
+        """The southward flow in m/s, at radii in units of R and latitudes in °."""
         r, inside = self._clamped(radius)
         profile = inside * self._profile(r, self.reversal_radius)
         return self.speed_m_s * profile * np.sin(2 * colatitude(latitude))

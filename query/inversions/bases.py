@@ -5,6 +5,8 @@ B is a spline, P_L a Legendre polynomial of cos θ, and S_L = −sqrt(2/(L(L+1))
 order one and starts with sin θ.
 """
 
+from __future__ import annotations
+
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
@@ -20,7 +22,7 @@ from ...base.elements import gauss_rule
 from ...base.errors import InputError, require_choice
 from ...base.legendre import gauss_colatitudes, legendre_and_slope, off_axis
 from ...base.units import NHZ, Array, Field, colatitude, latitude_of
-from ...physics.fields import evaluate
+from ...physics.fields import by_label, evaluate
 from ...physics.model import StellarModel, subdivide
 
 MAX_SPLINES, MAX_DEGREES, MAX_COEFFICIENTS = 200, 60, 4000
@@ -39,9 +41,9 @@ FIELDS = {
 
 @dataclass(frozen=True, eq=False)
 class Basis:
-    """`splines` × `degrees` functions above the radius `bottom`, and zero below it.
+    """`splines` × `degrees` functions, with knots evenly spaced in sound travel time from `bottom`.
 
-    The knots are evenly spaced in sound travel time, as the resolution of the waves is.
+    The resolution of the waves is even in that time too.
     """
 
     model: StellarModel
@@ -87,6 +89,11 @@ class Basis:
         return self.model.top
 
     @property
+    def lowest(self) -> float:
+        """Where the functions begin, in units of R: at `bottom`, unless they are held below it."""
+        return self.bottom
+
+    @property
     def quantities(self) -> tuple[str, ...]:
         """The kernels that the basis meets."""
         raise NotImplementedError
@@ -111,7 +118,7 @@ class Basis:
     def radial(self, name: str, radius: ArrayLike) -> Array:
         """The radial factors of a quantity or a field, over (spline, radius)."""
         r = np.atleast_1d(np.asarray(radius, dtype=float))
-        clamped = np.clip(r, self.bottom, self.top)
+        clamped = np.clip(r, self.lowest, self.top)
         return self._radial(name, clamped) * (r == clamped)
 
     def angular(self, name: str, latitude: ArrayLike) -> Array:
@@ -128,7 +135,7 @@ class Basis:
         squared = self.harmonics * (self.harmonics + 1.0)
         return np.sqrt(2 / squared) * (squared if name == "u_r" else 1)
 
-    def field(self, name: str, coefficients: ArrayLike) -> "BasisField":
+    def field(self, name: str, coefficients: ArrayLike) -> BasisField:
         """One quantity or field as a function f(radius, latitude)."""
         require_choice("field", name, dict.fromkeys(self.names + self.quantities))
         values = np.array(coefficients, dtype=float)
@@ -142,13 +149,19 @@ class Basis:
 
     def fit(self, flow: Mapping[str, Field]) -> Array:
         """The coefficients closest to a flow or perturbation, in the mean over the volume."""
-        name = self.quantities[0]
-        if not isinstance(flow, Mapping) or name not in flow:
-            raise InputError(f'The fit needs {{"{name}": f}}, not {flow!r:.80}.')
+        name = self.leading(flow)
         (radius, dr), (latitude, dmu) = self.quadrature
         along = np.linalg.pinv(self.radial(name, radius) * np.sqrt(dr)).T * np.sqrt(dr)
         across = np.linalg.pinv(self.angular(name, latitude) * np.sqrt(dmu)).T * np.sqrt(dmu)
         return (along @ evaluate(name, flow[name], radius, latitude) @ across.T).ravel()
+
+    def leading(self, flow: Mapping[str, Field]) -> str:
+        """The entry of a flow that fixes its coefficients."""
+        names = dict.fromkeys([self.quantities[0], self.names[0]])
+        if not isinstance(flow, Mapping) or not names.keys() & flow.keys():
+            wanted = " or ".join(f'{{"{name}": f}}' for name in names)
+            raise InputError(f"The fit needs {wanted}, not {flow!r:.80}.")
+        return next(name for name in names if name in flow)
 
     @cached_property
     def quadrature(self) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
@@ -180,6 +193,11 @@ class MeridionalBasis(Basis):
 
     B is thus the mean of u_θ over the mass above r, which stays smooth where ρ falls steeply. No
     mass crosses R, where m = 0, or `bottom`, where the first spline is left out.
+
+    model: the star, as `run.model`.
+    splines: the number of cubic B-splines in radius.
+    degrees: the number of Legendre functions in latitude.
+    bottom: the radius in units of R below which there is no flow.
     """
 
     kind = "meridional"
@@ -210,10 +228,33 @@ class MeridionalBasis(Basis):
         return self._spline(r).T - height * self._spline(r, 1).T
 
 
+@dataclass(frozen=True, eq=False)
 class RotationBasis(Basis):
-    """Ω/2π = B(r) S_L(θ)/sin θ for L = 1 … `degrees`, with coefficients in nHz. L = 1 is rigid."""
+    """Ω/2π = B(r) S_L(θ)/sin θ for L = 1 … `degrees`, with coefficients in nHz. L = 1 is rigid.
+
+    model: the star, as `run.model`.
+    splines: the number of cubic B-splines in radius.
+    degrees: the number of Legendre functions in latitude.
+    bottom: the radius of the lowest knot, in units of R.
+    held: below `bottom`, keep the rate that the star has there. Otherwise it is zero.
+    symmetric: take L = 1, 3, 5, …, so that the hemispheres mirror each other.
+    """
+
+    bottom: float = 0.5
+    held: bool = True
+    symmetric: bool = False
 
     kind = "rotation"
+
+    @property
+    def lowest(self) -> float:
+        """The centre, if the rate is held."""
+        return 0.0 if self.held else self.bottom
+
+    @property
+    def harmonics(self) -> Array:
+        """The degrees L."""
+        return 1 + (1 + self.symmetric) * np.arange(self.degrees)
 
     @property
     def quantities(self) -> tuple[str, ...]:
@@ -226,12 +267,20 @@ class RotationBasis(Basis):
         return ("rotation",)
 
     def _radial(self, name: str, r: Array) -> Array:
-        return self._spline(r).T * (NHZ * self.model.radius_m * r if name == "u_phi" else 1)
+        rate = self._spline(np.maximum(r, self.bottom)).T
+        return rate * (NHZ * self.model.radius_m * r if name == "u_phi" else 1)
 
 
 @dataclass(frozen=True, eq=False)
 class ScalarBasis(Basis):
-    """The relative change of a `quantity` as B(r) P_L(cos θ), for L = 0 … `degrees` − 1."""
+    """The relative change of a `quantity` as B(r) P_L(cos θ), for L = 0 … `degrees` − 1.
+
+    model: the star, as `run.model`.
+    splines: the number of cubic B-splines in radius.
+    degrees: the number of Legendre functions in latitude.
+    bottom: the radius in units of R below which nothing changes.
+    quantity: "sound_speed", "density", "damping" or "excitation".
+    """
 
     quantity: str = "sound_speed"
 
@@ -261,8 +310,9 @@ class BasisField:
         """The radii where the field is not smooth."""
         return tuple(self.basis.edges)
 
+    @by_label
     def __call__(self, radius: ArrayLike, latitude: ArrayLike) -> Array:
-        """The field at radii in units of R and latitudes in degrees, which broadcast."""
+        """The field at radii in units of R and latitudes in °, which broadcast."""
         (r, i), (lat, j) = (np.unique(x, return_inverse=True) for x in (radius, latitude))
         along = self.coefficients.T @ self.basis.radial(self.name, r)
         across = self.basis.angular(self.name, lat)
@@ -273,6 +323,8 @@ class BasisField:
 def basis_from_json(text: str) -> Basis:
     """The inverse of `Basis.to_json`."""
     settings = json.loads(text)
+    if settings["kind"] == "rotation":
+        settings.setdefault("held", False)  # As in the matrices that version 0.1 saved.
     kinds: dict[str, type[Basis]] = {
         x.kind: x for x in (MeridionalBasis, RotationBasis, ScalarBasis)
     }

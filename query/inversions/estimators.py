@@ -1,83 +1,146 @@
 """Regularised least squares and SOLA, both from one singular value decomposition.
 
 With the matrix K and the data d whitened, and a norm |c|² = cᵀPc of the coefficients, write
-K P^(−1/2) = U S Vᵀ. Either method estimates a quantity as a weighted sum of Uᵀd. For least squares
-the weights are s/(s² + λ²) times the quantity's value in each mode, the columns of P^(−1/2) V.
+K P^(−1/2) = U S Vᵀ. A quantity is estimated as a weighted sum of Uᵀd, with the weights s/(s² + λ²)
+times the quantity's value in each mode, the columns of P^(−1/2) V.
+
+One field, such as a rigid rotation, may be free of the penalty. It is then a first mode with λ = 0,
+and the others are those of the data that it leaves unexplained. SOLA is the same estimator, for the
+mean over a target, with a norm that has no slopes and with the uniform field free.
 """
 
+from __future__ import annotations
+
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
-from scipy.linalg import cho_solve, cholesky, solve_triangular, svd
+from scipy.linalg import cholesky, eigvalsh, solve_triangular, svd
 
 from ...base.errors import InputError
 from ...base.units import Array
 from .bases import Basis
-from .observations import Observations
 
 CHOICES = ("likelihood", "l-curve", "gcv", "discrepancy")
 DECADE = 20
 """The points of a trade-off curve for each factor of ten in λ."""
 CURVE_DECADES = 7
 """How far below the largest singular value λ is tried. The kernels are in single precision."""
+UNSEEN = 1e-5
+"""Data do not feel a field that gives less than this share of what the best-seen field gives."""
+
+
+@dataclass(frozen=True, eq=False)
+class Whitened:
+    """The equations data = matrix @ coefficients, with noise that is independent and of unit size.
+
+    `count` is the χ² that noise alone would give, by default the number of rows. Data that were
+    compressed bring `rest`, the χ² that was left out. Where the noise is not quite white,
+    `covariance_of` gives the covariance of orthonormal combinations, which are over (row, n).
+    """
+
+    matrix: Array
+    data: Array
+    count: float | None = None
+    rest: float = 0.0
+    covariance_of: Callable[[Array], Array] | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Decomposition:
-    """`modes` is over (coefficient, mode), and `responses` is SVᵀP^(1/2), over (mode, coefficient).
+    """`modes` is over (coefficient, mode), and `responses` is UᵀK, over (mode, coefficient).
 
-    `data` is Uᵀd, `covariance` its noise, `rest` the χ² that no coefficients can remove, and
-    `count` the χ² that noise alone would give.
+    `penalised` is 0 for a free mode and 1 for the others. `data` is Uᵀd, `covariance` its noise
+    (None for white), `rest` the χ² that no coefficients can remove, and `count` the χ² that noise
+    alone would give. `scale` is the largest singular value of the data without constraints.
     """
 
     singular: Array
+    penalised: Array
     modes: Array
     responses: Array
     root: Array
     data: Array
-    covariance: Array
+    covariance: Array | None
     rest: float
     count: float
+    scale: float
 
     @classmethod
-    def of(cls, matrix: Array, observations: Observations, norm: Array) -> "Decomposition":
-        """`matrix` holds the rows of the observations."""
-        root = cholesky(norm, lower=True)
-        scaled = solve_triangular(root, observations.whitened(matrix).T, lower=True).T
+    def of(
+        cls, seen: Whitened, norm: Array, free: Array | None = None, known: Whitened | None = None
+    ) -> Decomposition:
+        """`free` holds the coefficients of a field without penalty, and `known` constraints."""
+        root, rows = cholesky(norm, lower=True), len(seen.data)
+        matrix, data = seen.matrix, seen.data
+        if known:
+            matrix, data = np.vstack([matrix, known.matrix]), np.append(data, known.data)
+        scaled = solve_triangular(root, matrix.T, lower=True).T
+        last = [len(norm) - 1] * 2
+        scale = float(eigvalsh(scaled[:rows].T @ scaled[:rows], subset_by_index=last)[0] ** 0.5)
+        fields = np.empty((len(norm), 0))
+        if free is not None:
+            felt = np.linalg.norm(matrix @ free)
+            if felt > UNSEEN * scale * np.linalg.norm(free @ root):
+                fields = free[:, None] / felt
+        first = matrix @ fields
+        scaled -= first @ (first.T @ scaled)
         u, singular, vt = svd(scaled, full_matrices=False, overwrite_a=True)
-        whitened = observations.whitened(observations.times)
-        data = u.T @ whitened
+        kept = slice(len(singular) - fields.shape[1])
+        u, singular, vt = np.hstack([first, u[:, kept]]), singular[kept], vt[kept]
+        modes, along = solve_triangular(root, vt.T, lower=True, trans="T"), first.T @ matrix
+        covariance = None
+        if seen.covariance_of:
+            covariance = seen.covariance_of(u[:rows]) + u[rows:].T @ u[rows:]
         return cls(
-            singular,
-            solve_triangular(root, vt.T, lower=True, trans="T"),
-            singular[:, None] * (vt @ root.T),
+            np.append(np.ones(len(along)), singular),
+            np.append(np.zeros(len(along)), np.ones(len(singular))),
+            np.hstack([fields, modes - fields @ (along @ modes)]),
+            np.vstack([along, singular[:, None] * (vt @ root.T)]),
             root,
-            data,
-            observations.covariance_of(u),
-            float(((whitened - u @ data) ** 2).sum()),
-            observations.independent,
+            u.T @ data,
+            covariance,
+            seen.rest + float(((data - u @ (u.T @ data)) ** 2).sum()),
+            (rows if seen.count is None else seen.count) + len(data) - rows,
+            scale,
         )
 
     @property
     def trade_offs(self) -> Array:
         """The values of λ along a trade-off curve."""
-        return self.singular[0] * np.logspace(0.5 - CURVE_DECADES, 0.5, CURVE_DECADES * DECADE + 1)
+        return self.scale * np.logspace(0.5 - CURVE_DECADES, 0.5, CURVE_DECADES * DECADE + 1)
 
     def weights(self, values: Array, trade_off: float) -> Array:
         """The weights on `data` for quantities whose `values` in the modes are over (…, mode)."""
-        return values * self.singular / (self.singular**2 + trade_off**2)
+        return values * (self.singular / (self.singular**2 + self.penalised * trade_off**2))
+
+    def with_noise(self, weights: Array) -> Array:
+        """Weights times the covariance of `data`."""
+        return weights if self.covariance is None else weights @ self.covariance
 
     def errors(self, weights: Array) -> Array:
         """The standard deviations of estimates."""
-        return np.sqrt(np.maximum(((weights @ self.covariance) * weights).sum(axis=-1), 0))
+        return np.sqrt(np.maximum((self.with_noise(weights) * weights).sum(axis=-1), 0))
 
     def curve(self, trade_offs: Array) -> tuple[Array, Array, Array]:
         """For least squares: the rms of the whitened residuals, |c|, and the fitted parameters."""
-        squared, damping = self.singular**2, trade_offs[:, None] ** 2
+        squared, damping = self.singular**2, self.penalised * trade_offs[:, None] ** 2
         residual = ((damping / (squared + damping) * self.data) ** 2).sum(axis=1) + self.rest
-        size = np.linalg.norm(self.singular * self.data / (squared + damping), axis=1)
-        return np.sqrt(residual / self.count), size, (squared / (squared + damping)).sum(axis=1)
+        amplitudes = self.penalised * self.singular * self.data / (squared + damping)
+        fitted = (squared / (squared + damping)).sum(axis=1)
+        return np.sqrt(residual / self.count), np.linalg.norm(amplitudes, axis=1), fitted
+
+    def target_curve(self, targets: Array, trade_offs: Array) -> tuple[Array, Array]:
+        """For SOLA's targets over (target, coefficient): the rms relative misfit, and rms error."""
+        values, free = targets @ self.modes, self.penalised == 0
+        whole, left = (
+            (solve_triangular(self.root, x.T, lower=True) ** 2).sum(axis=0)
+            for x in (targets, targets - values[:, free] @ self.responses[free])
+        )
+        unreachable = np.maximum(left - values**2 @ self.penalised, 0)
+        weights = np.array([self.weights(values, x) for x in trade_offs])
+        misfit = (((weights * self.singular - values) ** 2).sum(axis=2) + unreachable) / whole
+        return np.sqrt(misfit.mean(axis=1)), np.sqrt((self.errors(weights) ** 2).mean(axis=1))
 
 
 def smoothing_norm(basis: Basis, lengths: tuple[float, float]) -> Array:
@@ -103,8 +166,9 @@ def chosen_trade_off(parts: Decomposition, rule: str) -> float:
     if not size.all():
         return float(tried[-1])
     if rule == "likelihood":
-        spread = np.log1p((parts.singular / tried[:, None]) ** 2).sum(axis=1)
-        cost = parts.count * np.log(parts.count * misfit**2 + (tried * size) ** 2) + spread
+        spread = np.log1p((parts.singular / tried[:, None]) ** 2) @ parts.penalised
+        count = parts.count - np.count_nonzero(parts.penalised == 0)
+        cost = count * np.log(parts.count * misfit**2 + (tried * size) ** 2) + spread
         return float(tried[np.argmin(cost)])
     if rule == "gcv":
         return float(tried[np.argmin(misfit / np.maximum(parts.count - fitted, 1e-9))])
@@ -134,56 +198,23 @@ def _corner(x: Array, y: Array) -> int:
     return int(np.argmax(np.where(clear, bend, -np.inf)))
 
 
-@dataclass(frozen=True, eq=False)
-class Localiser:
-    """SOLA (Pijpers & Thompson 1994) with Gaussian targets T of widths (Δr, Δθ).
+def target_means(
+    basis: Basis, name: str, radius: Array, latitude: Array, widths: tuple[float, float]
+) -> tuple[Array, Array]:
+    """Gaussian means of the basis's factors, over (spline, radius) and (harmonic, latitude).
 
-    It minimises the squared distance between averaging kernel and target plus λ² times the
-    variance, under the condition that the uniform field comes out right. Where the basis does not
-    hold that field, as for a flow that conserves mass, its projection on the basis stands in.
+    They are what SOLA (Pijpers & Thompson 1994) aims at. `widths` are the σ in R and °.
     """
+    means = []
+    for factor, (x, weights), centre, width in zip(
+        (basis.radial, basis.angular), basis.quadrature, (radius, latitude), widths, strict=True
+    ):
+        exponent = -0.5 * ((x[:, None] - centre) / width) ** 2
+        shape = np.exp(exponent - exponent.max(axis=0)) * weights[:, None]
+        means.append(factor(name, x) @ shape / shape.sum(axis=0))
+    return means[0], means[1]
 
-    basis: Basis
-    decomposition: Decomposition
-    widths: tuple[float, float]
 
-    def targets(self, name: str, radius: Array, latitude: Array) -> tuple[Array, Array]:
-        """Gaussian means of the basis's factors, over (spline, radius) and (harmonic, latitude)."""
-        means = []
-        for factor, (x, weights), centre, width in zip(
-            (self.basis.radial, self.basis.angular),
-            self.basis.quadrature,
-            (radius, latitude),
-            self.widths,
-            strict=True,
-        ):
-            exponent = -0.5 * ((x[:, None] - centre) / width) ** 2
-            shape = np.exp(exponent - exponent.max(axis=0)) * weights[:, None]
-            means.append(factor(name, x) @ shape / shape.sum(axis=0))
-        return means[0], means[1]
-
-    def weights(self, values: Array, wanted: Array, trade_off: float) -> Array:
-        """As `Decomposition.weights`; `wanted` is each target's mean of `uniform`."""
-        response = self.decomposition.responses @ self.uniform
-        free = self.decomposition.weights(values, trade_off)
-        correction = response / (self.decomposition.singular**2 + trade_off**2)
-        shortfall = (wanted - free @ response) / (correction @ response)
-        return free + shortfall[..., None] * correction
-
-    def curve(self, targets: Array, trade_offs: Array) -> tuple[Array, Array]:
-        """For targets over (target, coefficient): the rms relative misfit, and the rms error."""
-        parts = self.decomposition
-        values, wanted = targets @ parts.modes, targets @ self.uniform
-        norm = (solve_triangular(parts.root, targets.T, lower=True) ** 2).sum(axis=0)
-        unreachable = np.maximum(norm - (values**2).sum(axis=1), 0)
-        weights = np.array([self.weights(values, wanted, x) for x in trade_offs])
-        misfit = (((weights * parts.singular - values) ** 2).sum(axis=2) + unreachable) / norm
-        return np.sqrt(misfit.mean(axis=1)), np.sqrt((parts.errors(weights) ** 2).mean(axis=1))
-
-    @cached_property
-    def uniform(self) -> Array:
-        """The coefficients that come closest to a first field of 1."""
-        name, ((radius, dr), (latitude, dmu)) = self.basis.names[0], self.basis.quadrature
-        along, across = self.basis.radial(name, radius), self.basis.angular(name, latitude)
-        means = np.kron(along @ dr / dr.sum(), across @ dmu / dmu.sum())
-        return cho_solve((self.decomposition.root, True), means)
+def uniform_field(basis: Basis) -> Array:
+    """The coefficients that come closest to a first field of 1."""
+    return basis.fit({basis.names[0]: lambda radius, latitude: np.ones(radius.shape)})

@@ -15,6 +15,7 @@ from ...base.units import Array
 from ...readers.pair_tables import ERROR, PLACES, UNITS, read_travel_times
 from ...readers.tables import has_header, read_lines, read_numbers, read_table
 from ..times.pairs import as_pairs
+from .estimators import Whitened
 
 NOISE_FLOOR = 1e-3
 """The share of each variance that is added to a full covariance when it weights the data.
@@ -66,25 +67,23 @@ class Observations:
         """The standard deviations in seconds."""
         return self.noise if self.noise.ndim == 1 else np.sqrt(np.diag(self.noise))
 
-    def whitened(self, values: Array) -> Array:
-        """Values over (row, …), combined so that their noise is independent and of unit size."""
-        scaled = (values.T / self.errors).T
-        return scaled if self.noise.ndim == 1 else self._inverse_root @ scaled
+    def equations(self, matrix: Array) -> Whitened:
+        """The rows of a matrix and the times, combined so that their noise is white.
 
-    def covariance_of(self, combinations: Array) -> Array:
-        """The true covariance of orthonormal combinations of the whitened data, floor excluded."""
-        identity = np.eye(combinations.shape[1])
+        The floor makes the expected χ² of close pairs less than their count. The covariance that
+        is propagated is the true one, without the floor.
+        """
+        scaled, times = matrix / self.errors[:, None], self.times / self.errors
         if self.noise.ndim == 1:
-            return identity
-        back = self._inverse_root.T @ combinations
-        return identity - NOISE_FLOOR * (back.T @ back)
+            return Whitened(scaled, times)
+        inverse = self._inverse_root
 
-    @property
-    def independent(self) -> float:
-        """The expected χ² of the noise. The floor makes it less than the count for close pairs."""
-        if self.noise.ndim == 1:
-            return len(self.times)
-        return len(self.times) - NOISE_FLOOR * float(np.linalg.norm(self._inverse_root)) ** 2
+        def covariance_of(combinations: Array) -> Array:
+            back = inverse.T @ combinations
+            return combinations.T @ combinations - NOISE_FLOOR * (back.T @ back)
+
+        count = len(times) - NOISE_FLOOR * float(np.linalg.norm(inverse)) ** 2
+        return Whitened(inverse @ scaled, inverse @ times, count, covariance_of=covariance_of)
 
     @cached_property
     def _inverse_root(self) -> Array:
