@@ -99,7 +99,7 @@ def imported_paths(folder):
 
 
 def commands():
-    """Each command's arguments and options in the form of `arguments`, with the values they take."""
+    """Each command in the form of `arguments`, with the count of values that its options take."""
     top, found = get_command(app), {}
     for name, command in {"": top, **top.commands}.items():
         found[name] = entry = {"positional": {}, "keyword": {}, "values": {}}

@@ -8,8 +8,11 @@ import pytest
 from release_surface import REQUIRED, arguments, commands, keys, members
 
 RELEASES = {x.stem: json.loads(x.read_text()) for x in Path(__file__).parent.glob("*.json")}
-NOW_NONE = {"mass_conserving", "--mass-conserving"}
+NOW_NONE = {"mass_conserving", "--mass-conserving", "measurement", "--measurement", "--bottom"}
+NOW_NONE |= {"sigma_s", "shape", "width_s", "taper_s"}
 """Defaults that have become None, which does what the released default did on released input."""
+CORRECTED = {"heliokern:RotationBasis: the default of bottom was 0.7, and is 0.5"}
+"""Defaults that gave wrong results: the rays feel the rotation below 0.7 R."""
 
 every_release = pytest.mark.parametrize("release", RELEASES.values(), ids=RELEASES)
 
@@ -53,7 +56,7 @@ def test_names_keep_their_arguments(release):
             faults.append(f"{path} is gone")
         else:
             faults += [f"{path}: {x}" for x in (breaks(old, arguments(value)) if old else ())]
-    assert faults == []
+    assert [x for x in faults if x not in CORRECTED] == []
 
 
 @every_release
