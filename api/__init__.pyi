@@ -1,3 +1,5 @@
+from . import drawing as drawing
+from . import validation as validation
 from .base.errors import CatalogueError as CatalogueError
 from .base.errors import ConvergenceError as ConvergenceError
 from .base.errors import HeliokernError as HeliokernError
@@ -7,6 +9,7 @@ from .base.errors import NotStoredError as NotStoredError
 from .computing import check_accuracy as check_accuracy
 from .computing import compute as compute
 from .computing import plan as plan
+from .physics.atmosphere import with_transition_layer as with_transition_layer
 from .physics.filters import BandFilter as BandFilter
 from .physics.filters import Filter as Filter
 from .physics.filters import MediumDegreeFilter as MediumDegreeFilter
@@ -27,6 +30,7 @@ from .query.inversions.bases import MeridionalBasis as MeridionalBasis
 from .query.inversions.bases import RotationBasis as RotationBasis
 from .query.inversions.bases import ScalarBasis as ScalarBasis
 from .query.inversions.inversion import invert as invert
+from .query.inversions.knowledge import Constraint as Constraint
 from .query.inversions.matrix_arrays import basis_of as basis_of
 from .query.inversions.matrix_arrays import projected_kernel as projected_kernel
 from .query.kernels.kernel_arrays import for_display as for_display

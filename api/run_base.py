@@ -4,9 +4,11 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
 
+from .base.elements import RadialMesh
 from .base.errors import CatalogueError, InputError
 from .base.units import Array, format_bytes, format_duration
 from .catalogue.named_filters import build_filter, parse_filter
+from .catalogue.reading import require_current
 from .catalogue.stored_run import MissingSourceError, StoredRun
 from .physics.background import Background
 from .physics.filters import Filter, ProductFilter
@@ -57,6 +59,21 @@ class RunBase:
         return self.stored.spec.max_degree
 
     @property
+    def max_lag_s(self) -> float | None:
+        """The longest lag of an early-time run; None for one that is solved on the real grid."""
+        return self.stored.spec.config.grid.max_lag_s
+
+    @property
+    def mesh(self) -> RadialMesh:
+        """The radial cells of the first height: `vertices` in R, `order` and `node_count`."""
+        return self.stored.record.layers[0].mesh
+
+    @property
+    def cached_bytes(self) -> int:
+        """The memory that the Green's functions read so far take. `reload` frees it."""
+        return self.stored.cached_bytes
+
+    @property
     def filter(self) -> Filter:
         """The run's own filter."""
         own = self.stored.spec.filter
@@ -101,6 +118,7 @@ class RunBase:
         from .precompute.run_setup import extended
         from .workflows.solving import add_sources
 
+        require_current(self.stored.root, self.stored.record)
         known = self.stored.record.sources
         self.reload()
         if self.stored.record.sources != known:

@@ -47,7 +47,7 @@ class KernelQueries(RunBase):
         filter: FilterLike | None = None,
         radius: ArrayLike | None = None,
         latitude: ArrayLike | None = None,
-        mass_conserving: bool = False,
+        mass_conserving: bool | None = None,
         solve_missing: bool = False,
     ) -> xr.DataArray:
         """The kernel integrated over longitude: δτ = ∬ K δq r² sin θ dr dθ.
@@ -82,7 +82,7 @@ class KernelQueries(RunBase):
         radius: ArrayLike | None = None,
         latitude: ArrayLike | None = None,
         longitude: ArrayLike | None = None,
-        mass_conserving: bool = False,
+        mass_conserving: bool | None = None,
         solve_missing: bool = False,
     ) -> xr.DataArray:
         """The kernel over (radius, latitude, longitude): δτ = ∭ K δq r² sin θ dr dθ dφ.
@@ -119,7 +119,7 @@ class KernelQueries(RunBase):
         filter: FilterLike | None = None,
         radius: ArrayLike | None = None,
         angle: ArrayLike | None = None,
-        mass_conserving: bool = False,
+        mass_conserving: bool | None = None,
         solve_missing: bool = False,
     ) -> xr.DataArray:
         """The 3D kernel over (radius, angle) in a plane through the centre and the pair's midpoint.
@@ -191,7 +191,7 @@ class KernelQueries(RunBase):
         b: Point | None,
         how: How,
         solve_missing: bool,
-        mass_conserving: bool = False,
+        mass_conserving: bool | None = None,
     ) -> Answer:
         average = as_average(a, b)
         self.stored.require_profiles()

@@ -4,14 +4,18 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .base.arguments import checked_axis
 from .physics.filters import FilterLike
 from .physics.geometry import Point
 from .query.waves.averages import Average, as_average, checked_pair
 from .query.waves.covariance import covariances, greens, in_time
 from .query.waves.excitation import Excitation, excited_covariance
-from .query.waves.lags import default_lags_s, longest_time_s, warn_if_unresolved
-from .query.waves.results import labelled, provenance
+from .query.waves.lags import (
+    checked_lags,
+    default_lags_s,
+    warn_if_unresolved,
+)
+from .query.waves.results import early_only, labelled, provenance
+from .query.waves.ringing import require_early_lags
 from .run_base import RunBase
 
 
@@ -33,7 +37,8 @@ class WaveQueries(RunBase):
         """G(receiver, source, ω) in s²/kg, over frequency_mhz."""
         pair, filtered = checked_pair((source, receiver)), self.stored.spec.filter_values(filter)
         values = self._answer(lambda: greens(self.stored, [pair], filtered)[0], solve_missing)
-        attrs = provenance(self.stored, filter) | {"points": f"{source} → {receiver}"}
+        attrs = provenance(self.stored, filter) | early_only(self.stored)
+        attrs |= {"points": f"{source} → {receiver}"}
         axes = {"frequency_mhz": self.frequency_mhz}
         return labelled("green", values, axes, "Green's function", "s2 kg-1", **attrs)
 
@@ -58,7 +63,8 @@ class WaveQueries(RunBase):
             return [excited_covariance(self.stored, x, filtered, excitation) for x in average.pairs]
 
         values = np.dot(average.weights, self._answer(each_pair, solve_missing))
-        attrs = provenance(self.stored, filter) | {"points": str(average)}
+        attrs = provenance(self.stored, filter) | early_only(self.stored)
+        attrs |= {"points": str(average)}
         axes = {"frequency_mhz": self.frequency_mhz}
         return labelled("cross_covariance", values, axes, "Cross-covariance", "s3 kg-1", **attrs)
 
@@ -77,17 +83,17 @@ class WaveQueries(RunBase):
         The default lags reach four times the star's acoustic radius, or ±4 hours in the Sun.
         """
         spec = self.stored.spec
-        limit = longest_time_s(spec)
         if time_s is None:
             lags = default_lags_s(spec, 4)
             time_s = np.concatenate([-lags[:0:-1], lags])
-        times = checked_axis(
-            "time_s", time_s, -limit, limit, "where the frequency grid wraps around"
-        )
+        times = checked_lags(spec, time_s)
         spectrum = self.cross_covariance(
             a, b, filter, excitation=excitation, solve_missing=solve_missing
         )
-        warn_if_unresolved(spec, spec.filter_values(filter))
+        filtered = spec.filter_values(filter)
+        warn_if_unresolved(spec, filtered)
+        require_early_lags(self.stored, filtered, as_average(a, b).pairs, times)
         values = in_time(spec, spectrum.values, times)
         attrs = spectrum.attrs | {"units": "s2 kg-1"}
+        attrs.pop("times", None)
         return labelled("cross_covariance", values, {"time_s": times}, **attrs)

@@ -36,6 +36,8 @@ FILTER_KEYS = {
     "function": ("function",),
 }
 """The keys that each kind of filter requires."""
+FORMAT_2_KEYS = {"model": ("gravity",), "grid": ("max_lag_s",), "flow": ("tracking_nhz",)}
+"""Keys that store format 1 lacks. At their defaults they are left out of hashes and files."""
 
 
 def check_name(name: str) -> str:
@@ -70,12 +72,16 @@ def _file_or(*kinds: Any, described: str) -> PlainValidator:
         if isinstance(value, bool) or not isinstance(value, (str, *kinds)) or value == "":
             raise ValueError(f"it must be {described}")
         if isinstance(value, int | float | np.number):
-            if not is_rate_nhz(float(value)):
-                raise ValueError(RATE_RULE)
-            return float(value)
+            return _rate(float(value))
         return value
 
     return PlainValidator(check)
+
+
+def _rate(value: float) -> float:
+    if not is_rate_nhz(value):
+        raise ValueError(RATE_RULE)
+    return value
 
 
 def _accuracy(value: Any) -> str | float:
@@ -111,6 +117,7 @@ class ModelSection(Section):
     columns: list[str] | None = None
     units: Annotated[Literal["cgs", "si"] | None, Keyword] = None
     radius_m: Positive | None = None
+    gravity: bool = False
 
 
 class DampingSection(Section):
@@ -144,6 +151,7 @@ class GridSection(Section):
     frequency_mhz: FrequencySection = FrequencySection()
     max_degree: Degree = 300
     max_order: Degree | None = None
+    max_lag_s: Positive | None = None
 
     @model_validator(mode="after")
     def _order_fits(self) -> Self:
@@ -166,10 +174,20 @@ class FlowSection(Section):
         Any,
         _file_or(int, float, np.number, Callable, described='"solar", a rate in nHz, or a file'),
     ] = 0.0
+    tracking_nhz: Annotated[Number, AfterValidator(_rate)] = 0.0
     second_order: bool = False
     stream_function: TableOrFunction = None
     u_r: TableOrFunction = None
     u_theta: TableOrFunction = None
+
+    @model_validator(mode="after")
+    def _tracks_a_rotation(self) -> Self:
+        if self.tracking_nhz and isinstance(self.rotation, float) and not self.rotation:
+            raise ValueError(
+                f"tracking_nhz = {self.tracking_nhz:g} is taken off the rotation, and there is "
+                'none. Add rotation = "solar", a rate or a file, or leave tracking_nhz out'
+            )
+        return self
 
 
 class PerturbationSection(Section):
@@ -233,3 +251,18 @@ class Config(Section):
     perturbation: PerturbationSection = PerturbationSection()
     filter: Annotated[list[FilterSection], Field(min_length=1), Listed] = [FilterSection()]
     solver: SolverSection = SolverSection()
+
+    def plain(self) -> dict[str, Any]:
+        """All keys as plain data, but for those of a later format that are at their defaults."""
+        data = self.model_dump()
+        for name, keys in FORMAT_2_KEYS.items():
+            for key in keys:
+                if data[name][key] == type(getattr(self, name)).model_fields[key].default:
+                    del data[name][key]
+        return data
+
+    @property
+    def format_version(self) -> int:
+        """The oldest store format that can hold this run."""
+        data = self.plain()
+        return 1 + any(key in data[name] for name, keys in FORMAT_2_KEYS.items() for key in keys)

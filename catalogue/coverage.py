@@ -27,6 +27,9 @@ def gaps(parts: Sequence[Part], count: int) -> list[range]:
 
 def missing_work(record: RunRecord, parts: Iterable[Part]) -> dict[Partition, list[range]]:
     """The gaps of every partition that has any."""
-    stored, count = by_partition(parts), len(record.spec.frequency_mhz)
-    everything = ((key, gaps(stored.get(key, []), count)) for key in record.partitions())
+    stored = by_partition(parts)
+    everything = (
+        (key, gaps(stored.get(key, []), record.frequency_count(key.kind)))
+        for key in record.partitions()
+    )
     return {key: ranges for key, ranges in everything if ranges}

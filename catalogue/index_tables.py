@@ -11,7 +11,7 @@ from ..base.errors import HeliokernError
 from .coverage import by_partition, gaps
 from .layout import run_names, scan_parts
 from .named_filters import describe_filter
-from .record import FORMAT_VERSION, RunRecord
+from .record import RunRecord
 from .run_json import load_record
 from .saved_results import scan_results
 
@@ -20,7 +20,7 @@ SCHEMA = {
         model VARCHAR, background VARCHAR, filter VARCHAR, start_mhz DOUBLE, stop_mhz DOUBLE,
         frequencies INTEGER, max_degree INTEGER, max_order INTEGER, damping_floor_uhz DOUBLE,
         sources INTEGER, files BIGINT, bytes BIGINT, created VARCHAR, hash VARCHAR,
-        format_version INTEGER, problem VARCHAR""",
+        format_version INTEGER, problem VARCHAR, max_lag_s DOUBLE""",
     "sources": "run VARCHAR, source VARCHAR, height_km DOUBLE, latitude DOUBLE, degree INTEGER",
     "partitions": """run VARCHAR, kind VARCHAR, flow INTEGER, source VARCHAR, m INTEGER,
         start INTEGER, stop INTEGER, checksum VARCHAR, bytes BIGINT, path VARCHAR""",
@@ -56,6 +56,8 @@ def describe_background(record: RunRecord) -> str:
         words.append(f"cell {background.meridional_m_s:g} m/s")
     if rate := background.rotation:
         words.append("solar rotation" if rate == "solar" else f"rotation {rate:g} nHz")
+    if background.tracking_nhz:
+        words.append(f"tracked at {background.tracking_nhz:g} nHz")
     return ", ".join(words) or "spherical"
 
 
@@ -74,10 +76,11 @@ def _add_run(rows: Rows, root: Path, record: RunRecord) -> None:
         )
     groups, stored, expected = by_partition(parts), 0, 0
     for partition in record.partitions():
-        count = band.count - sum(map(len, gaps(groups.get(partition, []), band.count)))
-        rows["coverage"].append(located(partition) | {"stored": count, "expected": band.count})
+        whole = record.frequency_count(partition.kind)
+        count = whole - sum(map(len, gaps(groups.get(partition, []), whole)))
+        rows["coverage"].append(located(partition) | {"stored": count, "expected": whole})
         weight = len(record.degrees(record.source_by_id[partition.source], partition.order))
-        stored, expected = stored + weight * count, expected + weight * band.count
+        stored, expected = stored + weight * count, expected + weight * whole
     rows["sources"] += [vars(x) | {"run": name, "source": x.id} for x in record.sources]
     rows["runs"].append(
         {
@@ -100,6 +103,7 @@ def _add_run(rows: Rows, root: Path, record: RunRecord) -> None:
             "bytes": sum(part.size for part in parts),
             "created": record.provenance.get("created"),
             "hash": record.digest,
-            "format_version": FORMAT_VERSION,
+            "format_version": config.format_version,
+            "max_lag_s": config.grid.max_lag_s,
         }
     )

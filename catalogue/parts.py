@@ -1,13 +1,13 @@
 """Writing and reading one Parquet file.
 
 modes: a row for each (observed height, frequency, degree), with G in double precision.
+nodes: the same at complex frequencies, whose real part is the column `node_mhz`.
 profiles: a row for each (frequency, degree), with a single-precision column for the real and the
     imaginary part at each radial node. That is the solvers' layout and the kernels', so neither
     side transposes, and plain columns are the quickest for Arrow to encode.
 """
 
 import json
-import shlex
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -16,10 +16,10 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import xxhash
 
-from ..base.errors import CatalogueError
-from ..base.units import Array
+from ..base.units import MHZ, Array
 from .layout import Part, write_whole
-from .record import FORMAT_VERSION, Partition, RunRecord
+from .reading import checked_columns
+from .record import Partition, RunRecord
 
 
 def write_part(
@@ -27,19 +27,25 @@ def write_part(
 ) -> Part:
     """Store the frequencies from `start` on.
 
-    Modes are complex over (height, frequency, degree). Profiles are float32 over
+    Modes are complex over (component × height, frequency, degree). Profiles are float32 over
     (node, real or imaginary, frequency, degree).
     """
     source = record.source_by_id[partition.source]
     degrees = np.array(record.degrees(source, partition.order), dtype=np.int32)
     stop = start + values.shape[-2]
-    frequency = record.spec.frequency_mhz[start:stop, None]
-    if partition.kind == "modes":
+    axis, frequency = "frequency_mhz", record.spec.frequency_mhz[start:stop, None]
+    if record.spec.early and partition.kind != "modes":
+        axis, frequency = "node_mhz", record.spec.early.nodes.real[start:stop, None] / MHZ
+    if partition.kind != "profiles":
         heights = np.array(record.layer_of(source).observed_km)[:, None, None]
-        labels = {"height_km": heights, "frequency_mhz": frequency, "degree": degrees}
-        columns = {"green_re": values.real, "green_im": values.imag}
+        labels = {"height_km": heights, axis: frequency, "degree": degrees}
+        columns = {}
+        for name, x in zip(
+            record.components, np.split(values, len(record.components)), strict=True
+        ):
+            columns |= {f"{name}_re": x.real, f"{name}_im": x.imag}
     else:
-        labels = {"frequency_mhz": frequency, "degree": degrees}
+        labels = {axis: frequency, "degree": degrees}
         flat = values.reshape(-1, *values.shape[2:])
         columns = dict(zip(profile_columns(range(len(values))), flat, strict=True))
     shape = next(iter(columns.values())).shape
@@ -78,34 +84,13 @@ def profile_columns(nodes: range) -> list[str]:
 
 def read_columns(root: Path, record: RunRecord, part: Part, names: Sequence[str]) -> list[Array]:
     """Columns of a file, after checking its hash and that it belongs where it lies."""
-    path = part.path(root, record.name)
-    try:
-        with pa.memory_map(str(path)) as file:
-            content = file.read_buffer()
-        if xxhash.xxh3_64_hexdigest(memoryview(content)) != part.checksum:
-            raise damage(root, record, path, "is damaged: its checksum does not match")
-        reader = pq.ParquetFile(pa.BufferReader(content), page_checksum_verification=True)
-        stamp = _stamp(record, part.partition, part.start, part.stop)
-        if (reader.metadata.metadata or {}).get(b"heliokern") != stamp.encode():
-            raise damage(root, record, path, "belongs to another run or partition")
-        table = reader.read(list(names), use_threads=False)
-    except FileNotFoundError:
-        raise
-    except (OSError, pa.ArrowException) as error:
-        raise damage(root, record, path, f"cannot be read ({error})") from None
-    return [column.to_numpy() for column in table.columns]
-
-
-def damage(root: Path, record: RunRecord, path: Path, problem: str) -> CatalogueError:
-    """The error for a bad file, with the command that mends it."""
-    return CatalogueError(
-        f"{path} {problem}. Recompute it with: heliokern verify {record.name} --repair "
-        f"--catalogue {shlex.quote(str(root))}"
-    )
+    stamp = _stamp(record, part.partition, part.start, part.stop)
+    return checked_columns(root, record, part, stamp, names)
 
 
 def _stamp(record: RunRecord, partition: Partition, start: int, stop: int) -> str:
-    identity = {"format_version": FORMAT_VERSION, "hash": record.digest, **partition._asdict()}
+    version = record.spec.config.format_version
+    identity = {"format_version": version, "hash": record.digest, **partition._asdict()}
     return json.dumps(identity | {"start": start, "stop": stop})
 
 

@@ -1,7 +1,7 @@
 """What a run is meant to hold: its sources, their meshes, and the partitions that follow."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal, NamedTuple
 
@@ -11,9 +11,11 @@ from ..base.elements import RadialMesh
 from ..base.units import Array
 from .spec import RunSpec
 
-FORMAT_VERSION = 1
-Kind = Literal["modes", "profiles"]
-KINDS: tuple[Kind, ...] = ("modes", "profiles")
+FORMAT_VERSION = 2
+"""The newest format. A run is written in the oldest one that can hold it."""
+Kind = Literal["modes", "nodes", "profiles"]
+"""G at the stored heights on the real axis, the same at complex frequencies, and the interior."""
+KINDS: tuple[Kind, ...] = ("modes", "nodes", "profiles")
 SAME_PLACE = 1e-9
 """Latitudes (degrees) and heights (km) closer than this differ by rounding only."""
 
@@ -96,9 +98,46 @@ class RunRecord:
         return self.method == "radial"
 
     @property
-    def kinds(self) -> tuple[Kind, ...]:
-        """The kinds of file that the run has."""
-        return KINDS if self.spec.config.store == "volume" else KINDS[:1]
+    def has_volume(self) -> bool:
+        """Whether the interior is stored."""
+        return self.spec.config.store == "volume"
+
+    @property
+    def surface_kind(self) -> Kind:
+        """The kind of file that holds G at the stored heights, at the nodes of the run's rule."""
+        return "nodes" if self.spec.early else "modes"
+
+    def kinds(self, source: Source) -> tuple[Kind, ...]:
+        """The kinds of file that a source has. The spherical part always has the real axis."""
+        kinds: tuple[Kind, ...] = (self.surface_kind, "profiles")[: 1 + self.has_volume]
+        return ("modes", *kinds) if source.spherical and self.spec.early else kinds
+
+    def frequency_count(self, kind: Kind) -> int:
+        """How many frequencies a whole partition of a kind has."""
+        if self.spec.early and kind != "modes":
+            return self.spec.early.node_count
+        return self.spec.config.grid.frequency_mhz.count
+
+    @cached_property
+    def on_real_axis(self) -> "RunRecord":
+        """The record whose solves give the `modes` of an early-time run."""
+        spec = self.spec.on_real_axis
+        config = spec.config.model_copy(update={"store": "surface"})
+        return replace(self, spec=replace(spec, config=config))
+
+    @property
+    def components(self) -> tuple[str, ...]:
+        """What a file of modes holds: G and, with gravity, V just below and above each height."""
+        return ("green", "below", "above") if self.spec.gravity else ("green",)
+
+    def cell_rows(self, layer: Layer) -> Array:
+        """The rows of a profile that belong to each cell, over (cell, local row).
+
+        They are its nodes. With gravity they are U at its Gauss points, and then rV there.
+        """
+        if self.spec.gravity:
+            return np.arange(len(layer.scale)).reshape(layer.mesh.cell_count, -1)
+        return layer.mesh.cell_nodes
 
     @cached_property
     def source_by_id(self) -> dict[str, Source]:
@@ -164,5 +203,5 @@ class RunRecord:
             reverse = background.circulates and source.latitude is not None
             for flow in (1, -1) if reverse else (1,):
                 for order in range(-highest if background.rotates else 0, highest + 1):
-                    for kind in self.kinds:
+                    for kind in self.kinds(source):
                         yield self.partition(kind, source, flow, order)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..base.errors import InputError
+from ..base.errors import InputError, warn
 from ..base.units import Array
 from ..physics.atmosphere import with_transition_layer
 from ..physics.background import STRUCTURE
@@ -19,6 +19,7 @@ from ..readers.field_files import load_field
 from ..readers.model_files import load_model
 from .config import Config
 from .config_files import ConfigLike, read_config
+from .early_times import early_rule
 from .named_filters import SAMPLED_KINDS, build_filter
 from .spec import FIELD_SECTIONS, RunSpec
 
@@ -46,13 +47,40 @@ def resolve(source: ConfigLike) -> RunSpec:
 
     sampled = _sample_filter(config, model, folder)
     spec = RunSpec(Config.model_validate(plain), model, fields, sampled)
+    _check_gravity(spec)
     require_mass_conservation(spec.background)
     if config.flow.second_order and spec.background.circulates:
         raise InputError(
             "flow.second_order = true is supported for rotation alone, but this run has a "
             "meridional flow. Leave out one of the two."
         )
+    if config.grid.max_lag_s:
+        return replace(spec, early=early_rule(spec, not spec.background.spherical))
+    damping = config.damping
+    if damping.law == "constant" and damping.gamma_uhz < spec.floor_uhz * (1 - 1e-9):
+        warn(
+            f"damping.gamma_uhz = {damping.gamma_uhz:g} is raised to the floor of "
+            f"{spec.floor_uhz:.3g} µHz, which is the frequency step. To keep it, use more "
+            "frequencies, grid.max_lag_s for travel times, or damping.floor = false for spectra."
+        )
     return spec
+
+
+def _check_gravity(spec: RunSpec) -> None:
+    if not spec.gravity:
+        return
+    if not spec.background.spherical or spec.config.solver.method not in ("auto", "radial"):
+        raise InputError(
+            "model.gravity = true is solved for a spherical star at rest, by the radial method. "
+            "Leave out [flow], [perturbation] and solver.method, and get the travel times of a "
+            "flow or of δc/c from the run's kernels (predict_travel_time). To solve with them, "
+            "leave out gravity."
+        )
+    if spec.config.model.atmosphere == "uniform":
+        raise InputError(
+            'model.atmosphere = "uniform" cannot stand under gravity, where density must fall with '
+            'height. With model.gravity = true, use "exponential" or "free-surface".'
+        )
 
 
 def _label(given: Any) -> str | None:

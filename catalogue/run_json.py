@@ -3,7 +3,7 @@
 import io
 import json
 import shlex
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +12,10 @@ import xxhash
 
 from ..base.elements import RadialMesh
 from ..base.errors import CatalogueError, NotStoredError, suggestion
+from ..physics.frequency_rules import EarlyTimes
 from ..physics.model import StellarModel
 from .config import Config
-from .layout import run_folder, run_names, write_whole
+from .layout import present, read_whole, run_folder, run_names, write_whole
 from .record import FORMAT_VERSION, Layer, RunRecord, Source
 from .spec import RunSpec
 
@@ -23,18 +24,21 @@ def save_record(root: Path, record: RunRecord) -> None:
     """Write the description. Its last field is a hash of all the others."""
     folder = run_folder(root, record.name)
     tables = None
-    if arrays := record.spec.arrays():
+    arrays, early = record.spec.arrays(), record.spec.early
+    if early and early.source is not None:
+        arrays["source_filter"] = early.source
+    if arrays:
         buffer = io.BytesIO()
         np.savez_compressed(buffer, allow_pickle=False, **arrays)
         # An existing run keeps its file, so that a reader never meets a mismatched pair.
-        if not (folder / "run.json").exists():
+        if not present(folder / "run.json"):
             write_whole(folder / "tables.npz", buffer.getvalue())
         tables = xxhash.xxh3_64_hexdigest((folder / "tables.npz").read_bytes())
     data = {
-        "format_version": FORMAT_VERSION,
+        "format_version": record.spec.config.format_version,
         "hash": record.digest,
         "provenance": record.provenance,
-        "config": record.spec.config.model_dump(),
+        "config": record.spec.config.plain(),
         "method": record.method,
         "damping_floor_uhz": record.spec.floor_uhz,
         "guard_degrees": record.guard_degrees,
@@ -50,9 +54,11 @@ def save_record(root: Path, record: RunRecord) -> None:
             }
             for layer in record.layers
         ],
-        "model": record.spec.model.to_dict(),
+        "model": record.spec.model_data(),
         "tables_checksum": tables,
     }
+    if early:
+        data["frequency_rule"] = early.to_dict()
     text = json.dumps(data | {"checksum": _checksum(data)}, indent=1)
     write_whole(folder / "run.json", (text + "\n").encode())
 
@@ -60,7 +66,7 @@ def save_record(root: Path, record: RunRecord) -> None:
 def load_record(root: Path, name: str) -> RunRecord:
     """Read and check a run's description."""
     path = run_folder(root, name) / "run.json"
-    if not path.is_file():
+    if not present(path):
         names = run_names(root)
         raise NotStoredError(
             f"{root} has no run {name!r}.{suggestion(name, names)} It holds: "
@@ -70,7 +76,7 @@ def load_record(root: Path, name: str) -> RunRecord:
     arrays = {}
     if data["tables_checksum"]:
         tables = path.with_name("tables.npz")
-        content = tables.read_bytes() if tables.exists() else b""
+        content = read_whole(tables) if present(tables) else b""
         if xxhash.xxh3_64_hexdigest(content) != data["tables_checksum"]:
             raise _damaged(tables)
         arrays = dict(np.load(io.BytesIO(content)))
@@ -84,8 +90,12 @@ def load_record(root: Path, name: str) -> RunRecord:
         )
         for layer in data["layers"]
     )
+    spec = RunSpec.from_arrays(config, StellarModel.from_dict(data["model"]), arrays)
+    if rule := data.get("frequency_rule"):
+        early = EarlyTimes(spec.omega, **rule, source=arrays.get("source_filter"))
+        spec = replace(spec, early=early)
     return RunRecord(
-        RunSpec.from_arrays(config, StellarModel.from_dict(data["model"]), arrays),
+        spec,
         data["hash"],
         data["method"],
         data["guard_degrees"],
@@ -98,10 +108,8 @@ def load_record(root: Path, name: str) -> RunRecord:
 
 def _read_json(path: Path) -> dict[str, Any]:
     try:
-        data = json.loads(path.read_bytes())
+        data = json.loads(read_whole(path))
         version = int(data["format_version"])
-    except OSError as error:
-        raise CatalogueError(f"Cannot read {path}: {error.strerror}.") from None
     except (ValueError, KeyError, TypeError):
         raise _damaged(path) from None
     if version > FORMAT_VERSION:

@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,10 +12,12 @@ import numpy as np
 from ..base.limits import require_memory
 from ..base.units import MHZ, UHZ, Array
 from ..physics.background import Background
-from ..physics.damping import power_law_damping_uhz
+from ..physics.damping import power_law_damping_uhz, source_spectrum
 from ..physics.fields import GridField
 from ..physics.filters import FilterLike, filter_values
+from ..physics.frequency_rules import EarlyTimes, FrequencyRule, RealGrid, split_filter
 from ..physics.model import StellarModel
+from ..physics.smooth_damping import smooth_power_law_uhz
 from .config import Config
 from .named_filters import build_filter
 
@@ -38,18 +40,25 @@ class RunSpec:
     """`config` holds plain data only. Its file names are a record; the content is here.
 
     `model` includes any transition layer. `sampled_filter` is over (frequency, degree), for a
-    filter that its keys alone do not define.
+    filter that its keys alone do not define. `early` is the rule of a run with `grid.max_lag_s`.
+    `omega` and `gamma` are on the real grid, where results come back; solvers work at `rule.nodes`.
     """
 
     config: Config
     model: StellarModel
     fields: Mapping[str, GridField]
     sampled_filter: Array | None = None
+    early: EarlyTimes | None = None
 
     @property
     def max_degree(self) -> int:
         """The highest degree of sources and receivers."""
         return self.config.grid.max_degree
+
+    @property
+    def gravity(self) -> bool:
+        """Whether the waves are displacements under gravity, and not the scalar ones."""
+        return self.config.model.gravity
 
     @cached_property
     def background(self) -> Background:
@@ -62,6 +71,7 @@ class RunSpec:
             0.0 if "rotation" in self.fields else flow.rotation,
             flow.second_order,
             self.fields,
+            flow.tracking_nhz,
         )
 
     @cached_property
@@ -79,15 +89,36 @@ class RunSpec:
     @property
     def floor_uhz(self) -> float:
         """The least γ/2π. Lines narrower than the frequency step would wrap around in time."""
-        return 1e3 * self.step_mhz if self.config.damping.floor else 0.0
+        return 1e3 * self.step_mhz if self.config.damping.floor and not self.early else 0.0
+
+    @cached_property
+    def rule(self) -> FrequencyRule:
+        """Where the equation is solved, and how the results reach the real grid."""
+        return self.early or RealGrid(self.omega)
+
+    @cached_property
+    def on_real_axis(self) -> "RunSpec":
+        """The same star solved on the real grid, floor and all, which gives spectra and noise."""
+        return replace(self, early=None) if self.early else self
+
+    @cached_property
+    def source_power(self) -> Array:
+        """The spectrum Π of the excitation over frequency."""
+        return source_spectrum(self.frequency_mhz)
 
     @cached_property
     def damping_uhz(self) -> Array:
         """γ/2π over frequency, floor included."""
+        return np.maximum(self._damping_law(self.frequency_mhz), self.floor_uhz)
+
+    def _damping_law(self, frequency_mhz: Array) -> Array:
+        """γ/2π in µHz. For early times it must be smooth as far from the real axis as the nodes."""
         law = self.config.damping
         if law.law == "constant":
-            return np.full_like(self.frequency_mhz, max(law.gamma_uhz, self.floor_uhz))
-        return np.maximum(power_law_damping_uhz(self.frequency_mhz), self.floor_uhz)
+            return np.full_like(frequency_mhz, law.gamma_uhz)
+        if self.early:
+            return smooth_power_law_uhz(frequency_mhz, self.early.growth_per_s / MHZ)
+        return power_law_damping_uhz(frequency_mhz)
 
     @cached_property
     def omega(self) -> Array:
@@ -100,9 +131,14 @@ class RunSpec:
         return UHZ * self.damping_uhz
 
     @cached_property
+    def node_gamma(self) -> Array:
+        """γ in rad/s at the nodes."""
+        return UHZ * self._damping_law(self.early.nodes / MHZ) if self.early else self.gamma
+
+    @cached_property
     def sigma_squared(self) -> Array:
-        """σ² = ω² + 2iωγ."""
-        return self.omega**2 + 2j * self.omega * self.gamma
+        """σ² = ω² + 2iωγ at the nodes."""
+        return self.rule.nodes**2 + 2j * self.rule.nodes * self.node_gamma
 
     @cached_property
     def filter(self) -> FilterLike:
@@ -113,14 +149,23 @@ class RunSpec:
         """The filter built into the point sources of a run with flow, over (frequency, degree).
 
         It is the run's filter scaled to a peak of 1 at each frequency, so that queries stay free
-        to weight the frequencies.
+        to weight the frequencies. For early times it has unit norm instead, which is smoother.
         """
+        if self.early:
+            values = self._own_filter_values
+            return np.broadcast_to(split_filter(values)[1], values.shape)[frequencies]
         degree = np.arange(self.max_degree + 1)[None, :]
         frequency = self.frequency_mhz[frequencies, None]
         values = np.broadcast_to(self.filter(degree, frequency), (len(frequency), degree.size))
         peak = np.abs(values).max(axis=1, keepdims=True)
         shape = np.divide(values, peak, out=np.zeros(values.shape), where=peak > 0)
         return np.where(np.abs(shape) > 1e-16, shape, 0.0)
+
+    def source_at_nodes(self, nodes: slice) -> Array:
+        """`source_filter` over (node, degree)."""
+        if self.early and self.early.source is not None:
+            return self.early.source[nodes]
+        return self.source_filter(nodes)
 
     def filter_values(self, filter: FilterLike | None) -> Array:
         """A filter, or the run's own for None, over (frequency, degree).
@@ -166,9 +211,13 @@ class RunSpec:
         }
         return cls(config, model, fields, arrays.get("filter"))
 
+    def model_data(self) -> dict[str, Any]:
+        """The model as plain data. The constant of gravitation counts only where gravity does."""
+        return self.model.to_dict(gravity=self.config.model.gravity)
+
     def digest(self) -> str:
         """A hash of all that fixes the results. The first heights count: they set the mesh."""
-        model = self.model.to_dict() | {"name": None}
+        model = self.model_data() | {"name": None}
         solving = [self.config.sources.heights_km, self.config.solver.method]
         facts = json.dumps([self._settings(), model, solving], sort_keys=True)
         hasher = hashlib.sha256(facts.encode())
@@ -182,9 +231,9 @@ class RunSpec:
         for key in sorted(mine.keys() | theirs.keys()):
             if mine.get(key) != theirs.get(key):
                 yield f"{key}: stored {mine.get(key)!r}, now {theirs.get(key)!r}"
-        old, new = self.model.to_dict(), other.model.to_dict()
+        old, new = self.model_data(), other.model_data()
         if mine["model.atmosphere"] == theirs["model.atmosphere"] and not all(
-            _close(old[key], new[key]) for key in old if key != "name"
+            _close(old[key], new[key]) for key in old.keys() & new.keys() - {"name"}
         ):
             r = np.linspace(0, min(self.model.top, other.model.top), 2001)
             speed = np.abs(other.model.sound_speed(r) / self.model.sound_speed(r) - 1).max()
@@ -205,8 +254,9 @@ class RunSpec:
 
     def _settings(self) -> dict[str, Any]:
         """The keys that matter by their value, flattened."""
-        data = self.config.model_dump(exclude={"name", "sources"})
-        data["model"] = {"atmosphere": data["model"]["atmosphere"]}
+        data = self.config.plain()
+        del data["name"], data["sources"]
+        data["model"] = {k: v for k, v in data["model"].items() if k in ("atmosphere", "gravity")}
         data["solver"] = {"accuracy": self.config.solver.refinement}
         data["filter"] = [
             {key: value for key, value in part.items() if value and key not in ("file", "function")}

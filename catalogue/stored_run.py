@@ -3,7 +3,7 @@
 import math
 import shlex
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
@@ -14,10 +14,12 @@ from ..base.errors import CatalogueError, NotStoredError
 from ..base.limits import require_memory
 from ..base.units import Array
 from .coverage import by_partition, gaps
+from .early_times import REAL_GRID
 from .index import indexed_parts
-from .layout import Part, partition_folder, scan_parts
+from .layout import Part, partition_folder, present, scan_parts
 from .parts import profile_columns, read_columns
-from .record import Partition, Source
+from .reading import require_current
+from .record import Kind, Partition, Source
 from .run_json import load_record
 
 SPHERICAL_CACHE_BYTES = 1.5e9
@@ -33,8 +35,8 @@ class StoredRun:
         self.read_only = read_only
         self.record = load_record(root, name)
         self.spec = self.record.spec
-        self._spherical: dict[Partition, Any] = {}
-        self._orders: dict[Partition, Any] = {}
+        self._spherical: dict[Hashable, Any] = {}
+        self._orders: dict[Hashable, Any] = {}
         self._lock = threading.Lock()
 
     def command(self, options: str = "") -> str:
@@ -49,25 +51,47 @@ class StoredRun:
         raise MissingSourceError(self, [Source(height_km)])
 
     def modes(self, source: Source, flow: int = 0, order: int = 0) -> Array:
-        """G_lm in s²/kg over (observed height, frequency, degree in `record.degrees`)."""
-        partition = self.record.partition("modes", source, flow, order)
+        """G_lm in s²/kg over (observed height, real frequency, degree in `record.degrees`)."""
+        if not source.spherical:
+            self.require_real_axis("Spectra, lines and a-coefficients with flow need")
+        return self.components(source, flow, order, "modes")[0]
+
+    def surface(self, source: Source, flow: int = 0, order: int = 0) -> Array:
+        """As `modes`, at the nodes of the run's rule."""
+        return self.components(source, flow, order)[0]
+
+    def require_real_axis(self, what_needs: str) -> None:
+        """Refuse a query about days of ringing in a run that holds the first hours."""
+        if early := self.spec.early:
+            raise NotStoredError(
+                f"{what_needs} all times, and run {self.record.name!r} holds those up to "
+                f"{early.max_lag_s:,.0f} s. {REAL_GRID}"
+            )
+
+    def components(
+        self, source: Source, flow: int = 0, order: int = 0, kind: Kind | None = None
+    ) -> Array:
+        """`surface` for each of `record.components`, stacked; or with that kind, `modes`."""
+        partition = self.record.partition(kind or self.record.surface_kind, source, flow, order)
 
         def load() -> Array:
             heights = len(self.record.layer_of(source).observed_km)
-            shape = (heights, len(self.spec.frequency_mhz), len(self.record.degrees(source, order)))
-            require_memory(16 * math.prod(shape), f"Reading source {source.id}")
-            values = np.empty(shape, dtype=complex)
-            for part, columns in self._read(partition, ["green_re", "green_im"]):
-                block = values[:, part.start : part.stop]
-                block.real, block.imag = (column.reshape(block.shape) for column in columns)
+            degrees = len(self.record.degrees(source, order))
+            shape = (heights, self.record.frequency_count(partition.kind), degrees)
+            names = [f"{x}_{part}" for x in self.record.components for part in ("re", "im")]
+            require_memory(8 * len(names) * math.prod(shape), f"Reading source {source.id}")
+            values = np.empty((len(names) // 2, *shape), dtype=complex)
+            for part, columns in self._read(partition, names):
+                for i, block in enumerate(values[:, :, part.start : part.stop]):
+                    block.real, block.imag = (x.reshape(block.shape) for x in columns[2 * i :][:2])
             values.flags.writeable = False
             return values
 
-        return self._cached(partition, load)
+        return self.remembered(partition, load)
 
     def require_profiles(self) -> None:
         """Refuse a query about the interior in a run that stores the surface only."""
-        if "profiles" not in self.record.kinds:
+        if not self.record.has_volume:
             raise NotStoredError(
                 f'Run {self.record.name!r} has store = "surface", but this query needs the '
                 'interior. Precompute it under a new name with store = "volume": '
@@ -79,30 +103,31 @@ class StoredRun:
     ) -> list[Array]:
         """ρc(r) G_lm(r) × `layer.scale`, one float32 array for each cell of the layer's mesh.
 
-        The axes are (node of the cell, real or imaginary, frequency, degree). Each cell ends at
+        The axes are (row of the cell, real or imaginary, node of the rule, degree). A cell ends at
         the last degree that reaches it. `band` picks frequencies. The spherical part is read whole
         and kept in memory; of an order, only the files within the band are read.
         """
         self.require_profiles()
         partition = self.record.partition("profiles", source, flow, order)
-        whole = range(len(self.spec.frequency_mhz))
+        whole = range(self.record.frequency_count("profiles"))
         if partition.flow:
             return self._read_cells(partition, whole[band])
-        cells = self._cached(partition, lambda: self._read_cells(partition, whole))
+        cells = self.remembered(partition, lambda: self._read_cells(partition, whole))
         return [cell[:, :, band] for cell in cells]
 
     def _read_cells(self, partition: Partition, band: range) -> list[Array]:
         source = self.record.source_by_id[partition.source]
-        mesh = self.record.layer_of(source).mesh
+        layer = self.record.layer_of(source)
+        cell_rows, count = self.record.cell_rows(layer), len(layer.scale)
         degrees = len(self.record.degrees(source, partition.order))
-        require_memory(8 * mesh.node_count * len(band) * degrees, f"Reading source {source.id}")
-        cells = [np.zeros((mesh.order + 1, 2, len(band), 0), np.float32)] * mesh.cell_count
+        require_memory(8 * count * len(band) * degrees, f"Reading source {source.id}")
+        cells = [np.zeros((cell_rows.shape[1], 2, len(band), 0), np.float32)] * len(cell_rows)
         # The highest frequencies reach deepest, so starting there sizes each cell once.
-        names = profile_columns(range(mesh.node_count))
+        names = profile_columns(range(count))
         for part, columns in self._read(partition, names, band):
             start, stop = max(part.start, band.start), min(part.stop, band.stop)
             rows = [x.reshape(-1, degrees)[start - part.start : stop - part.start] for x in columns]
-            for cell, nodes in enumerate(mesh.cell_nodes):
+            for cell, nodes in enumerate(cell_rows):
                 own = np.array(rows[2 * nodes[0] : 2 * nodes[-1] + 2]).reshape(
                     len(nodes), 2, -1, degrees
                 )
@@ -115,6 +140,7 @@ class StoredRun:
 
     @cached_property
     def _files(self) -> dict[Partition, list[Part]]:
+        require_current(self.root, self.record)
         return by_partition(indexed_parts(self.root, self.record.name, self.read_only))
 
     def _read(
@@ -124,9 +150,10 @@ class StoredRun:
 
         The disk overrules an index that has fallen behind.
         """
-        name, count = self.record.name, len(self.spec.frequency_mhz)
+        name, count = self.record.name, self.record.frequency_count(partition.kind)
         parts = self._files.get(partition, [])
-        if gaps(parts, count) or not all(part.path(self.root, name).exists() for part in parts):
+        if gaps(parts, count) or not all(present(x.path(self.root, name)) for x in parts):
+            require_current(self.root, self.record)
             self._files = by_partition(scan_parts(self.root, name))
             parts = self._files.get(partition, [])
         try:
@@ -138,15 +165,19 @@ class StoredRun:
             problem = f"lacks {sum(map(len, missing)):,} of its {count:,} frequencies"
         except FileNotFoundError:
             problem = "lost a file while it was read"
+        require_current(self.root, self.record)
         raise CatalogueError(
             f"Run {name!r} is incomplete: {partition_folder(self.root, name, partition)} "
             f"{problem}. Unless a job is still at work on it, finish it with: {self.command()}"
         )
 
-    def _cached(self, partition: Partition, load: Callable[[], Loaded]) -> Loaded:
-        """Keep the latest partitions. Orders get a small share, since queries stream them."""
+    def remembered(self, partition: Hashable, load: Callable[[], Loaded]) -> Loaded:
+        """Keep the latest partitions, and what is derived from them under any other key.
+
+        Orders get a small share of the memory, since queries stream them.
+        """
         cache, limit = self._spherical, SPHERICAL_CACHE_BYTES
-        if partition.flow:
+        if isinstance(partition, Partition) and partition.flow:
             cache, limit = self._orders, ORDER_CACHE_BYTES
         with self._lock:
             if partition in cache:

@@ -15,18 +15,21 @@ def summarise(run: StoredRun) -> str:
     parts = list(scan_parts(run.root, record.name))
     missing = missing_work(record, parts)
     law = "power law" if damping.law == "power" else f"γ/2π = {damping.gamma_uhz:g} µHz"
+    floor = f", floor {spec.on_real_axis.floor_uhz:.3g} µHz"
+    floor += " for spectra and noise only" if spec.early else ""
     size = format_bytes(sum(part.size for part in parts))
     facts = {
         "status": f"incomplete in {len(missing):,} partitions; finish with: {run.command()}"
         if missing
         else "complete",
         "model": f"{spec.model.name}, R = {spec.model.radius_m:.7g} m, "
-        f"{config.model.atmosphere} atmosphere",
+        f"{config.model.atmosphere} atmosphere" + ", with gravity" * spec.gravity,
         "background": describe_background(record) + ", second order" * config.flow.second_order,
         "frequencies": f"{band.count:,} from {band.start:g} to {band.stop:g} mHz",
+        "lags": str(spec.early or "all that the frequency step resolves"),
         "degrees": f"0 to {spec.max_degree}",
         "orders": "all" if record.spherical else f"up to {record.max_order}",
-        "damping": law + (f", floor {spec.floor_uhz:.3g} µHz" if damping.floor else ", no floor"),
+        "damping": law + (floor if damping.floor else ", no floor"),
         "filter": describe_filter(config.filter),
         "heights": ", ".join(f"{layer.height_km:g}" for layer in record.layers) + " km",
         "sources": ", ".join(x.id for x in record.sources if not x.spherical) or "any latitude",

@@ -59,7 +59,7 @@ def kernel(
     run = source.run
     how: dict[str, Any] = timing.how(source) | {
         "radius": parse_axis(radius),
-        "mass_conserving": mass_conserving,
+        "mass_conserving": mass_conserving or None,
         "solve_missing": points.solve_missing,
     }
     if cut:

@@ -50,6 +50,8 @@ def with_transition_layer(model: StellarModel) -> StellarModel:
     zero and c goes to 6.5 km/s, both as cubics that end flat. The density follows from
     ω_c² = c² √ρ ∇²(1/√ρ), and stays constant in the last 200 km. A model whose top is already
     uniform is returned as it is.
+
+    model: a `StellarModel` that ends in a solar atmosphere.
     """
     bottom, slope = model.top, float(model.log_density(model.top, 1))
     if abs(slope) < 1e-3:

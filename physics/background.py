@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..base.units import NHZ, Array, colatitude
 from .atmosphere import Atmosphere
-from .fields import GridField
+from .fields import GridField, by_label
 from .flows import MeridionalCell, solar_rotation_nhz
 from .model import StellarModel
 
@@ -25,8 +25,8 @@ class Background:
 
     `fields` may hold relative changes of `sound_speed`, `density` and `damping`; `rotation` in
     nHz; `u_r` and `u_theta` in m/s; and `stream_function`, as Ψ/ρ in m²/s with the model's ρ.
-    `rotation` is "solar" or a rigid rate in nHz. Meridional flows add up. A change of density
-    keeps their mass flux.
+    `rotation` is "solar" or a rigid rate in nHz, and `tracking_nhz` is taken off it.
+    Meridional flows add up. A change of density keeps their mass flux.
     """
 
     model: StellarModel
@@ -35,6 +35,7 @@ class Background:
     rotation: str | float = 0.0
     second_order: bool = False
     fields: Mapping[str, GridField] = field(default_factory=dict)
+    tracking_nhz: float = 0.0
 
     @property
     def rotates(self) -> bool:
@@ -93,10 +94,12 @@ class Background:
         """1 + the relative change of `sound_speed`, `density` or `damping`."""
         return 1 + self._field(name, radius, latitude)
 
+    @by_label
     def sound_speed(self, radius: ArrayLike, latitude: ArrayLike) -> Array:
         """c in m/s."""
         return self.model.sound_speed(radius) * self.factor("sound_speed", radius, latitude)
 
+    @by_label
     def density(self, radius: ArrayLike, latitude: ArrayLike) -> Array:
         """ρ in kg/m³."""
         return self.model.density(radius) * self.factor("density", radius, latitude)
@@ -117,12 +120,14 @@ class Background:
         )
         return np.asarray(radial), np.asarray(angular) * PER_RADIAN
 
+    @by_label
     def angular_velocity(self, radius: ArrayLike, latitude: ArrayLike) -> Array:
-        """Ω in rad/s."""
+        """Ω in rad/s, less the rate of the frame."""
         rate = self.rotation
         law = solar_rotation_nhz(radius, latitude) if isinstance(rate, str) else rate
-        return NHZ * (self._field("rotation", radius, latitude) + law)
+        return NHZ * (self._field("rotation", radius, latitude) + law - self.tracking_nhz)
 
+    @by_label
     def u_r(self, radius: ArrayLike, latitude: ArrayLike) -> Array:
         """The upward flow in m/s."""
         flow = self._field("u_r", radius, latitude)
@@ -135,6 +140,7 @@ class Background:
             driven = driven + (slope + bend) / (self.model.radius_m * np.maximum(radius, 1e-9))
         return flow + driven / self.factor("density", radius, latitude)
 
+    @by_label
     def u_theta(self, radius: ArrayLike, latitude: ArrayLike) -> Array:
         """The southward flow in m/s."""
         flow = self._field("u_theta", radius, latitude)
@@ -145,6 +151,7 @@ class Background:
             driven = driven - slope / self.model.radius_m
         return flow + driven / self.factor("density", radius, latitude)
 
+    @by_label
     def u_phi(self, radius: ArrayLike, latitude: ArrayLike) -> Array:
         """The flow along φ in m/s."""
         arm = self.model.radius_m * np.asarray(radius) * np.sin(colatitude(latitude))

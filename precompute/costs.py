@@ -24,9 +24,9 @@ def cost_per_frequency(record: RunRecord, source: Source, order: int, loads: int
     """The cost of solving one order for `loads` sources like the given one."""
     layer, background = record.layer_of(source), record.spec.background
     degrees = len(record.degrees(source, order))
-    unknowns = layer.mesh.node_count * degrees
-    modes = 16 * len(layer.observed_km) * degrees * loads
-    profiles = 8 * unknowns * loads * ("profiles" in record.kinds)
+    unknowns = len(layer.scale) * degrees
+    modes = 16 * len(record.components) * len(layer.observed_km) * degrees * loads
+    profiles = 8 * unknowns * loads * record.has_volume
 
     if source.spherical:
         seconds, workspace = 2e-5 + 8e-9 * unknowns, 16.0 * unknowns

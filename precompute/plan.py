@@ -61,6 +61,8 @@ class Plan:
         record = self.record
         nodes = max(layer.mesh.node_count for layer in record.layers)
         head = f"Run {record.name}: method {record.method}, {nodes} radial unknowns"
+        if record.spec.early:
+            head += f"\n  lags    {record.spec.early}"
         if not self.tasks:
             return f"{head}\n  Nothing to do: all of it is stored."
         return (
@@ -116,7 +118,7 @@ def _checked_size(record: RunRecord) -> float:
         count = (1 + highest * (1 + background.rotates)) * (1 + reverse)
         folders += count
         size += count * cost_per_frequency(record, source, (highest + 1) // 2, 1).disk_bytes
-    size *= len(record.spec.frequency_mhz)
+    size *= record.frequency_count(record.surface_kind)
     if folders > MAX_PARTITIONS or size > MAX_BYTES:
         raise InputError(
             f"Run {record.name!r} would need about {format_bytes(size)} of disk in {folders:,} "

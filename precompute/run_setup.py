@@ -14,13 +14,16 @@ from ..base.elements import RadialMesh, gauss_rule
 from ..base.errors import InputError
 from ..base.units import Array
 from ..catalogue.config import MAX_HEIGHTS, MAX_SOURCES
+from ..catalogue.early_times import REAL_GRID
 from ..catalogue.record import SAME_PLACE, Layer, RunRecord, Source
 from ..catalogue.spec import RunSpec
 from ..physics.assembly import RadialAssembly
 from ..physics.background import Background
+from ..physics.cowling import require_resolved
 from ..physics.fields import GridField
 from ..physics.meshing import FIELD_TOLERANCE, radial_mesh, refine_for
 from .solvers.separation import MAX_REACH, ROUGHNESS_LIMIT, coefficients, separate
+from .solvers.with_gravity import stored_scale
 
 DEFAULT_LATITUDES = (61.0, 19.0)
 CONTRAST_LIMIT = 0.1
@@ -111,6 +114,12 @@ def _check(spec: RunSpec, source: Source) -> None:
         )
     if source.latitude is not None and not abs(source.latitude) <= 90:
         raise InputError(f"sources.latitudes_deg = {source.latitude:g} must be from −90 to 90.")
+    if source.degree is not None and spec.early and not spec.background.spherical:
+        raise InputError(
+            "Sources of one degree serve spectra, lines and a-coefficients with flow. Those need "
+            f"all times, and run {spec.config.name!r} holds the first {spec.early.max_lag_s:,.0f} "
+            f"s. {REAL_GRID}"
+        )
     if source.degree is not None and not 0 <= source.degree <= spec.max_degree:
         raise InputError(
             f"sources.degrees = {source.degree} must be from 0 to grid.max_degree = "
@@ -203,6 +212,9 @@ def _new_layers(spec: RunSpec, heights_km: list[float], new_km: list[float]) -> 
     if not new_km:
         return []
     model, mesh = spec.model, _mesh(spec, heights_km)
+    if spec.gravity:
+        require_resolved(model, mesh, spec.frequency_mhz[0], spec.max_degree)
+        return [Layer(x, tuple(heights_km), mesh, stored_scale(spec, mesh, x)) for x in new_km]
     assembly = RadialAssembly(model, mesh)
     root_mass = np.sqrt(assembly.matrix(assembly.spherical[2]).diagonal())
     layers = []

@@ -73,18 +73,21 @@ def plan_tasks(
 def _blocks(record: RunRecord, missing: Mapping[Partition, list[range]]) -> Iterator[Task]:
     """Uncut tasks: the longest ranges of frequency over which the same files are missing."""
     rotates = record.spec.background.rotates
-    systems: dict[tuple[float, int, int | None, bool], list[Partition]] = defaultdict(list)
+    systems: dict[tuple[float, int, int | None, bool, bool], list[Partition]] = defaultdict(list)
     for partition in missing:
         source = record.source_by_id[partition.source]
         order = partition.order * partition.flow if rotates else partition.order
-        systems[source.height_km, order, source.degree, source.spherical].append(partition)
-    for (_, order, _, _), partitions in systems.items():
-        ends = {end for key in partitions for gap in missing[key] for end in (gap.start, gap.stop)}
+        real_axis = partition.kind == "modes" != record.surface_kind
+        key = source.height_km, order, source.degree, source.spherical, real_axis
+        systems[key].append(partition)
+    for (_, order, _, _, real_axis), partitions in systems.items():
+        ends = {end for x in partitions for gap in missing[x] for end in (gap.start, gap.stop)}
         for start, stop in pairwise(sorted(ends)):
             wanted = defaultdict(list)
-            for key in partitions:
-                if any(start in gap for gap in missing[key]):
-                    wanted[Excitation(record.source_by_id[key.source], key.flow < 0)].append(key)
+            for part in partitions:
+                if any(start in gap for gap in missing[part]):
+                    source = record.source_by_id[part.source]
+                    wanted[Excitation(source, part.flow < 0, real_axis)].append(part)
             if wanted:
                 outputs = tuple((x, tuple(keys)) for x, keys in wanted.items())
                 yield from _batches(record, order, range(start, stop), outputs)
@@ -98,6 +101,7 @@ def _batches(
 ) -> Iterator[Task]:
     """Split many sources, or memory would allow only a few frequencies in each file."""
     source = outputs[0][0].source
+    record = record.on_real_axis if outputs[0][0].real_axis else record
     size = 16 if record.method == "fem2d" else 4
     for start in range(0, len(outputs), size):
         batch = outputs[start : start + size]

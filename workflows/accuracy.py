@@ -92,7 +92,9 @@ def measure_accuracy(
         raise InputError(f"frequencies = {frequencies!r} must be a whole number of at least 1.")
     record = run.record
     windows = _windows(record.spec, record.layers[0].height_km, distances_deg)
-    chosen = _spread(range(len(record.spec.omega)), int(frequencies))
+    nodes, omega = record.spec.rule.nodes.real, record.spec.omega
+    inside = np.flatnonzero((nodes >= omega[0]) & (nodes <= omega[-1])).tolist()
+    chosen = _spread(inside, int(frequencies))
     samples, pole = _samples(record), _polar_source(record)
     finer = {
         height: refined(record, record.layer_of(Source(height)), refinement)
@@ -102,7 +104,7 @@ def measure_accuracy(
 
     bar = Progress(record.name, progress)
     work = [(finer[x.height_km], x, order, len(chosen)) for x, order in samples]
-    advance = _checked_work(bar, work + [(x, pole, 0, len(record.spec.omega)) for x in on_axis])
+    advance = _checked_work(bar, work + [(x, pole, 0, len(nodes)) for x in on_axis])
     with bar:
         green = _green_errors(run, finer, samples, chosen, advance)
         covariances = [_polar_covariances(run, x, list(windows), advance) for x in on_axis]
@@ -116,10 +118,11 @@ def measure_accuracy(
         "window_center_s": [window.centre for window in windows.values()],
         "error_s": errors,
     }
-    nodes = (x.layers[0].mesh.node_count for x in (record, finer[pole.height_km]))
+    unknowns = (x.layers[0].mesh.node_count for x in (record, finer[pole.height_km]))
     description = (
         f"Run {record.name} ({record.method}, accuracy {record.spec.config.solver.accuracy}) "
-        f"against a mesh {refinement:g} times finer, {' → '.join(map(str, nodes))} radial unknowns"
+        f"against a mesh {refinement:g} times finer, "
+        f"{' → '.join(map(str, unknowns))} radial unknowns"
     )
     return Accuracy(description, green, pd.DataFrame(times, dtype=float))
 
@@ -198,13 +201,13 @@ def _green_errors(
             solver = GreenSolver(record, record.layers[0])
         own, wider = run.record.degrees(source, order), record.degrees(source, order)
         count, offset = min(own.stop, run.spec.max_degree + 1) - own.start, own.start - wider.start
-        stored = run.modes(source, 1, order)[:, :, :count].imag
+        stored = run.surface(source, 1, order)[:, :, :count].imag
         for i in frequencies:
             (solved,) = solver.solve(order, range(i, i + 1), [Excitation(source)], advance)
-            fine = solved.modes[:, 0, offset : offset + count].imag
+            fine = solved.modes[: len(stored), 0, offset : offset + count].imag
             if size := np.linalg.norm(fine):
                 error = np.linalg.norm(stored[:, i] - fine) / size
-                rows.append((source.id, order, run.spec.frequency_mhz[i], error))
+                rows.append((source.id, order, solver.problem.frequency_mhz(i), error))
     return pd.DataFrame(rows, columns=["source", "order", "frequency_mhz", "error"])
 
 
@@ -220,8 +223,9 @@ def _polar_covariances(
         both_ends = filtered * source_gain(run, filtered)[:, None]
         pattern = legendre(0, spec.max_degree, angles) / (2 * np.pi)
     flows = [Excitation(source, x) for x in (False, True)[: 1 + spec.background.circulates]]
+    row = solver.problem.source_row
     greens = [
-        (both_ends * x.modes[solver.problem.source_row, :, : len(pattern)]) @ pattern
-        for x in solver.solve(0, range(len(spec.omega)), flows, advance)
+        (both_ends * spec.rule.to_grid(x.modes[row, :, : len(pattern)].T).T) @ pattern
+        for x in solver.solve(0, range(len(spec.rule.nodes)), flows, advance)
     ]
     return excitation_factor(spec) * (greens[0] - greens[-1].conj()).T

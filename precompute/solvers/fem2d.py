@@ -169,7 +169,7 @@ class Fem2dSystem:
         solved = residual[: -1 if self.problem.free_surface else None, parity.free]
         if not (error := np.abs(solved).max()) <= RESIDUAL_LIMIT * size:
             raise ConvergenceError(
-                f"The fem2d solve at ω/2π = {self.problem.spec.frequency_mhz[frequency]:.6g} mHz, "
+                f"The fem2d solve at ω/2π = {self.problem.frequency_mhz(frequency):.6g} mHz, "
                 f"m = {self.order} left a residual of {error / size:.1e}; {RESIDUAL_LIMIT:g} is "
                 "allowed. Use more damping, or another solver.accuracy."
             )

@@ -14,18 +14,24 @@ from ...base.elements import gauss_rule
 from ...base.legendre import gauss_colatitudes, legendre
 from ...base.units import Array, colatitude, latitude_of
 from ...catalogue.record import Layer, RunRecord, Source
+from ...physics.cowling import CowlingAssembly
 from ...physics.meshing import colatitude_mesh
 from .loops import round_profiles
 from .modal import ModalSolver
 from .problem import LayerProblem, Load, OrderSolver
 from .radial import solve_radial
+from .with_gravity import solve_with_gravity
 
 
 class Excitation(NamedTuple):
-    """A source, and whether it radiates into the transposed system."""
+    """A source, and whether it radiates into the transposed system.
+
+    `real_axis` asks an early-time run for the solve at its real frequencies.
+    """
 
     source: Source
     transposed: bool = False
+    real_axis: bool = False
 
 
 class Solution(NamedTuple):
@@ -34,6 +40,11 @@ class Solution(NamedTuple):
     modes: Array
     profiles: Array
 
+    @property
+    def nodes(self) -> Array:
+        """`modes`, under their name at complex frequencies."""
+        return self.modes
+
 
 class GreenSolver:
     """Solves for the sources of one layer of a run."""
@@ -41,7 +52,7 @@ class GreenSolver:
     def __init__(self, record: RunRecord, layer: Layer) -> None:
         self.record, self.spec, self.layer = record, record.spec, layer
         self.problem = LayerProblem(record.spec, layer)
-        self._volume = "profiles" in record.kinds
+        self._volume = record.has_volume
         self._buffer = np.empty(0, np.float32)
 
     def solve(
@@ -55,6 +66,10 @@ class GreenSolver:
 
         `checkpoint` is called after each frequency. The profiles are valid until the next call.
         """
+        if excitations[0].real_axis and self.spec.early:
+            return self._on_real_axis.solve(order, frequencies, excitations, checkpoint)
+        if self.spec.gravity:
+            return [self._displacements(frequencies, checkpoint)] * len(excitations)
         problem, source = self.problem, excitations[0].source
         degrees = self.record.degrees(source, order)
         nodes = np.arange(self.layer.mesh.node_count) if self._volume else problem.observed_nodes
@@ -95,6 +110,25 @@ class GreenSolver:
             modes[:, row] = np.dot(modes[:, row], admittance[row] / self.layer.scale[node])
         return [Solution(*pair) for pair in zip(modes, profiles, strict=True)]
 
+    def _displacements(self, frequencies: range, checkpoint: Callable[[], None]) -> Solution:
+        """The solution of a run with gravity, which has its spherical part only."""
+        count, modes = self.spec.max_degree + 1, []
+        profiles = self._reused(len(self.layer.scale) * self._volume, 2, len(frequencies), count)
+        solved = solve_with_gravity(self.problem, self._cowling, frequencies, self._volume)
+        for i, (surface, interior) in enumerate(solved):
+            checkpoint()
+            modes.append(surface[:, :count])
+            round_profiles(interior, profiles, i)
+        return Solution(np.stack(modes, axis=1), profiles)
+
+    @cached_property
+    def _cowling(self) -> CowlingAssembly:
+        return CowlingAssembly(self.spec.model, self.layer.mesh)
+
+    @cached_property
+    def _on_real_axis(self) -> "GreenSolver":
+        return GreenSolver(self.record.on_real_axis, self.layer)
+
     @cached_property
     def _solver(self) -> OrderSolver:
         if self.record.method == "fem2d":
@@ -105,14 +139,14 @@ class GreenSolver:
 
     def _amplitudes(self, source: Source, order: int, degrees: range, frequencies: range) -> Array:
         """A source's share in each P̄_lm, over (frequency, degree)."""
-        amplitudes = np.zeros((len(frequencies), len(degrees)))
+        amplitudes = np.zeros((len(frequencies), len(degrees)), self.spec.rule.nodes.dtype)
         if source.degree is not None:
             amplitudes[:, degrees.index(source.degree)] = 1
         elif source.latitude is not None:
             pattern = legendre(order, self.spec.max_degree, colatitude(source.latitude))[:, 0]
             if source.latitude == 0:
                 pattern[1::2] = 0
-            shape = self.spec.source_filter(slice(frequencies.start, frequencies.stop))
+            shape = self.spec.source_at_nodes(slice(frequencies.start, frequencies.stop))
             amplitudes[:, : len(pattern)] = shape[:, abs(order) :] * pattern
         return amplitudes
 

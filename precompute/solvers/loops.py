@@ -3,8 +3,6 @@
 A field is an array over (node, real or imaginary, degree), with `halo` unused columns at each end
 of the last axis. Degrees go in groups of eight. `first[group]` is the deepest cell that the group
 reaches; below it a field stays zero and is never visited.
-
-The loops share a file because numba renews its cache only when a function's own file changes.
 """
 
 from typing import NamedTuple
@@ -205,10 +203,10 @@ def solve_coupled(
 ) -> tuple[int, float]:
     """Restarted GMRES on (1 + D⁻¹B) x = D⁻¹b, with D the diagonal part and B the coupling.
 
-    Returns the number of iterations and the relative residual. The Krylov vectors are orthogonal
-    but left unscaled, which saves a pass over each.
+    `amplitude` is over (real or imaginary, degree). Returns the number of iterations and the
+    relative residual. The Krylov vectors are orthogonal but unscaled, which saves a pass over each.
     """
-    halo, restart = (field.shape[2] - len(amplitude)) // 2, len(krylov) - 1
+    halo, restart = (field.shape[2] - amplitude.shape[1]) // 2, len(krylov) - 1
     widths = np.zeros(len(field), np.int64)
     for group in range(len(first)):
         widths[first[group] * P :] = (group + 1) * WIDTH
@@ -217,7 +215,8 @@ def solve_coupled(
         direct = krylov[0] if iterations else field
         for group in range(len(first)):
             column = halo + group * WIDTH
-            _fill_with_load(direct, column, first[group], node, amplitude[group * WIDTH :])
+            _fill_with_load(direct, column, first[group], node, amplitude[0, group * WIDTH :])
+            direct[node, 1, column : column + WIDTH] = amplitude[1, group * WIDTH :][:WIDTH]
             substitute(factors[group], first[group], direct, column, node // P - 1)
         if len(factor) == 0:
             return 0, 0.0

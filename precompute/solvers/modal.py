@@ -86,7 +86,8 @@ class _Class:
                 self.factors,
             )
             self.factorised_at = frequency
-        self.load[: len(amplitude)] = amplitude / self.problem.layer.scale[node]
+        amplitude = amplitude / self.problem.layer.scale[node]
+        self.load[:, : len(amplitude)] = amplitude.real, amplitude.imag
         factor = self.coupling_factor[i] * self.signs if transposed else self.coupling_factor[i]
         iterations, residual = loops.solve_coupled(
             self.coupling,
@@ -102,7 +103,7 @@ class _Class:
         )
         if not residual <= TOLERANCE:
             raise ConvergenceError(
-                f"The modal solve at ω/2π = {self.problem.spec.frequency_mhz[frequency]:.6g} mHz, "
+                f"The modal solve at ω/2π = {self.problem.frequency_mhz(frequency):.6g} mHz, "
                 f"m = {self.order} did not converge: the residual is {residual:.1e} after "
                 f"{iterations} iterations. The background is too far from spherical for this "
                 'damping; use solver.method = "fem2d".'
@@ -144,7 +145,7 @@ class _Class:
         self.first = problem.first_cells(
             self.band, np.maximum(degrees[::WIDTH] - 4 * self.reach, 0)
         )
-        self.load = np.zeros(len(degrees))
+        self.load = np.zeros((2, len(degrees)))
         shape = (mesh.node_count, 2, len(degrees) + 2 * self.halo)
         self.field, self.krylov = aligned_zeros(*shape), aligned_zeros(RESTART + 1, *shape)
         groups = len(degrees) // WIDTH

@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from ...base.elements import gauss_rule
-from ...base.units import Array
+from ...base.units import MHZ, Array
 from ...catalogue.record import Layer
 from ...catalogue.spec import RunSpec
 from ...physics.assembly import RadialAssembly
@@ -34,7 +34,7 @@ class OrderSystem(Protocol):
     def solve(self, frequency: int, loads: Sequence[Load], nodes: Array) -> list[Array]:
         """For each load, `layer.scale` × g over (the given nodes, real or imaginary, degree).
 
-        `frequency` counts from the start of the run's grid, and rises from call to call.
+        `frequency` counts from the first node of the run's rule, and rises from call to call.
         """
 
 
@@ -82,6 +82,10 @@ class LayerProblem:
         """Whether g = 0 at the top."""
         return self.spec.config.model.atmosphere == "free-surface"
 
+    def frequency_mhz(self, node: int) -> float:
+        """The real part of a node's frequency, for messages."""
+        return float(self.spec.rule.nodes[node].real / MHZ)
+
     def scaled(self, blocks: Array) -> Array:
         """Blocks for the unknown `layer.scale` × g, whose mass matrix has an even diagonal."""
         scale = self.layer.scale[self.layer.mesh.cell_nodes]
@@ -104,7 +108,7 @@ class LayerProblem:
             vertices[: self.observed_nodes.min() // self.layer.mesh.order + 1], 2
         )
         slowness = model.radius_m / (model.sound_speed(r) * self.spec.background.slowest(r))
-        omega = self.spec.omega[frequencies.start : frequencies.stop, None]
+        omega = self.spec.rule.nodes.real[frequencies.start : frequencies.stop, None]
         decay = np.zeros((len(omega), len(degrees)))
         first = np.zeros(decay.shape, dtype=np.int64)
         for cell in reversed(range(len(r))):

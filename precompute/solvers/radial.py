@@ -66,12 +66,28 @@ def solve_radial(problem: LayerProblem, frequencies: range, amplitude: float) ->
         problem.first_cells(frequencies, degrees[::WIDTH]),
         strict=True,
     ):
-        loops.solve_spherical(diagonal, factor, boundary, first, node, load, factors, field)
-        if index % CHECK_EVERY == 0 or not np.isfinite(field[node]).all():
-            residual = loops.residual(diagonal, factor, boundary, first, node, load, field)
-            if not residual < RESIDUAL_LIMIT:
-                raise ConvergenceError(
-                    f"The radial solve at ω/2π = {problem.spec.frequency_mhz[index]:.6g} mHz, "
-                    f"m = 0 left a residual of {residual:.1e}; {RESIDUAL_LIMIT:g} is allowed."
-                )
+        solve_checked(problem, index, diagonal, factor, boundary, first, load, factors, field)
         yield field
+
+
+def solve_checked(
+    problem: LayerProblem,
+    index: int,
+    diagonal: loops.Diagonal,
+    factor: Array,
+    boundary: Array,
+    first: Array,
+    load: Array,
+    factors: Array,
+    field: Array,
+) -> None:
+    """`loops.solve_spherical` at the frequency of an index; a large residual is an error."""
+    node = problem.source_node
+    loops.solve_spherical(diagonal, factor, boundary, first, node, load, factors, field)
+    if index % CHECK_EVERY == 0 or not np.isfinite(field[node]).all():
+        residual = loops.residual(diagonal, factor, boundary, first, node, load, field)
+        if not residual < RESIDUAL_LIMIT:
+            raise ConvergenceError(
+                f"The radial solve at ω/2π = {problem.frequency_mhz(index):.6g} mHz, "
+                f"m = 0 left a residual of {residual:.1e}; {RESIDUAL_LIMIT:g} is allowed."
+            )

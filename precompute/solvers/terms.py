@@ -69,7 +69,7 @@ def frequency_factors(
 ) -> Array:
     """What multiplies each term, over (frequency, term)."""
     spec, chosen = problem.spec, slice(frequencies.start, frequencies.stop)
-    omega, gamma = (x[chosen] * spec.model.radius_m for x in (spec.omega, spec.gamma))
+    omega, gamma = (x[chosen] * spec.model.radius_m for x in (spec.rule.nodes, spec.node_gamma))
     spin = order * spec.model.radius_m
     by_name = {
         "buoyancy": 1.0,

@@ -91,7 +91,7 @@ def forms(background: Background) -> list[BilinearForm]:
 def factors(spec: RunSpec, frequency: int, order: int) -> dict[BilinearForm, complex]:
     """What multiplies each form, at one of the run's frequencies and one order."""
     radius = spec.model.radius_m
-    omega, gamma = spec.omega[frequency], spec.gamma[frequency]
+    omega, gamma = spec.rule.nodes[frequency], spec.node_gamma[frequency]
     return {
         stiffness: 1,
         azimuthal: order**2,

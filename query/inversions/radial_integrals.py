@@ -1,4 +1,4 @@
-"""The sums of `spherical_sums` near their diagonal, integrated against the splines of a basis.
+"""The sums of `degree_matrices` near their diagonal, integrated against the splines of a basis.
 
 The integral over radius comes first, frequency by frequency, so it serves every distance. What
 remains of a distance is its weight w(ω). With X the product of the two waves, the two directions of
@@ -7,6 +7,7 @@ of a few dozen vectors.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import product
 
 import numpy as np
@@ -16,9 +17,11 @@ from ...base.elements import gauss_rule
 from ...base.units import Array
 from ...catalogue.stored_run import StoredRun
 from ..kernels.born import Term, born_terms, radial_part
+from ..kernels.causal_form import WITH_EXCITATION, check_form
 from ..kernels.point_terms import sheet_matrix
 from ..waves.grids import radial_quadrature
 from ..waves.profiles import Derivative, Profiles
+from ..waves.sampling import Sampling
 from .angular_integrals import Couplings, is_counted, padded_legendre
 from .bases import Basis
 
@@ -27,6 +30,8 @@ NODES = 12
 WITH_SHEETS = ("sound_speed", "density")
 HEADROOM = 1e8
 """Raises the radial weights, so that products stay clear of denormal numbers, which are slow."""
+Pass = tuple[Array, dict[int, Array]]
+"""What multiplies each part of the right wave, and by part of the weights, (sample, mode)."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,14 +49,14 @@ class RadialRule:
         """The rule on the cells that the basis reaches."""
         middle, volume = radial_quadrature(run, heights_km, 1)
         vertices = np.append(0, middle + volume / middle**2 / 2)
-        inner = vertices[(vertices > basis.bottom + 1e-9) & (vertices < basis.top - 1e-9)]
-        vertices = np.concatenate([[basis.bottom], inner, [basis.top]])
+        inner = vertices[(vertices > basis.lowest + 1e-9) & (vertices < basis.top - 1e-9)]
+        vertices = np.concatenate([[basis.lowest], inner, [basis.top]])
         radius = gauss_rule(vertices, NODES)[0]
         to_series = np.linalg.inv(_series(gauss_rule(np.array([-1.0, 1.0]), NODES)[0][0]))
         weights = {x: np.empty((len(radius), basis.splines, NODES)) for x in basis.quantities}
         for cell in range(len(radius)):
             low, high = vertices[cell : cell + 2]
-            pieces = np.unique(np.clip(basis.edges, low, high))
+            pieces = np.unique(np.clip([low, *basis.edges], low, high))
             r, dr = (x.ravel() for x in gauss_rule(pieces, NODES))
             cardinal = _series(2 * (r - low) / (high - low) - 1) @ to_series
             for name, values in weights.items():
@@ -65,14 +70,14 @@ class BandedSums:
 
     `modes` holds, for the real and the imaginary part of the weights, their two factors over
     (distance, mode) and (frequency, mode). `sheet` is the band of `sheet_matrix` over
-    (l, l′ − l, mode), for the quantities that have one.
+    (l, l′ − l, mode), for the quantities that have one. The waves are summed at `sampling`.
     """
 
     basis: Basis
     profiles: tuple[Profiles, Profiles]
     rule: RadialRule
     terms: list[tuple[str, Term]]
-    filtered: Array
+    sampling: Sampling
     distance: Array
     modes: list[tuple[Array, Array]]
     sheet: Array | None
@@ -88,7 +93,10 @@ class BandedSums:
         weights: Array,
     ) -> "BandedSums":
         """`distance` is in radians, and `weights` over (distance, frequency)."""
-        loaded = {h: Profiles.load(run, run.spherical_source(h)) for h in set(heights_km)}
+        if basis.quantities[0] in WITH_EXCITATION:
+            check_form(run, basis.quantities[0], True)
+        sampling = Sampling.of(run, filtered)
+        loaded = {h: sampling.profiles(run.spherical_source(h)) for h in set(heights_km)}
         left, right = (loaded[height] for height in heights_km)
         terms = [
             (name, term)
@@ -101,7 +109,7 @@ class BandedSums:
         for part in (weights.real, weights.imag):
             u, s, vt = np.linalg.svd(part / size, full_matrices=False)
             kept = s > 1e-6
-            modes.append(((u * s * size)[:, kept], np.ascontiguousarray(vt[kept].T, np.float32)))
+            modes.append(((u * s * size)[:, kept], vt[kept].T))
         rule = RadialRule.of(run, set(heights_km), basis)
         sheet, reach = None, int(basis.harmonics[-1])
         if basis.quantities[0] in WITH_SHEETS:
@@ -110,10 +118,15 @@ class BandedSums:
             for k, mode in enumerate(modes[0][1].T):
                 f = np.pad(sheet_matrix(run, heights_km, mode, filtered), [(0, 0), (reach, reach)])
                 sheet[..., k] = f[degree, degree + np.arange(2 * reach + 1)]
-        return cls(basis, (left, right), rule, terms, filtered, distance, modes, sheet)
+        return cls(basis, (left, right), rule, terms, sampling, distance, modes, sheet)
+
+    @property
+    def filtered(self) -> Array:
+        """The filter over (sample, degree)."""
+        return self.sampling.filtered
 
     def moments(self, degrees: range) -> Array:
-        """What some left degrees add, over (Re or Im, distance, L, M, spline); see `couplings`."""
+        """What some left degrees add, over (Re or Im, distance, L, M, spline); see `Couplings`."""
         basis, reach = self.basis, int(self.basis.harmonics[-1])
         couplings = Couplings(degrees, basis.harmonics, "u_phi" in basis.quantities)
         nearby = range(degrees.start - reach, degrees.stop + reach)
@@ -121,27 +134,29 @@ class BandedSums:
             np.zeros((len(degrees), reach + 1, basis.degrees, basis.splines * v.shape[1]), "f4")
             for _, v in self.modes
         ]
-        factors = [self._factors(name, term) for name, term in self.terms]
+        factors = self._factors
         largest = max(unit for _, _, unit in factors)
         band = np.empty((2 * reach + 1, basis.splines, len(self.filtered)), np.float32)
         waves = self._waves(nearby)
-        for (name, term), (weights, spectra, unit) in zip(self.terms, factors, strict=True):
+        for (name, term), (weights, passes, unit) in zip(self.terms, factors, strict=True):
             left, left_ends = waves[self.profiles[0], radial_part(term.left)]
             right, right_ends = waves[self.profiles[1], radial_part(term.right)]
             table = couplings.of(term) * basis.amplitudes(name) * (unit / largest)
             table = np.ascontiguousarray(table.swapaxes(2, 3), np.float32)
-            for i, part in np.ndindex(len(degrees), 2):
-                if not self.modes[part][1].size:
-                    continue
-                band.fill(0)
+            for i in range(len(degrees)):
                 ends = np.where(i + reach < left_ends, right_ends - i, 0)
                 real, imaginary = left[:, i + reach]
-                for others, spectrum in zip(right, spectra * (1, -1j)[part], strict=True):
-                    if spectrum.any():
-                        mixed = real * spectrum.real - imaginary * spectrum.imag
-                        _add_products(weights, mixed, others[i:], ends, band)
-                summed = band.reshape(-1, band.shape[2]) @ self.modes[part][1]
-                sums[part][i] += np.tensordot(table[i], summed.reshape(len(band), -1), 1)
+                summed: dict[int, Array] = {}
+                for spectra, vectors in passes:
+                    band.fill(0)
+                    for others, spectrum in zip(right, spectra, strict=True):
+                        if spectrum.any():
+                            mixed = real * spectrum.real - imaginary * spectrum.imag
+                            _add_products(weights, mixed, others[i:], ends, band)
+                    for part, vector in vectors.items():
+                        summed[part] = band.reshape(-1, len(vector)) @ vector + summed.get(part, 0)
+                for part, values in summed.items():
+                    sums[part][i] += table[i] @ values.reshape(len(band), -1)
         if self.sheet is not None:
             radius = self.profiles[0].model.radius_at(self.profiles[0].layer.height_km)
             across = couplings.plain.swapaxes(2, 3) @ self.sheet[degrees, None] / largest
@@ -165,18 +180,42 @@ class BandedSums:
                     result[part, :, used, m] = peak * total.astype(float)
         return result
 
-    def _factors(self, name: str, term: Term) -> tuple[Array, Array, float]:
-        """Radial weights, what multiplies each part of the right wave, and their joint unit."""
-        local = term.local(self.rule.radius, np.zeros(1))
-        weights = self.rule.weights[name] * local[:, None]
-        spectra = np.array([term.alpha + term.beta, 1j * (term.alpha - term.beta)], dtype=complex)
-        units = np.abs(weights).max() / HEADROOM, np.abs(spectra).max()
+    @cached_property
+    def _factors(self) -> list[tuple[Array, list[Pass], float]]:
+        """For each term: radial weights, the passes over the waves, and their joint unit."""
         waves = self.profiles[0].unit * self.profiles[1].unit * np.abs(self.filtered).max() ** 2
-        return (
-            (weights / units[0]).astype(np.float32),
-            (spectra / units[1]).astype(np.complex64),
-            float(units[0] * units[1] * waves),
-        )
+        found = []
+        for name, term in self.terms:
+            weights = self.rule.weights[name] * term.local(self.rule.radius, np.zeros(1))[:, None]
+            radial_unit, (passes, unit) = np.abs(weights).max() / HEADROOM, self._passes(term)
+            scaled = (weights / radial_unit).astype(np.float32)
+            found.append((scaled, passes, float(radial_unit * unit * waves)))
+        return found
+
+    def _passes(self, term: Term) -> tuple[list[Pass], float]:
+        """How the products of a term reach the modes, and their unit.
+
+        On a real grid, Re X and Im X each meet one part of the weights. At other samples the
+        weights are complex, so the real and the imaginary part of the bare product meet both.
+        """
+        used = {part: x for part, (_, x) in enumerate(self.modes) if x.size}
+        if self.sampling.run.spec.early:
+            moved = {
+                i: self.sampling.weights(x.T * term.alpha * (-1j) ** i).T for i, x in used.items()
+            }
+            unit = max(np.abs(x).max() for x in moved.values())
+            passes = [
+                (np.array([1, 1j]) * 1j**k, {i: part(x) / unit for i, x in moved.items()})
+                for k, part in enumerate((np.real, np.imag))
+            ]
+        else:
+            spectra = np.array([term.alpha + term.beta, 1j * (term.alpha - term.beta)])
+            unit = np.abs(spectra).max()
+            passes = [(spectra / unit * (-1j) ** i, {i: x}) for i, x in used.items()]
+        return [
+            (x.astype(np.complex64), {i: np.ascontiguousarray(v, "f4") for i, v in to.items()})
+            for x, to in passes
+        ], float(unit)
 
     def _waves(self, degrees: range) -> dict[tuple[Profiles, Derivative], tuple[Array, Array]]:
         """Filtered profiles over (part, degree, cell, node, frequency), and each cell's reach."""

@@ -20,6 +20,7 @@ from ..times.measurement import Measurement
 from ..waves.averages import Average
 from ..waves.stored_sources import emitters, source_gain
 from .born import QUANTITIES, born_terms
+from .causal_form import check_form, warn_if_mass_is_lost
 from .degree_matrices import SphericalSums
 from .in_3d import spatial_kernel
 from .order_by_order import OrderSums
@@ -35,12 +36,12 @@ CENTRE = 1e-7
 class Kernels:
     """The kernels of one measurement on a pair, or on an average of pairs.
 
-    `mass_conserving` chooses the form of the flow kernels; see `born_terms`.
+    `mass_conserving` chooses the form of the flow kernels; see `born_terms`. None is the run's own.
     """
 
     measurement: Measurement
     average: Average
-    mass_conserving: bool = False
+    mass_conserving: bool | None = None
 
     def __post_init__(self) -> None:
         run = self.measurement.run
@@ -56,6 +57,12 @@ class Kernels:
         """The heights of the points."""
         return {point.height_km for pair in self.average.pairs for point in pair}
 
+    @property
+    def conserving(self) -> bool:
+        """Whether flow kernels have the mass-conserving form, the only one that is causal."""
+        early = self.measurement.run.spec.early
+        return bool(early if self.mass_conserving is None else self.mass_conserving)
+
     @cached_property
     def cut_share(self) -> float:
         """The largest share of any pair's sensitivity above `max_order`."""
@@ -64,6 +71,7 @@ class Kernels:
     def zonal(self, quantity: str, radius: Array, latitude: Array) -> Array:
         """The kernel integrated over longitude, over (radius, latitude)."""
         require_memory(80 * len(radius) * len(latitude), "This kernel", "Use a coarser grid.")
+        check_form(self.measurement.run, quantity, self.conserving)
         radius = np.maximum(radius, CENTRE)
         kernel = np.zeros((len(radius), len(latitude)))
         for group, weight in self._groups:
@@ -79,6 +87,7 @@ class Kernels:
         """The 3D kernel over (radius, direction); `latitude` and `longitude` pair up."""
         size = len(latitude) * (16 * len(radius) + 600)
         require_memory(size, "This kernel", "Use a coarser grid, or a cut.")
+        check_form(self.measurement.run, quantity, self.conserving)
         radius, record = np.maximum(radius, CENTRE), self.measurement.run.record
         if not record.spherical and record.max_order < record.spec.max_degree:
             raise InputError(
@@ -141,7 +150,7 @@ class Kernels:
 
     def _spherical_sums(self, quantity: str, group: Average, weight: Array) -> SphericalSums:
         run, (a, b) = self.measurement.run, group.pairs[0]
-        terms = born_terms(run.spec, quantity, True, self.mass_conserving)
+        terms = born_terms(run.spec, quantity, True, self.conserving)
         heights = (a.height_km, b.height_km)
         return SphericalSums.of(run, heights, terms, weight, self.measurement.filtered)
 
@@ -151,7 +160,7 @@ class Kernels:
         run = self.measurement.run
         if not run.record.spherical:
             gained = weight * source_gain(run, self.measurement.filtered) ** 2
-            terms = born_terms(run.spec, quantity, mass_conserving=self.mass_conserving)
+            terms = born_terms(run.spec, quantity, mass_conserving=self.conserving)
             yield OrderSums(run, group.pairs[0], terms, gained), group.weights[0]
 
     def _integrands(
@@ -159,10 +168,12 @@ class Kernels:
     ) -> Iterator[tuple[str, Array, Array, Array]]:
         """Each quantity with the radii where it is not zero, the latitudes, and δq × weights."""
         run = self.measurement.run
-        for quantity, field in perturbation.items():
-            radius, latitude, values = weighted_perturbation(run, self.heights_km, quantity, field)
-            if len(radius):
-                yield quantity, radius, latitude, values
+        found = [
+            (quantity, *weighted_perturbation(run, self.heights_km, quantity, field))
+            for quantity, field in perturbation.items()
+        ]
+        warn_if_mass_is_lost(run, found)
+        return (x for x in found if len(x[1]))
 
     def _sheets(
         self, perturbation: Mapping[str, Field], integral: Callable[..., Any]

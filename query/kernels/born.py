@@ -11,6 +11,10 @@ the flow and against it, then A = p⁻ and C = Π (p⁺ − p⁻*)/(4iω). Every
     local(r, latitude) × left(A) × right(α p⁺ + β p⁻*),
 
 where left and right are derivatives, and α and β depend on frequency.
+
+The parts in α alone are the change of G itself, δC = Π [δG(b, a; u) − δG(b, a; −u)*]/(4iω). They
+are causal, so they are all that an early-time run has. The parts in β cancel for sound speed and
+for flows that conserve mass. For density and damping they are those of a change of the excitation.
 """
 
 from collections.abc import Callable
@@ -18,12 +22,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...base.errors import require_choice
+from ...base.errors import NotStoredError, require_choice
 from ...base.legendre import off_axis
 from ...base.units import Array, colatitude
+from ...catalogue.early_times import REAL_GRID
 from ...catalogue.spec import RunSpec
 from ...physics.background import Background
-from ...physics.damping import source_spectrum
 from ..waves.covariance import excitation_factor
 from ..waves.profiles import Derivative
 
@@ -66,12 +70,18 @@ def born_terms(
     With `mass_conserving`, A ∂_k C becomes (A ∂_k C − C ∂_k A)/2. The two differ by ρ times a
     gradient, whose integral with a flow that conserves mass is zero.
     With second-order advection, u_φ also has qΩ (A ∂_φ²C − ∂_φA ∂_φC)/(r sin θ).
-    H[A] also holds a sheet at the height of the point itself; see `sheets`.
+    H[A] also holds a sheet at the height of the point itself; see `point_terms`.
     """
     require_choice("quantity", quantity, QUANTITIES)
+    if spec.early and quantity == "excitation":
+        raise NotStoredError(
+            f"The excitation kernel needs all times, and run {spec.config.name!r} holds the early "
+            f"ones. {REAL_GRID} In this run, the kernels for density and damping already include "
+            "the change of the excitation ε = γ/ρ."
+        )
     medium = Background(spec.model) if spherical_part else spec.background
     size, omega, gamma = spec.model.radius_m, spec.omega, spec.gamma
-    c_factor, power = excitation_factor(spec), source_spectrum(spec.frequency_mhz)
+    c_factor, power = excitation_factor(spec), spec.source_power
 
     def q(r: Array, lat: Array) -> Array:
         return -(size**3) / (medium.density(r, lat) * medium.sound_speed(r, lat) ** 2)
@@ -151,6 +161,8 @@ def born_terms(
                     with_c(lambda r, lat: spin(r, lat) / sine(r, lat), 1.0, right="phi_twice"),
                     with_c(_product(spin, sine), -1.0, "phi", "phi"),
                 ]
+    if spec.early:
+        terms = [replace(term, beta=0 * term.beta) for term in terms]
     return _merged(terms)
 
 

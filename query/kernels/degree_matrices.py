@@ -22,6 +22,7 @@ from ...base.threads import for_each
 from ...base.units import Array
 from ...catalogue.stored_run import StoredRun
 from ..waves.profiles import RADII_AT_ONCE, Derivative, FrequencySum, Profiles, radial_batches
+from ..waves.sampling import Sampling
 from .born import Local, Term, angular_part, radial_part
 
 Sides = tuple[Derivative, Derivative]
@@ -52,14 +53,14 @@ class Product:
         return unit, (sizes / np.where(unit > 0, unit, 1)).astype(np.float32)
 
 
-def products_of(terms: list[Term], weight: Array) -> list[Product]:
+def products_of(terms: list[Term], weight: Array, sampling: Sampling) -> list[Product]:
     """Both directions of every term, with as few sums over frequency as their forms allow."""
     sums: dict[tuple[Sides, Local, Sides], dict[bool, FrequencySum]] = defaultdict(dict)
     for term in terms:
         for swapped, w in ((True, weight), (False, weight.conj())):
             a, b = (term.right, term.left) if swapped else (term.left, term.right)
             key = (angular_part(a), angular_part(b)), term.local, (radial_part(a), radial_part(b))
-            sums[key][swapped] = FrequencySum.of(w * term.alpha, w * term.beta)
+            sums[key][swapped] = FrequencySum.of(*sampling.weights(w * [term.alpha, term.beta]))
     by_angular: dict[Sides, list[Summand]] = defaultdict(list)
     for (angular, local, radial), directions in sums.items():
         if len(directions) == 2:
@@ -94,14 +95,16 @@ class SphericalSums:
         filtered: Array,
     ) -> "SphericalSums":
         """`weight` is over frequency, and `filtered` over (frequency, degree)."""
-        loaded = {h: Profiles.load(run, run.spherical_source(h)) for h in set(heights_km)}
+        sampling = Sampling.of(run, filtered)
+        filtered, products = sampling.filtered, products_of(terms, weight, sampling)
+        loaded = {h: sampling.profiles(run.spherical_source(h)) for h in set(heights_km)}
         first, second = (loaded[height] for height in heights_km)
         peak = float(np.abs(filtered).max())
         # What is cut here would only become denormal numbers, which are slow.
         shape = np.where(np.abs(filtered) > 1e-7 * peak, filtered / peak, 0).astype(np.float32)
         shape = np.ascontiguousarray(shape[:, : np.flatnonzero(shape.any(axis=0))[-1] + 1])
         unit = first.unit * second.unit * peak**2
-        return cls(shape.shape[1] - 1, (first, second), products_of(terms, weight), shape, unit)
+        return cls(shape.shape[1] - 1, (first, second), products, shape, unit)
 
     def units(self, radius: Array) -> Array:
         """The value in the kernel of f = 1, over (product, radius)."""

@@ -13,6 +13,7 @@ from ...physics.rays import trace_ray
 from ..waves.results import labelled, provenance
 from .assembly import Kernels
 from .born import QUANTITIES
+from .causal_form import form_of
 
 QUANTITY_NAMES = {
     "u_theta": "Southward flow u_θ",
@@ -39,8 +40,7 @@ def labelled_kernel(
     }
     if "orders" in attrs:
         attrs["share_above_max_order"] = kernels.cut_share
-    if kernels.mass_conserving and QUANTITIES[quantity] == "m/s":
-        attrs["form"] = "mass-conserving"
+    attrs |= form_of(run, quantity, kernels.conserving)
     if plane:
         attrs["plane"] = plane
     distance = a.distance_deg(b)

@@ -66,9 +66,11 @@ class OrderSums:
         for number, term in enumerate(self.terms):
             turning = _azimuthal(term.left, -order) * _azimuthal(term.right, order)
             for left, w in ((1, self.weight * apart), (0, (self.weight * apart).conj())):
-                zero = np.zeros_like(w)
-                direct = FrequencySum.of(turning * w * term.alpha, zero)
-                conjugated = FrequencySum.of(zero, turning * w * term.beta)
+                alpha, beta = self.run.spec.rule.to_nodes(turning * w * [term.alpha, term.beta])
+                direct, conjugated = (
+                    FrequencySum.of(alpha, 0 * beta),
+                    FrequencySum.of(0 * beta, beta),
+                )
                 products.append((number, term, left, direct, conjugated))
         result = np.zeros((len(self.terms), len(radius), basis[0]["none"].shape[1]))
 
@@ -104,7 +106,7 @@ class OrderSums:
         kinds = {radial_part(x) for term in self.terms for x in (term.left, term.right)}
         per_cell = 8 * 4 * len(kinds) * degrees * (2 * record.max_order + 1)
         require_memory(per_cell + GATHER_BYTES, "This kernel", "Use fewer degrees or orders.")
-        count = len(self.weight)
+        count = record.frequency_count("profiles")
         band_size = int(np.clip(GATHER_BYTES // per_cell, 1, count))
         radial_size = int(max(GATHER_BYTES // (per_cell * band_size), 1))
         kernel = np.zeros((len(radius), len(latitude)))
@@ -124,7 +126,7 @@ class OrderSums:
         """By (flow, radial derivative): p in SI over (order, radius, frequency, degree)."""
         record = self.run.record
         highest, degrees = record.highest_order(end.source), len(record.degrees(end.source, 0))
-        shape = (2 * highest + 1, len(radius), len(self.weight[band]), degrees)
+        shape = (2 * highest + 1, len(radius), len(self.run.spec.rule.nodes[band]), degrees)
         gathered = {
             (flow, kind): np.zeros(shape, np.complex64) for flow in (1, -1) for kind in kinds
         }
@@ -167,10 +169,11 @@ class OrderSums:
         kernel = np.zeros((len(radius), len(longitude)))
         for term in self.terms:
             local = unit * term.local(radius[:, None], np.array([latitude]))
-            for left, w in ((1, self.weight[band]), (0, self.weight[band].conj())):
+            for left, w in ((1, self.weight), (0, self.weight.conj())):
+                alpha, beta = self.run.spec.rule.to_nodes(w * [term.alpha, term.beta])[:, band]
                 adjoint = field(left, -1, term.left)
-                direct = (w * term.alpha[band]) @ (adjoint * field(1 - left, 1, term.right))
-                mirror = (w * term.beta[band]) @ (adjoint * field(1 - left, -1, term.right).conj())
+                direct = alpha @ (adjoint * field(1 - left, 1, term.right))
+                mirror = beta @ (adjoint * field(1 - left, -1, term.right).conj())
                 kernel += local * (direct + mirror).real
         return kernel
 

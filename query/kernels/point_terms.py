@@ -22,7 +22,7 @@ from ...physics.geometry import Point
 from ..waves.averages import Pair
 from ..waves.covariance import covariances, excitation_factor
 from ..waves.profiles import Profiles
-from ..waves.stored_sources import emitters, source_gain, spherical_modes
+from ..waves.stored_sources import emitters, source_gain, spherical_waves
 from .quadrature import FINE_LATITUDES, weighted_in_latitude
 
 
@@ -33,7 +33,7 @@ def sheet_matrix(
 
     It holds for both points. Its integral over the sphere with δq is δτ.
     """
-    covariance = 2j * excitation_factor(run.spec)[:, None] * spherical_modes(run, *heights_km).imag
+    covariance = 2j * excitation_factor(run.spec)[:, None] * spherical_waves(run, *heights_km).imag
     return -(weight.real[:, None] * filtered).T @ (covariance.real * filtered)
 
 
@@ -80,7 +80,9 @@ def _summed_covariances(
             total = np.zeros((len(weight), len(degrees)), complex)
             for order in {m, -m}:
                 direct, reverse = (
-                    x.complex_at(radius, degrees=len(degrees))[0].astype(complex) * x.unit
+                    spec.rule.to_grid(
+                        x.complex_at(radius, degrees=len(degrees))[0].T.astype(complex) * x.unit
+                    ).T
                     for x in Profiles.both_ways(run, source, order)
                 )
                 total += (direct - reverse.conj()) * np.exp(1j * order * apart)

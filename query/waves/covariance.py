@@ -15,17 +15,16 @@ import numpy as np
 
 from ...base.legendre import legendre, zonal_weights
 from ...base.units import MHZ, Array, colatitude
-from ...catalogue.record import Source
 from ...catalogue.spec import RunSpec
 from ...catalogue.stored_run import StoredRun
-from ...physics.damping import source_spectrum
 from .averages import Pair
-from .stored_sources import either_emitter, source_gain, spherical_modes
+from .stored_sources import spherical_waves
+from .with_flow import solved_orders
 
 
 def excitation_factor(spec: RunSpec) -> Array:
-    """Π/(4iω) over frequency."""
-    return source_spectrum(spec.frequency_mhz) / (4j * spec.omega)
+    """Π/(4iω) over frequency. With gravity a velocity is observed, which brings another ω²."""
+    return spec.source_power / 4j * spec.omega ** (1 if spec.gravity else -1)
 
 
 def covariances(
@@ -69,7 +68,7 @@ def spherical_sum(
         by_heights[a.height_km, b.height_km].append(i)
     for heights, members in by_heights.items():
         weights = degree_weights([pairs[i] for i in members], run.spec.max_degree, above_order)
-        modes = part(spherical_modes(run, *heights)) * filtered
+        modes = part(spherical_waves(run, *heights)) * filtered
         modes *= filtered
         result[members] = (modes @ weights).T
     return result
@@ -102,34 +101,7 @@ def in_time(spec: RunSpec, spectrum: Array, time_s: Array) -> Array:
 
 def _summed_orders(run: StoredRun, pairs: Sequence[Pair], filtered: Array) -> Array:
     """G(b, a; u) and G(b, a; −u), stacked. Orders that were not solved are the spherical part's."""
-    record, max_degree = run.record, run.spec.max_degree
-    # Each entry is (pair, receiver's latitude, its longitude from the source, points swapped).
-    groups: dict[tuple[Source, float], list[tuple[int, float, float, bool]]] = defaultdict(list)
-    for i, (a, b) in enumerate(pairs):
-        (source, mirrored), swapped = either_emitter(run, a, b)
-        here, there = (b, a) if swapped else (a, b)
-        latitude = -there.lat if mirrored else there.lat
-        groups[source, there.height_km].append((i, latitude, there.lon - here.lon, swapped))
-    both_ends = filtered * source_gain(run, filtered)[:, None]
-
-    result = np.zeros((2, len(pairs), len(filtered)), dtype=complex)
-    for (source, height), entries in groups.items():
-        members, latitudes, longitudes, reverse = map(np.array, zip(*entries, strict=True))
-        row = record.layer_of(source).row_of(height)
-        highest = 0 if np.all(np.abs(latitudes) == 90) else record.highest_order(source)
-        total = np.zeros((2, len(filtered), len(members)), dtype=complex)
-        for m in range(highest + 1):
-            pattern = legendre(m, max_degree, colatitude(latitudes)) / (2 * np.pi)
-            at_receivers = {}
-            for side, flow in enumerate((1, -1)):
-                for order in {m, -m}:
-                    key = record.partition("modes", source, flow, order)
-                    if key not in at_receivers:
-                        modes = run.modes(source, flow, order)[row, :, : len(pattern)]
-                        at_receivers[key] = (both_ends[:, m:] * modes) @ pattern
-                    total[side] += at_receivers[key] * np.exp(1j * order * np.radians(longitudes))
-        # Reciprocity: G(b, a; u) = G(a, b; −u).
-        result[:, members] = np.where(reverse, total[::-1], total).swapaxes(1, 2)
-    if record.max_order < max_degree:
-        result += spherical_greens(run, pairs, filtered, record.max_order)
+    result = solved_orders(run, pairs, filtered)
+    if run.record.max_order < run.spec.max_degree:
+        result += spherical_greens(run, pairs, filtered, run.record.max_order)
     return result

@@ -14,7 +14,6 @@ from ...base.errors import InputError
 from ...base.units import Array
 from ...catalogue.stored_run import StoredRun
 from ...physics.atmosphere import boundary_term
-from ...physics.damping import source_spectrum
 from ...physics.fields import evaluate
 from .averages import Pair
 from .covariance import degree_weights
@@ -39,6 +38,7 @@ def excited_covariance(
     run: StoredRun, pair: Pair, filtered: Array, excitation: Excitation
 ) -> Array:
     """C over frequency. The degrees are orthogonal, so it is a sum of radial integrals."""
+    run.require_real_axis("Covariances for another excitation than the convenient one need")
     record, spec, (a, b) = run.record, run.spec, pair
     integral = _RadialIntegral.of(run, (a.height_km, b.height_km), excitation)
     total = np.zeros(len(filtered), dtype=complex)
@@ -64,7 +64,7 @@ def excited_covariance(
         )
         loaded = [Profiles.load(run, run.spherical_source(x.height_km)) for x in pair]
         total += (filtered**2 * integral(loaded, range(spec.max_degree + 1))) @ weights[:, 0]
-    return source_spectrum(spec.frequency_mhz) * total
+    return spec.source_power * total
 
 
 @dataclass(frozen=True, eq=False)

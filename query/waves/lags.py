@@ -1,7 +1,9 @@
 """Which time lags a run can give."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from ...base.arguments import checked_axis
 from ...base.errors import InputError, warn
 from ...base.units import Array
 from ...catalogue.spec import RunSpec
@@ -15,7 +17,9 @@ def default_lags_s(spec: RunSpec, acoustic_radii: float) -> Array:
 
 
 def longest_time_s(spec: RunSpec) -> float:
-    """Half the period of the sum over frequencies; later times are those of the other direction."""
+    """The run's longest lag, or else half the period of its sum over frequencies."""
+    if spec.early:
+        return spec.early.max_lag_s
     if not spec.step_mhz:
         raise InputError(f"Run {spec.config.name!r} has one frequency; times need a band of them.")
     return 500 / spec.step_mhz
@@ -23,11 +27,20 @@ def longest_time_s(spec: RunSpec) -> float:
 
 def warn_if_unresolved(spec: RunSpec, filtered: Array) -> None:
     """Lines narrower than the frequency step make results in time depend on the grid."""
+    if spec.early:
+        return
     passed = np.abs(filtered).max(axis=1)
     narrowest = spec.damping_uhz[passed > 0.03 * passed.max()].min()
     if narrowest < 0.999e3 * spec.step_mhz:
         warn(
             f"Run {spec.config.name!r} has unresolved lines: γ/2π falls to {narrowest:.2g} µHz, "
             f"below the frequency step of {1e3 * spec.step_mhz:.2g} µHz, so waves wrap around in "
-            "time. Use damping.floor = true, or more frequencies."
+            "time. Use grid.max_lag_s, damping.floor = true, or more frequencies."
         )
+
+
+def checked_lags(spec: RunSpec, time_s: ArrayLike) -> Array:
+    """The user's times, refused beyond what the run can give."""
+    limit = longest_time_s(spec)
+    reason = "the run's grid.max_lag_s" if spec.early else "where the frequency grid wraps around"
+    return checked_axis("time_s", time_s, -limit, limit, reason)

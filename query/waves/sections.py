@@ -24,9 +24,11 @@ from ...physics.filters import FilterLike
 from ...physics.geometry import Point
 from ...physics.model import subdivide
 from .covariance import degree_weights
-from .lags import longest_time_s, warn_if_unresolved
+from .lags import checked_lags, longest_time_s, warn_if_unresolved
 from .profiles import Profiles, radial_batches
-from .results import labelled, provenance
+from .results import early_only, labelled, provenance
+from .ringing import require_early_lags
+from .sampling import Sampling
 from .stored_sources import emitters, source_gain
 
 SAME_FREQUENCY_MHZ = 1e-9
@@ -77,6 +79,7 @@ class Section:
             order = whole_number("order", order, -top, top, "the run's max_degree")
         values = self._summed(np.ones((1, 1)), slice(index, index + 1), order)[0]
         result = self._labelled("green_section", values, {}, "s2 kg-1")
+        result.attrs |= early_only(self.run)
         result.attrs["frequency_mhz"] = float(self.run.spec.frequency_mhz[index])
         if order is not None:
             result.attrs.pop("orders", None)
@@ -90,13 +93,14 @@ class Section:
             quarter = spec.model.acoustic_radius_s / 4
             step = min(60 * round(quarter / 60) or quarter, limit / DEFAULT_SNAPSHOTS)
             time_s = np.minimum(step * np.arange(1, DEFAULT_SNAPSHOTS + 1), limit)
-        times = checked_axis(
-            "time_s", time_s, -limit, limit, "where the frequency grid wraps around"
-        )
+        times = checked_lags(spec, time_s)
         self._require_room(len(times))
         weights = np.exp(-1j * np.outer(times, spec.omega)) * MHZ * spec.step_mhz / np.pi
         values = self._summed(weights, slice(None), None).real
-        warn_if_unresolved(spec, spec.filter_values(self.filter))
+        filtered = spec.filter_values(self.filter)
+        warn_if_unresolved(spec, filtered)
+        around = [(self.source, self.source.moved(x, 180)) for x in np.linspace(1, 180, 60)]
+        require_early_lags(self.run, np.sqrt(np.abs(filtered)), around, times)
         result = self._labelled("snapshots", values.copy(), {"time_s": times}, "s kg-1")
         result["time_s"].attrs["long_name"] = "Time"
         return result
@@ -114,6 +118,13 @@ class Section:
         filtered, theta = run.spec.filter_values(self.filter), colatitude(self.latitude)
         turn = np.exp(1j * np.radians(self.longitude - self.source.lon))
         total = np.zeros((len(weights), len(self.radius), len(theta)), dtype=complex)
+        if run.spec.early and weights.shape[1] == 1:
+            # One frequency of the grid needs every node, and its own row of the filter.
+            one = np.zeros((len(filtered), 1))
+            one[band] = 1
+            weights, row, band = weights * one.T, filtered[band] * one, slice(None)
+        else:
+            row = filtered
 
         if not record.spherical:
             ((source, mirrored),) = emitters(run, [self.source])
@@ -122,7 +133,8 @@ class Section:
                     f"Run {record.name!r} was solved to max_order = {record.max_order}, so it "
                     f"lacks m = {order}. Add it with: {run.command(f'--max-order {abs(order)}')}"
                 )
-            gain, highest = source_gain(run, filtered)[band], record.highest_order(source)
+            gained = run.spec.rule.to_nodes(weights * source_gain(run, filtered)[band])
+            highest = record.highest_order(source)
             for m in (m for m in range(highest + 1) if order in (None, m, -m)):
                 last = record.degrees(source, m)[-1]
                 pattern = legendre(m, last, np.pi - theta if mirrored else theta) / (2 * np.pi)
@@ -130,7 +142,7 @@ class Section:
                 for signed in {m, -m} if order is None else {order}:
                     if (key := record.partition("profiles", source, 1, signed)) not in fields:
                         profiles = Profiles.load(run, source, 1, signed, band)
-                        fields[key] = self._field(profiles, weights * gain, None, pattern)
+                        fields[key] = self._field(profiles, gained, None, pattern)
                     total += fields[key] * turn**signed
 
         if record.spherical or (order is None and highest and record.max_order < top):
@@ -142,8 +154,11 @@ class Section:
                 pattern *= legendre(order, top, colatitude(self.source.lat))
                 pattern = np.pad(pattern, [(abs(order), 0), (0, 0)])
             spherical = run.spherical_source(self.source.height_km)
-            profiles = Profiles.load(run, spherical, band=band)
-            total += self._field(profiles, weights, filtered[band], pattern) * turn ** (order or 0)
+            sampling = Sampling.of(run, row[band])
+            profiles = sampling.profiles(spherical)
+            profiles = replace(profiles, cells=[cell[:, :, band] for cell in profiles.cells])
+            field = self._field(profiles, sampling.weights(weights, 1), sampling.filtered, pattern)
+            total += field * turn ** (order or 0)
         return total / run.spec.background.impedance(self.radius[:, None], self.latitude)
 
     def _field(

@@ -21,14 +21,28 @@ class Emitter(NamedTuple):
 
 
 def spherical_modes(run: StoredRun, first_km: float, second_km: float) -> Array:
-    """Unfiltered G_l between two heights, over (frequency, degree), from the spherical part."""
+    """Unfiltered G_l between two heights, over (frequency, degree), for spectra and noise.
+
+    They are solved on the real axis, and so hold all times, in every kind of run.
+    """
+    source, row = _spherical_row(run, first_km, second_km)
+    return run.modes(source)[row]
+
+
+def spherical_waves(run: StoredRun, first_km: float, second_km: float) -> Array:
+    """As `spherical_modes`, through the run's frequency rule: the G_l of queries in time."""
+    source, row = _spherical_row(run, first_km, second_km)
+    return run.remembered(
+        ("waves", source.id, row), lambda: run.spec.rule.to_grid(run.surface(source)[row].T).T
+    )
+
+
+def _spherical_row(run: StoredRun, first_km: float, second_km: float) -> tuple[Source, int]:
     if absent := [Source(h) for h in (first_km, second_km) if run.record.layer(h) is None]:
         raise MissingSourceError(run, absent)
     source = run.spherical_source(first_km)
     row = run.record.layer_of(source).row_of(second_km)
-    if row is None:
-        return spherical_modes(run, second_km, first_km)
-    return run.modes(source)[row]
+    return _spherical_row(run, second_km, first_km) if row is None else (source, row)
 
 
 def emitters(run: StoredRun, points: Iterable[Point]) -> list[Emitter]:

@@ -19,8 +19,9 @@ from ...physics.model import StellarModel
 from ...physics.rays import trace_ray
 from .averages import checked_point
 from .covariance import covariances, in_time
-from .lags import default_lags_s, longest_time_s, warn_if_unresolved
+from .lags import checked_lags, default_lags_s, warn_if_unresolved
 from .results import labelled, provenance
+from .ringing import require_early_lags
 
 RAYS_TRACED = 40
 
@@ -41,10 +42,9 @@ def time_distance(
     if distances_deg is None:
         distances_deg = np.linspace(0, 180, 361)
     distances = checked_axis("distance", distances_deg, 0, 180, "in degrees")
-    limit = longest_time_s(spec)
     if time_s is None:
         time_s = default_lags_s(spec, 5)
-    times = checked_axis("time_s", time_s, -limit, limit, "where the frequency grid wraps around")
+    times = checked_lags(spec, time_s)
     size = 8 * len(times) + 96 * len(spec.omega) + 32 * spec.max_degree
     require_memory(len(distances) * size, "This diagram", "Ask for fewer distances or times.")
 
@@ -52,6 +52,7 @@ def time_distance(
     pairs = [(start, start.moved(distance, bearing_deg)) for distance in distances]
     spectrum = covariances(run, pairs, filtered, spherical_part)
     warn_if_unresolved(spec, filtered)
+    require_early_lags(run, filtered, pairs, times)
     attrs = provenance(run, filter)
     if spherical_part:
         attrs.pop("orders", None)

@@ -1,0 +1,70 @@
+"""What an early-time run says about its kernels, which have the causal form only; see `born`."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.polynomial import legendre as series
+
+from ...base.errors import NotStoredError, warn
+from ...base.units import Array, colatitude
+from ...catalogue.early_times import REAL_GRID
+from ...catalogue.stored_run import StoredRun
+from .born import QUANTITIES
+
+WITH_EXCITATION = ("density", "damping")
+LEAK_LIMIT = 0.02
+"""The share of a flow's mass flux that may go astray."""
+
+
+def check_form(run: StoredRun, quantity: str, mass_conserving: bool) -> None:
+    """Refuse a form of kernel that the run lacks, and warn of one that has another meaning."""
+    if not run.spec.early:
+        return
+    name = run.record.name
+    if QUANTITIES[quantity] == "m/s" and not mass_conserving:
+        raise NotStoredError(
+            f"Run {name!r} holds early times, which give the mass-conserving form of the flow "
+            "kernels only. It predicts the same for any flow with ∇·(ρu) = 0, so leave out "
+            f"mass_conserving=False. The other form needs all times. {REAL_GRID}"
+        )
+    if quantity in WITH_EXCITATION:
+        warn(
+            f"Run {name!r} holds early times, so its {quantity} kernel includes the change of the "
+            "excitation ε = γ/ρ, as a solve does. A run without grid.max_lag_s holds ε fixed."
+        )
+
+
+def form_of(run: StoredRun, quantity: str, mass_conserving: bool) -> dict[str, str]:
+    """The attribute that names a kernel's form, where it is not the paper's."""
+    if mass_conserving and QUANTITIES[quantity] == "m/s":
+        return {"form": "mass-conserving"}
+    if run.spec.early and quantity in WITH_EXCITATION:
+        return {"form": "causal, with the excitation ε = γ/ρ"}
+    return {}
+
+
+def warn_if_mass_is_lost(
+    run: StoredRun, integrands: Sequence[tuple[str, Array, Array, Array]]
+) -> None:
+    """Warn unless ∫ ρu·∇f dV vanishes for smooth f. Each integrand is δq times its weights."""
+    parts = [x for x in integrands if x[0] in ("u_r", "u_theta") and len(x[1])]
+    if not (run.spec.early and parts):
+        return
+    low, high = min(x[1][0] for x in parts), max(x[1][-1] for x in parts) + 1e-9
+    orders, fluxes = np.eye(9), []
+    for quantity, radius, latitude, weighted in parts:
+        x, theta = 2 * (radius - low) / (high - low) - 1, colatitude(latitude)
+        if quantity == "u_r":
+            along = series.legval(x, series.legder(orders)) * 2 / (high - low)
+            across = series.legval(np.cos(theta), orders)
+        else:
+            along = series.legval(x, orders) / radius
+            across = -np.sin(theta) * series.legval(np.cos(theta), series.legder(orders))
+        fluxes.append((along * run.spec.model.density(radius)) @ weighted @ across.T)
+    if (lost := np.abs(sum(fluxes)).max()) > LEAK_LIMIT * np.abs(fluxes).max():
+        warn(
+            f"This flow does not conserve mass: {lost / np.abs(fluxes).max():.0%} of its flux is "
+            f"unbalanced. Run {run.record.name!r} holds early times, so it predicts with the "
+            "mass-conserving kernels, which then differ from the paper's. Give u_r and u_theta "
+            "together, with ∇·(ρu) = 0."
+        )
