@@ -1,5 +1,6 @@
 """Printing and saving results. Nothing that a user wrote is read as markup."""
 
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -8,21 +9,23 @@ import typer
 
 import heliokern as hk
 
-from ..base.errors import InputError
-
-TABLE_ENDINGS = (".nc", ".csv")
+TABLE_ENDINGS = (".nc", ".csv", ".fits", ".h5", ".hdf5", ".ecsv")
+ENDINGS = (*TABLE_ENDINGS, ".vtk", ".png", ".pdf", ".svg")
 
 
 def check_outputs(
     paths: list[Path] | None, *inputs: Path | str | None, endings: tuple[str, ...] = ()
 ) -> None:
     """Before any work is done, refuse an unknown ending, or a file that the command also reads."""
-    from ..query.export import ENDINGS, check_ending
-
+    allowed = endings or ENDINGS
+    read = [re.sub(r"\[[^\[\]]+\]$", "", str(x)) for x in inputs if x] + [
+        str(x) for x in inputs if x
+    ]
     for path in paths or []:
-        check_ending(path, endings or ENDINGS)
-        if path.exists() and any(x and Path(x).exists() and path.samefile(x) for x in inputs):
-            raise InputError(f"{path} is an input of this command. Write to another file.")
+        if path.suffix.lower() not in allowed:
+            raise hk.InputError(f"{path}: the ending must be one of {', '.join(allowed)}.")
+        if path.exists() and any(Path(x).exists() and path.samefile(x) for x in read):
+            raise hk.InputError(f"{path} is an input of this command. Write to another file.")
 
 
 def deliver(
@@ -31,9 +34,15 @@ def deliver(
     """Save a result to each file, or describe it if there is none."""
     if note := getattr(result, "attrs", {}).get("orders"):
         typer.echo(note, err=True)
+    faults = []
     for path in paths or []:
-        hk.save(result, path, draw)
-        typer.echo(f"Wrote {path}", err=True)
+        try:
+            hk.save(result, path, draw)
+            typer.echo(f"Wrote {path}", err=True)
+        except hk.InputError as error:  # A format that does not suit must not cost the other files.
+            faults.append(error)
+    if faults:
+        raise faults[0]
     if not paths:
         typer.echo(describe(result))
 
@@ -50,4 +59,4 @@ def describe(result: Any) -> str:
         lines.append(f"  {name}: {len(points)} from {points[0]:.6g} to {points[-1]:.6g}")
     if hasattr(result, "dtype"):
         lines.append(f"  largest magnitude: {float(abs(result).max()):.6g} {result.attrs['units']}")
-    return "\n".join([*lines, "Save it with --output FILE.nc, FILE.csv or FILE.png."])
+    return "\n".join([*lines, "Save it with --output FILE.nc, .fits, .h5, .csv or .png."])

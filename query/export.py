@@ -1,22 +1,37 @@
 """Saving a result in the format that the file's ending names."""
 
+from __future__ import annotations
+
 import io
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
 from ..base.errors import InputError
 from ..catalogue.layout import write_whole
+from ..readers.formats.ecsv import write_ecsv
+from ..readers.formats.fits import write_fits
+from ..readers.formats.flat import Result, flatten
+from ..readers.formats.hdf5 import write_hdf5
+from ..readers.formats.netcdf import write_netcdf
+from ..readers.formats.vtk import write_vtk
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-Result: TypeAlias = xr.DataArray | xr.Dataset | pd.DataFrame | pd.Series
-ENDINGS = (".nc", ".csv", ".png", ".pdf", ".svg")
+_WRITERS = {
+    ".nc": write_netcdf,
+    ".fits": write_fits,
+    ".h5": write_hdf5,
+    ".hdf5": write_hdf5,
+    ".ecsv": write_ecsv,
+    ".vtk": write_vtk,
+}
+FIGURE_ENDINGS = (".png", ".pdf", ".svg")
+ENDINGS = (*_WRITERS, ".csv", *FIGURE_ENDINGS)
 
 
 def check_ending(path: str | Path, endings: tuple[str, ...] = ENDINGS) -> str:
@@ -27,33 +42,37 @@ def check_ending(path: str | Path, endings: tuple[str, ...] = ENDINGS) -> str:
     return ending
 
 
-def save(result: Result, path: str | Path, draw: "Callable[[Any], Figure] | None" = None) -> None:
-    """Write NetCDF (.nc), CSV, or a figure (.png, .pdf, .svg), which `draw` or else `plot` makes.
+def save(result: Result, path: str | Path, draw: Callable[[Any], Figure] | None = None) -> None:
+    """Write a result, or a figure of it, in the format that the file's ending names.
 
-    A complex variable `x` is written as `x_re` and `x_im`.
+    result: a DataArray, Dataset, DataFrame or Series
+    path: the file. NetCDF (.nc), .fits, HDF5 (.h5, .hdf5) and .ecsv hold all of a result, and
+        `load` reads it back. So does .vtk, for ParaView, if the result is over radius and latitude.
+        .csv holds only a table, and .png, .pdf and .svg a figure.
+    draw: a function that makes the figure from the result, in place of `plot`
+
+    A complex variable `x` is written as `x_re` and `x_im`. Returns nothing.
     """
     write_whole(Path(path), as_bytes(result, check_ending(path), draw))
 
 
-def as_bytes(result: Result, ending: str, draw: "Callable[[Any], Figure] | None" = None) -> bytes:
-    """The content of the file that `save` would write."""
-    check_ending(f"result{ending}")
-    if not isinstance(result, Result) and (ending in (".nc", ".csv") or draw is None):
+def as_bytes(result: Result, ending: str, draw: Callable[[Any], Figure] | None = None) -> bytes:
+    """The content of the file that `save` would write.
+
+    result: a DataArray, Dataset, DataFrame or Series
+    ending: the format, as ".nc" or any other ending that `save` takes
+    draw: a function that makes the figure from the result, in place of `plot`
+    """
+    ending = check_ending(f"result{ending}")
+    if not isinstance(result, Result) and (ending not in FIGURE_ENDINGS or draw is None):
         raise InputError(
             f"Only an array, a dataset or a table can be saved, not {result!r:.80}. Save one of "
             "its parts, such as `frequencies()` of eigenmodes."
         )
-    if ending == ".nc":
-        return bytes(_as_dataset(result).to_netcdf(engine="scipy"))
+    if ending in _WRITERS:
+        return _WRITERS[ending](flatten(result))
     if ending == ".csv":
-        table = result
-        if isinstance(table, xr.Dataset) and "table_variables" in table.attrs:
-            table = table[table.attrs["table_variables"].split()]
-        if isinstance(table, xr.DataArray | xr.Dataset):
-            data = _as_dataset(table)
-            table = data.to_dataframe() if data.dims else data.to_pandas()
-        named = isinstance(table, pd.Series) or any(table.index.names)
-        return str(table.to_csv(index=named)).encode()
+        return _as_csv(result)
     from .plots.figures import plot
 
     buffer = io.BytesIO()
@@ -61,29 +80,17 @@ def as_bytes(result: Result, ending: str, draw: "Callable[[Any], Figure] | None"
     return buffer.getvalue()
 
 
-def _as_dataset(result: Result) -> xr.Dataset:
-    if isinstance(result, pd.Series):
-        return xr.Dataset({str(key): value for key, value in result.items()})
-    if isinstance(result, pd.DataFrame):
-        columns = {str(name): _for_netcdf(column) for name, column in result.items()}
-        return xr.Dataset.from_dataframe(pd.DataFrame(columns, result.index))
-    data = (
-        result.to_dataset(name=result.name or "value")
-        if isinstance(result, xr.DataArray)
-        else result
-    )
-    for name, variable in list(data.data_vars.items()):
-        if np.iscomplexobj(variable):
-            parts = {f"{name}_re": variable.real, f"{name}_im": variable.imag}
-            data = data.drop_vars([name]).assign(parts)
-    return data
-
-
-def _for_netcdf(column: pd.Series) -> np.ndarray:
-    """NetCDF 3 has only text, and numbers of which the whole ones fit 32 bits and have no gaps."""
-    if column.dtype.kind not in "biuf":
-        return column.astype("string").to_numpy(object, na_value="")
-    values = column.to_numpy(float, na_value=np.nan)
-    if column.dtype.kind == "f" or not (np.abs(values) < 2**31).all():
-        return values
-    return values.astype(bool if column.dtype.kind == "b" else np.int32)
+def _as_csv(result: Result) -> bytes:
+    table = result
+    if isinstance(table, xr.Dataset) and "table_variables" in table.attrs:
+        table = table[table.attrs["table_variables"].split()]
+    if isinstance(table, xr.DataArray | xr.Dataset):
+        data = (
+            table if isinstance(table, xr.Dataset) else table.to_dataset(name=table.name or "value")
+        )
+        for name, x in list(data.data_vars.items()):
+            if x.dtype.kind == "c":
+                data = data.drop_vars([name]).assign({f"{name}_re": x.real, f"{name}_im": x.imag})
+        table = data.to_dataframe() if data.dims else data.to_pandas()
+    named = isinstance(table, pd.Series) or any(table.index.names)
+    return str(table.to_csv(index=named)).encode()

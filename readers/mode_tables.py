@@ -1,12 +1,25 @@
-"""Observed mode parameters, as the HMI and MDI global pipelines publish them."""
+"""Tables of modes: those of the HMI and MDI pipelines, and any with named columns."""
+
+from __future__ import annotations
 
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
-from ..base.errors import InputError
-from .table_cells import Lines
-from .tables import has_header, read_lines, read_numbers, read_table, require_values
+from ..base.errors import InputError, warn
+from .formats.opening import file_content
+from .mode_lists import gyre_rows, plain_list, read_adipls_summary, read_basta_xml
+from .table_columns import (
+    BARE_ERRORS,
+    error_labels,
+    report_unused,
+    require_both_units,
+    set_aside,
+    states_unit,
+)
+from .table_headers import ANY_UNIT, Exact, Vocabulary, Weak
+from .tables import Source, Table, has_header, open_table, read_numbers, read_table, require_values
 
 COEFFICIENT_COUNTS = (6, 18, 36)
 
@@ -22,25 +35,32 @@ _POSITIONS = {
     "width_uhz": 4,
     "width_error_uhz": 9,
 }
+_FREQUENCIES = ["nu", "ν", "frequency", "freq"]
 _REQUIRED = {
-    "degree": ["l", "ell"],
-    "radial_order": ["n"],
-    "nu_uhz": ["nu", "ν", "frequency", "freq"],
+    "degree": ["l", "ell", "angular_degree", "harmonic_degree", Weak("deg")],
+    "radial_order": ["n", Exact("n_pg"), *map(Weak, ["order", "n_p", "enn"])],
+    "nu_uhz": [*_FREQUENCIES, *map(Exact, ["Re(freq)", "nu_nl"]), *map(Weak, ["f", "nu_obs"])],
 }
 _LOWEST_UHZ, _HIGHEST_UHZ = 10.0, 1e5
+_SMALLEST_SPACING_UHZ = 3.0
+_WIDEST_PLAIN_LIST = 8
+_GYRE_UNITS = {"UHZ": 1.0, "HZ": 1e6, "RAD_PER_SEC": 5e5 / np.pi, "CYC_PER_DAY": 1e6 / 86400}
+_GYRE_EXTRAS = "(re|im)?(omega|freq)|n[pg]|frequnits|[mrl]star"
 
 
 def _error_names(*stems: str) -> list[str]:
-    forms = ("{}_error", "{}_err", "e_{}", "sigma_{}", "d{}")
-    return [form.format(stem) for stem in stems for form in forms]
+    usual = [f"{stem}_{word}" for stem in stems for word in ("error", "err")]
+    return [*error_labels(*stems), *usual, *(Weak(f"d{stem}") for stem in stems)]
 
 
 _INDICES = range(1, max(COEFFICIENT_COUNTS) + 1)
+_BARE_ERRORS = [*BARE_ERRORS, *map(Weak, ["error", "err", "sigma", "σ", "uncertainty"])]
 _OPTIONAL = {
-    "nu_error_uhz": _error_names("nu", "frequency", "freq"),
+    "nu_error_uhz": [*_error_names(*_FREQUENCIES, "f"), *_BARE_ERRORS],
     "amplitude": ["amp"],
-    "width_uhz": ["width", "fwhm"],
-    "width_error_uhz": _error_names("width", "fwhm"),
+    "width_uhz": ["width", "fwhm", Weak("linewidth")],
+    "width_error_uhz": _error_names("width", "fwhm", "linewidth"),
+    "inertia": [Exact("E_norm")],
     **{f"a{j}_nhz": [f"a{j}"] for j in _INDICES},
     **{f"a{j}_error_nhz": _error_names(f"a{j}") for j in _INDICES},
 }
@@ -50,43 +70,120 @@ _UNITS = {
     for name in _REQUIRED | _OPTIONAL
     for ending, own in (("_uhz", "µHz"), ("_nhz", "nHz"))
     if name.endswith(ending)
-}
+} | {"amplitude": ANY_UNIT, "inertia": ANY_UNIT}
 
 
-def load_mode_table(path: str | Path) -> pd.DataFrame:
-    """One row for each multiplet of an HMI or MDI table with 6, 18 or 36 a-coefficients.
+def load_mode_table(path: Source) -> pd.DataFrame:
+    """One row for each multiplet of a table of observed or computed modes.
 
-    The columns are degree, radial_order, nu_uhz, nu_error_uhz, amplitude, width_uhz (the full
-    width at half maximum), width_error_uhz, a1_nhz, … and a1_error_nhz, …. The pipelines write
-    zero, with zero error, for a coefficient that they did not fit. A table whose header names its
-    columns is read by those names instead, and needs only the first three.
+    path: an HMI or MDI table with 6, 18 or 36 a-coefficients; a list from GYRE, ADIPLS or BASTA;
+        any table or DataFrame that names l, n and the frequency; or a plain list of those three
+
+    Returns a DataFrame with degree, radial_order and nu_uhz and, if the table has them,
+    nu_error_uhz, amplitude, width_uhz (the full width at half maximum), width_error_uhz, inertia,
+    a1_nhz, … and a1_error_nhz, …. The pipelines write zero, with zero error, for a coefficient that
+    they did not fit. f modes have radial_order 0. g modes are left out with a warning, and counted
+    in `attrs["g_modes"]`.
     """
-    lines = read_lines(path)
-    if has_header(lines, _REQUIRED | _OPTIONAL, _UNITS):
-        table = read_table(lines, _REQUIRED, _OPTIONAL, units=_UNITS)
-    else:
-        table = _pipeline_table(lines)
-    for name in ("degree", "radial_order"):
-        whole = (table[name] % 1 == 0) & table[name].between(0, 1e6)
-        require_values(table, name, whole, "it must be a whole number, zero or more.")
-    plausible = table["nu_uhz"].between(_LOWEST_UHZ, _HIGHEST_UHZ)
-    require_values(table, "nu_uhz", plausible, "give frequencies in µHz, not in Hz, mHz or nHz.")
+    table, unit_is_stated = _read(path)
+    place = table.attrs["path"]
+    for name, lowest, rule in (("degree", 0, ", zero or more"), ("radial_order", -1e6, "")):
+        whole = (table[name] % 1 == 0) & table[name].between(lowest, 1e6)
+        require_values(table, name, whole, f"it must be a whole number{rule}.")
+    g_modes, table = int((table["radial_order"] < 0).sum()), table[table["radial_order"] >= 0]
+    if table.empty:
+        raise InputError(f"{place} has no p or f modes{', only g modes (n < 0)' * bool(g_modes)}.")
+    _require_microhertz(table, unit_is_stated)
     for name in table.filter(regex="error|width"):
         require_values(table, name, table[name] >= 0, "it cannot be negative.")
     first = ~table.duplicated(["degree", "radial_order"])
     require_values(table, "degree", first, "an earlier row has this degree and radial order too.")
     modes = table.astype({"degree": int, "radial_order": int}).reset_index(drop=True)
-    modes.attrs = {"path": str(path)}
+    modes.attrs = {
+        "path": path.attrs.get("path", place) if isinstance(path, pd.DataFrame) else place
+    }
+    if g_modes:
+        modes.attrs["g_modes"] = g_modes
+        warn(
+            f"{place}: left out {g_modes:,} of {g_modes + len(modes):,} modes, as g modes (n < 0)."
+        )
     return modes
 
 
-def _pipeline_table(lines: Lines) -> pd.DataFrame:
-    table = read_numbers(lines)
+def _read(source: Source) -> tuple[pd.DataFrame, bool]:
+    """The columns by name, and whether the unit of the frequencies is known."""
+    if not isinstance(source, str | Path):
+        return _named_table(open_table(source))
+    content = file_content(source)
+    for reader in (read_adipls_summary, read_basta_xml):
+        if (listed := reader(content, source)) is not None:
+            return _named_table(listed, str(source))
+    opened, gyre_units = gyre_rows(open_table(source, content))
+    if gyre_units:
+        if len(gyre_units) > 1 or (unit := gyre_units.pop().upper()) not in _GYRE_UNITS:
+            raise InputError(
+                f"{source}: GYRE's freq_units is not one of {', '.join(_GYRE_UNITS)}, so the "
+                "frequencies may be dimensionless. Set freq_units = 'UHZ'."
+            )
+        table = _named_table(opened)[0]
+        return table.assign(nu_uhz=table["nu_uhz"] * _GYRE_UNITS[unit]), True
+    if has_header(opened, _REQUIRED | _OPTIONAL, _UNITS):
+        return _named_table(opened)
+    table = read_numbers(opened)
+    if 3 <= table.shape[1] <= _WIDEST_PLAIN_LIST:
+        return plain_list(table), False
+    return _pipeline_table(table), True
+
+
+def _named_table(source: Table, path: str | None = None) -> tuple[pd.DataFrame, bool]:
+    table = read_table(source, _REQUIRED, _OPTIONAL, units=_UNITS)
+    table.attrs["path"] = path or table.attrs["path"]
+    if "nu_error_uhz" in table and not _is_error_of_frequency(table):
+        set_aside(table, "nu_error_uhz")
+    require_both_units(table, "nu_uhz", "nu_error_uhz", "µHz")
+    require_both_units(table, "width_uhz", "width_error_uhz", "µHz")
+    for j in _INDICES:
+        require_both_units(table, f"a{j}_nhz", f"a{j}_error_nhz", "nHz")
+    advice = "Those that are read are l, n, nu, nu_error, width, width_error, amplitude, a1, …."
+    report_unused(table, advice, _GYRE_EXTRAS)
+    return table, states_unit(table, "nu_uhz")
+
+
+def _is_error_of_frequency(table: pd.DataFrame) -> bool:
+    """A bare "error" may belong to another column before it, and "dnu" may be Δν."""
+    labels, columns = table.attrs["labels"], table.attrs["columns"]
+    label = columns["nu_error_uhz"]
+    vocabulary = Vocabulary({"nu_error_uhz": _OPTIONAL["nu_error_uhz"]}, _UNITS)
+    if not vocabulary.is_weak(label):
+        return True
+    before = labels[labels.index(label) - 1]
+    is_bare = Vocabulary({"nu_error_uhz": _BARE_ERRORS}, _UNITS).identify(label)
+    if is_bare and before not in [columns[name] for name in _REQUIRED]:
+        return False
+    scale = table.attrs["factors"].get("nu_uhz", 1) ** (not states_unit(table, "nu_error_uhz"))
+    return bool((scale * table["nu_error_uhz"] / table["nu_uhz"]).median() < 0.01)
+
+
+def _require_microhertz(table: pd.DataFrame, unit_is_stated: bool) -> None:
+    """ν/(n + 1 + √l) is near the large separation: 135 µHz in the Sun, and 1.4 if dimensionless."""
+    plausible = table["nu_uhz"].between(_LOWEST_UHZ, _HIGHEST_UHZ)
+    rule = 'give frequencies in µHz, or state their unit, as in "nu (mHz)".'
+    require_values(table, "nu_uhz", plausible, rule)
+    spacing = (table["nu_uhz"] / (table["radial_order"] + 1 + table["degree"] ** 0.5)).median()
+    if not unit_is_stated and spacing < _SMALLEST_SPACING_UHZ:
+        raise InputError(
+            f"{table.attrs['path']}: the frequencies state no unit, and rise by only {spacing:.2g} "
+            "from one radial order to the next, so they look dimensionless. Give them in µHz (in "
+            "GYRE, freq_units = 'UHZ'). If they are a giant's, label the column nu_uhz."
+        )
+
+
+def _pipeline_table(table: pd.DataFrame) -> pd.DataFrame:
     widths = {_LEADING + 2 * count: count for count in COEFFICIENT_COUNTS}
     width = table.shape[1]
     if width not in widths:
         raise InputError(
-            f"{lines.path} has {width} columns, but HMI and MDI mode tables have "
+            f"{table.attrs['path']} has {width} columns, but HMI and MDI mode tables have "
             f"{', '.join(map(str, widths))}"
             f"{' (two more suggest an asymmetric fit)' if width - 2 in widths else ''}. Add a "
             "header that names the columns: degree, radial_order, nu_uhz and, if it has them, "

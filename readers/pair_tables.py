@@ -1,52 +1,55 @@
 """Tables of pairs and of measured travel times, from files or DataFrames."""
 
-import re
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from ..base.errors import InputError, warn
 from ..base.units import Array
-from .table_headers import Aliases, Vocabulary, name_key
-from .tables import read_table, require_values
+from ..physics.geometry import angle_between, coordinates, tangent_vectors, unit_vectors
+from .pair_columns import DETAILS, FLAGS, LATITUDES, LENGTH_UNITS, MIDPOINT, SECONDS, TEXT
+from .table_columns import BARE_ERRORS, error_labels, report_unused, require_both_units
+from .table_headers import Aliases, Weak, name_key
+from .tables import Source, has_header, open_table, read_table, require_values
 
 PLACES = [f"{name}_{end}" for end in "ab" for name in ("lat", "lon", "height_km")]
-_END = re.compile(r"(.+?)(a|b|1|2|start|end|from|to)")
-"""A label that may belong to one end of a pair."""
 
-
-def _both_ends(name: str, *stems: str) -> dict[str, list[str]]:
-    ends = {"a": "a1", "b": "b2"}
-    return {f"{name}_{x}": [stem + y for stem in stems for y in ends[x]] for x in ends}
-
-
-_LATITUDES = _both_ends("lat", "lat", "latitude")
-_OPTIONAL = {
-    **_both_ends("lon", "lon", "long", "longitude"),
-    **_both_ends("height_km", "height_km", "height"),
-    "arc_deg": ["arc", "arc_width"],
+_TIMES = ["travel_time", "tau", "dtau", "delta_tau", "τ", "δτ"]
+_TIME = {"travel_time_s": [*_TIMES, Weak("dt"), Weak("value")]}
+ERROR = {
+    "error_s": [
+        *error_labels(*_TIMES, "dt"),
+        *("error", "err", "sigma", "σ", "uncertainty", "tau_error", "tau_err"),
+        *BARE_ERRORS,
+    ]
 }
-_TIME = {"travel_time_s": ["travel_time", "tau", "dtau", "delta_tau", "τ", "δτ"]}
-ERROR = {"error_s": ["error", "err", "sigma", "σ", "uncertainty", "tau_error", "tau_err"]}
-UNITS = {
-    **{name: {"s": 1.0, "ms": 1e-3, "min": 60.0} for name in _TIME | ERROR},
-    **{f"height_km_{end}": {"km": 1.0, "m": 1e-3} for end in "ab"},
-}
+UNITS = LENGTH_UNITS | dict.fromkeys(_TIME | ERROR, SECONDS)
+
+_HEADINGS = {"south": (1, 0), "north": (-1, 0), "east": (0, 1), "west": (0, -1)}
+_TRUTH = {"": 0, "0": 0, "false": 0, "no": 0, "1": 1, "true": 1, "yes": 1}
+_RECORDS = "shareabovemaxorder|basisid|runhash"
+_SAME_DISTANCE_DEG = 0.1
+_ADVICE = (
+    "Those that are read are lat_a, lat_b, lon_a, lon_b (or latitude and distance_deg), height_km, "
+    "arc_deg, travel_time_s, error_s, measurement, filter and window."
+)
 
 
-def read_pairs(source: pd.DataFrame | str | Path) -> pd.DataFrame:
-    """The columns `PLACES` and arc_deg, checked."""
-    return _checked(_read(source, _LATITUDES, _OPTIONAL, allow_missing=False))
+def read_pairs(source: Source) -> pd.DataFrame:
+    """The columns `PLACES` and arc_deg, checked, and any others of `DETAILS` and `MIDPOINT`."""
+    measured = [name_key(x) for name, aliases in (_TIME | ERROR).items() for x in [name, *aliases]]
+    return _checked(_read(source, {}, {}, harmless="|".join(f"{x}(m?s)?" for x in measured)))
 
 
-def read_travel_times(source: pd.DataFrame | str | Path) -> pd.DataFrame:
+def read_travel_times(source: Source) -> pd.DataFrame:
     """The complete rows, indexed by their position in the source; see `load_travel_times`."""
-    table = _read(source, _LATITUDES | _TIME, _OPTIONAL | ERROR, allow_missing=True)
-    complete, path = table.notna().all(axis=1).to_numpy(), table.attrs["path"]
+    table = _read(source, _TIME, ERROR, allow_missing=True)
+    require_both_units(table, "travel_time_s", "error_s", "s")
+    needed = table.drop(columns=list(MIDPOINT), errors="ignore") if "lat_a" in table else table
+    complete, path = needed.notna().all(axis=1).to_numpy(), table.attrs["path"]
     if not complete.any():
-        gaps = table.isna().sum()
+        gaps = needed.isna().sum()
         raise InputError(
             f"{path}: each of its {len(table):,} rows has a missing value; column {gaps.idxmax()} "
             f"lacks {gaps.max():,}."
@@ -65,7 +68,7 @@ def read_travel_times(source: pd.DataFrame | str | Path) -> pd.DataFrame:
     return kept
 
 
-def _row_numbers(source: pd.DataFrame | str | Path, count: int) -> tuple[Array, list[int]]:
+def _row_numbers(source: Source, count: int) -> tuple[Array, list[int]]:
     """The number of each row, and those left out before, if this is a table that was read whole."""
     if isinstance(source, pd.DataFrame):
         earlier = source.attrs.get("missing_rows", [])
@@ -75,26 +78,40 @@ def _row_numbers(source: pd.DataFrame | str | Path, count: int) -> tuple[Array, 
 
 
 def _read(
-    source: pd.DataFrame | str | Path, columns: Aliases, optional: Aliases, allow_missing: bool
+    source: Source,
+    columns: Aliases,
+    optional: Aliases,
+    allow_missing: bool = False,
+    harmless: str = "",
 ) -> pd.DataFrame:
-    if isinstance(source, pd.DataFrame):
-        table = _from_frame(source, columns, optional, allow_missing)
-    else:
-        table = read_table(source, columns, optional, allow_missing=allow_missing, units=UNITS)
-    path, vocabulary = table.attrs["path"], Vocabulary({**columns, **optional}, UNITS)
+    opened = open_table(source)
+    by_midpoint = not has_header(opened, LATITUDES, least=1) and has_header(
+        opened, MIDPOINT, least=1
+    )
+    places, others = (MIDPOINT, {}) if by_midpoint else (LATITUDES, MIDPOINT)
+    table = read_table(
+        opened,
+        {**places, **columns},
+        {**DETAILS, **optional, **others},
+        allow_missing=allow_missing,
+        units=UNITS,
+        text=(*TEXT, *FLAGS),
+    )
+    path = table.attrs["path"]
     if lines := table.attrs.get("commented_rows"):
         warn(
             f"{path}: took {len(lines):,} of its lines for comments, although they look like rows "
             f"({_listed('line', lines)}). If they are rows, put their first cell in quotes."
         )
-    unknown = [label for label in table.attrs["labels"] if not vocabulary.identify(label)]
-    stems = [match[1] for label in unknown if (match := _END.fullmatch(name_key(label)))]
-    if len(set(stems)) < len(stems) and not {"lon_a", "height_km_a"} <= set(table):
-        warn(
-            f"{path}: ignored the columns {', '.join(map(repr, unknown))}. Longitudes and heights "
-            "are zero unless their columns are called lon_a, lon_b, height_km_a and height_km_b."
-        )
-    _require_both_units(table, vocabulary)
+    for name in set(FLAGS) & set(table):
+        words = table[name].str.lower().str.removesuffix(".0")
+        if not (known := words.isin(_TRUTH)).all():
+            raise InputError(
+                f"{path}, {table.index.name} {known.idxmin()}: {name} is "
+                f"{words[~known].iloc[0]!r}; it must be 0 or 1, or false or true."
+            )
+        table[name] = words.map(_TRUTH).astype(float)
+    report_unused(table, _ADVICE, f"{harmless}|{_RECORDS}")
     return table
 
 
@@ -103,60 +120,66 @@ def _listed(word: str, numbers: Sequence[object]) -> str:
     return f"{word}{'s' * (len(numbers) > 1)} {some}"
 
 
-def _require_both_units(table: pd.DataFrame, vocabulary: Vocabulary) -> None:
-    """Refuse times in ms beside errors in no stated unit, and the reverse."""
-    bare, scaled = [], []
-    for label in table.attrs["labels"]:
-        name, unit = vocabulary.identify(label) or ("", "")
-        if name in _TIME | ERROR:
-            if (vocabulary.factor(name, unit, "") or 1) != 1:
-                scaled.append(label)
-            elif not unit and name_key(label) != name_key(name) and label[-1] not in ")]":
-                bare.append(label)
-    if bare and scaled:
-        raise InputError(
-            f"{table.attrs['path']}: column {scaled[0]!r} is not in seconds, and {bare[0]!r} "
-            f"states no unit. Give it one, as '{bare[0]} (ms)' or '{bare[0]} (s)'."
-        )
-
-
-def _from_frame(
-    source: pd.DataFrame, columns: Aliases, optional: Aliases, allow_missing: bool
-) -> pd.DataFrame:
-    vocabulary, place = Vocabulary({**columns, **optional}, UNITS), "The DataFrame"
-    table = pd.DataFrame(index=source.index.to_flat_index().rename("row"))
-    for label, column in source.items():
-        if meaning := vocabulary.identify(str(label)):
-            name, factor = meaning[0], vocabulary.factor(*meaning, place) or 1.0
-            if name in table:
-                raise InputError(f"{place} has two columns that stand for {name}.")
-            try:
-                table[name] = factor * column.to_numpy(float, na_value=np.nan)
-            except (TypeError, ValueError) as error:
-                raise InputError(f"{place}: column {label!r} must be numbers ({error}).") from None
-    labels = [str(label) for label in source.columns]
-    if absent := [name for name in columns if name not in table]:
-        raise InputError(
-            f"{place} has no column {', '.join(absent)}.{vocabulary.suggestion(labels, absent)}"
-        )
-    for label in labels:
-        name = "" if vocabulary.identify(label) else vocabulary.resembled(label) or ""
-        if name and name not in table:
-            raise InputError(f"{place}: column {label!r} is unknown. Did you mean {name!r}?")
-    table.attrs.update(path=place, labels=labels)
-    for name in table:
-        valid = np.isfinite(table[name]) | (allow_missing & table[name].isna())
-        require_values(table, name, valid, "it must be a finite number.")
-    return table
-
-
 def _checked(table: pd.DataFrame) -> pd.DataFrame:
     """The table with its defaults, in the usual order of columns."""
-    for name in ("lon", "height_km"):
+    table, path = table.copy(), table.attrs["path"]
+    for name in ("lon", "height_km", "depth_km"):
         if (f"{name}_a" in table) != (f"{name}_b" in table):
-            raise InputError(f"{table.attrs['path']} needs both {name}_a and {name}_b, or neither.")
+            raise InputError(f"{path} needs both {name}_a and {name}_b, or neither.")
+    _fill_heights(table)
+    if "lat_a" not in table:
+        _fill_ends(table)
+    elif "longitude" in table and "lon_a" not in table:
+        table["lon_a"] = table["lon_b"] = table["longitude"]
     full = table.reindex(columns=list(dict.fromkeys([*PLACES, "arc_deg", *table])), fill_value=0.0)
-    for name in _LATITUDES:
+    for name in LATITUDES:
         require_values(full, name, full[name].abs() <= 90, "a latitude is from −90° to 90°.")
     require_values(full, "arc_deg", full["arc_deg"].between(0, 360), "it must be from 0 to 360.")
+    if "distance_deg" in full:
+        a, b = (unit_vectors(full[f"lat_{end}"], full[f"lon_{end}"]) for end in "ab")
+        apart = np.degrees(angle_between(a, b))
+        if (off := (full["distance_deg"] - apart).abs().to_numpy() > _SAME_DISTANCE_DEG).any():
+            warn(
+                f"{path}, {full.index.name} {full.index[off.argmax()]}: the points are "
+                f"{apart[off.argmax()]:.4g}° apart, and the distance is "
+                f"{full['distance_deg'].iloc[off.argmax()]:.4g}. The points are used."
+            )
     return full
+
+
+def _fill_heights(table: pd.DataFrame) -> None:
+    """Turn one height for both ends, or depths, into height_km_a and height_km_b."""
+    given = [x for x in ("height_km_a", "height_km", "depth_km_a", "depth_km") if x in table]
+    if len(given) > 1:
+        raise InputError(f"{table.attrs['path']} has both {given[0]} and {given[1]}; remove one.")
+    for name in set(given) - {"height_km_a"}:
+        sources = [name, name.replace("_a", "_b")]
+        heights = table[sources].to_numpy() * (-1 if "depth" in name else 1) + 0.0
+        for source in set(sources):
+            del table[source]
+        table["height_km_a"], table["height_km_b"] = heights.T
+
+
+def _fill_ends(table: pd.DataFrame) -> None:
+    """Place a and b about each midpoint, with b towards the south unless the row says otherwise."""
+    if "lon_a" in table:
+        raise InputError(f"{table.attrs['path']} has lon_a and lon_b, so needs lat_a and lat_b.")
+    latitude, distance = table["latitude"], table["distance_deg"]
+    require_values(table, "latitude", latitude.abs() <= 90, "a latitude is from −90° to 90°.")
+    in_range = (distance > 0) & (distance < 180)
+    require_values(table, "distance_deg", in_range, "a distance is between 0° and 180°.")
+    words = [word.lower() or "south" for word in table.get("towards", [""] * len(table))]
+    for row, word in zip(table.index, words, strict=True):
+        if word not in _HEADINGS:
+            raise InputError(
+                f"{table.attrs['path']}, {table.index.name} {row}: towards is {word!r}; it must be "
+                f"one of {', '.join(_HEADINGS)}."
+            )
+    place = latitude.to_numpy(), np.asarray(table.get("longitude", 0.0))
+    shares = np.reshape([_HEADINGS[word] for word in words], (-1, 2))
+    south, east = tangent_vectors(*place)
+    half = np.radians(distance.to_numpy())[:, None] / 2
+    centre = np.cos(half) * unit_vectors(*place)
+    chord = np.sin(half) * (shares[:, :1] * south + shares[:, 1:] * east)
+    for end, vectors in (("a", centre - chord), ("b", centre + chord)):
+        table[f"lat_{end}"], table[f"lon_{end}"] = np.round(coordinates(vectors), 11) + 0.0

@@ -1,11 +1,15 @@
 """A rotation law, however the user gives it."""
 
+from __future__ import annotations
+
+from numbers import Real
 from pathlib import Path
 
 import numpy as np
 
 from ..base.errors import InputError
 from ..base.units import NHZ, Array, Field, colatitude
+from ..physics.fields import by_label
 from ..physics.flows import solar_rotation_nhz
 from ..physics.model import StellarModel
 from .field_files import load_rotation
@@ -32,15 +36,27 @@ def rotation_law(model: StellarModel, rotation: RotationLike) -> Field:
         return load_rotation(str(rotation), radius_m=model.radius_m)
     if not is_rate_nhz(rate):
         raise InputError(f"rotation = {rate:g} is not allowed: {RATE_RULE}.")
-    return lambda radius, latitude: np.full(np.broadcast(radius, latitude).shape, rate)
+    return by_label(lambda radius, latitude: np.full(np.broadcast(radius, latitude).shape, rate))
 
 
-def rotation_flow(model: StellarModel, rotation: RotationLike) -> dict[str, Field]:
-    """{"u_phi": Ω r sin θ in m/s}, as `predict_travel_time` takes it."""
+def rotation_flow(
+    model: StellarModel, rotation: RotationLike, tracking_nhz: float = 0.0
+) -> dict[str, Field]:
+    """The flow of a rotation law, as `predict_travel_time` takes it.
+
+    model: the star, whose radius sets the speed
+    rotation: "solar", a rigid rate in nHz, a file, or Ω/2π in nHz as f(radius, latitude)
+    tracking_nhz: the rate of the observer's frame in nHz, which is taken off Ω/2π
+
+    Returns {"u_phi": f(radius, latitude)}, which gives Ω r sin θ in m/s.
+    """
+    if not (isinstance(tracking_nhz, Real) and is_rate_nhz(tracking_nhz)):
+        raise InputError(f"tracking_nhz = {tracking_nhz!r} is not allowed: {RATE_RULE}.")
     law = rotation_law(model, rotation)
 
+    @by_label
     def u_phi(radius: Array, latitude: Array) -> Array:
         arm = model.radius_m * np.asarray(radius) * np.sin(colatitude(latitude))
-        return NHZ * np.asarray(law(radius, latitude)) * arm
+        return NHZ * (np.asarray(law(radius, latitude)) - tracking_nhz) * arm
 
     return {"u_phi": u_phi}

@@ -132,11 +132,16 @@ def numeric_frame(
     width: int,
     positions: Mapping[str, int],
     allow_missing: bool = False,
+    text: Sequence[str] = (),
 ) -> pd.DataFrame:
-    """The named columns of rows that hold `width` cells each, indexed by line number."""
+    """The named columns of rows that hold `width` cells each, indexed by line number.
+
+    They are numbers, but for those in `text`.
+    """
     grid = _Grid.cut(rows, separator, width)
     grid.require_width(width, max(positions.values()) + 1)
     cells = {name: grid.column(position) for name, position in positions.items()}
+    words = {name: _words(cells.pop(name)) for name in text if name in cells}
     values = {name: numerals.parse_numbers(column) for name, column in cells.items()}
     faults = []
     for name, column in cells.items():
@@ -150,7 +155,7 @@ def numeric_frame(
         cell = _shown(cells[name][row])
         raise InputError(f"{rows.path}, line {rows.number[row]}, column {name}: {_fault(cell)}")
     _require_one_decimal_mark(rows, separator, cells)
-    frame = pd.DataFrame(values, index=pd.Index(rows.number, name="line"))
+    frame = pd.DataFrame(values | words, pd.Index(rows.number, name="line"), list(positions))
     frame.attrs["path"] = str(rows.path)
     return frame
 
@@ -229,6 +234,10 @@ def _require_one_decimal_mark(rows: Lines, separator: str, cells: Mapping[str, p
             f"{place} is ambiguous: its comma may mark decimals or thousands. Write decimal "
             "points, or separate the values by semicolons, and use no thousands separator."
         )
+
+
+def _words(cells: pa.Array) -> Array:
+    return np.array([cell.translate(_UNMASK).strip() for cell in cells.to_pylist()], object)
 
 
 def _fault(cell: str) -> str:

@@ -24,6 +24,20 @@ _WORDS = re.compile(r"[^\s(\[]+(?:\s*[(\[][^()\[\]]*[)\]])?|\S+")
 _SPELLINGS = {"μ": "u", "micro": "u", "°": "deg", "☉": "sun", "⊙": "sun", "%": "percent"}
 _USUAL_UNITS = {"deg", "rad", "s", "min", "m", "km", "ms", "mhz", "uhz", "nhz"}
 _UNIT_WORDS = {r"degrees?": "deg", r"sec(onds?)?": "s", r"radians?": "rad", "muhz": "uhz"}
+_UNIT_WORDS |= {r"minutes?": "min", "hertz": "hz", r"^deg(north|east)$": "deg", "solrad": "rsun"}
+_REMARKS = ("", "1", "symmetric", "1sigma", "1σ")
+
+
+ANY_UNIT = {"*": 1.0}
+"""The units of a column whose scale does not matter."""
+
+
+class Exact(str):
+    """An alias that counts only as it is spelt: a label that resembles it is something else."""
+
+
+class Weak(Exact):
+    """An alias that may mean something else, as X may be hydrogen. It yields to any other."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +57,11 @@ def name_key(label: str) -> str:
     return re.sub(r"[\W_]", "", key)
 
 
+def stem_key(label: str) -> str:
+    """`name_key` of a label without what it has in brackets."""
+    return name_key(_BRACKETS.sub(r"\1", label))
+
+
 def unit_key(unit: str) -> str:
     """One spelling for a unit: "cm/sec", "cm s^-1" and "cm_s" all give "cms"."""
     key = name_key(re.sub("[-−]1", "", unicodedata.normalize("NFKC", unit)))
@@ -54,18 +73,39 @@ def unit_key(unit: str) -> str:
 class Vocabulary:
     """The labels that stand for each column, with or without a unit."""
 
-    def __init__(self, aliases: Aliases, units: Units) -> None:
-        self.units = units
-        self.names = {
-            name_key(alias): name
+    def __init__(self, aliases: Aliases, units: Units, text: Sequence[str] = ()) -> None:
+        self.columns, self.units, self.text = list(aliases), units, text
+        labels = [
+            (alias, name)
             for name, others in aliases.items()
             for alias in ([others] if isinstance(others, str) else others)
-        } | {name_key(name): name for name in aliases}
+        ] + [(name, name) for name in aliases]
+        self.names = {name_key(alias): name for alias, name in labels}
         self.with_units = {
             key + unit_key(unit): (name, unit)
             for key, name in self.names.items()
             for unit in units.get(name, ())
         }
+        spellings = [
+            (name_key(alias) + unit_key(unit), alias)
+            for alias, name in labels
+            for unit in ["", *units.get(name, ())]
+        ]
+        self.weak = {key for key, alias in spellings if isinstance(alias, Weak)}
+        self.weak -= {key for key, alias in spellings if not isinstance(alias, Weak)}
+        self.inexact = {key for key, x in spellings if not isinstance(x, Exact) and x not in text}
+
+    def is_weak(self, label: str) -> bool:
+        """Whether a label that is known is one of the `Weak` ones."""
+        return (name_key(label) if name_key(label) in self.names else stem_key(label)) in self.weak
+
+    def named(self, labels: Iterable[str]) -> set[str]:
+        """The columns that some labels stand for."""
+        return {meaning[0] for meaning in map(self.identify, labels) if meaning}
+
+    def count(self, labels: Iterable[str]) -> int:
+        """How many labels stand for a column of numbers."""
+        return sum(bool(x and x[0] not in self.text) for x in map(self.identify, labels))
 
     def identify(self, label: str) -> tuple[str, str] | None:
         """The column that a label names, and the unit that it states, which may be empty."""
@@ -83,8 +123,7 @@ class Vocabulary:
     def resembled(self, label: str, cutoff: float = 0.8) -> str | None:
         """The column of which an unknown label may be a misspelling."""
         keys = self.names | {key: name for key, (name, _) in self.with_units.items()}
-        word = name_key(_BRACKETS.sub(r"\1", label))
-        close = difflib.get_close_matches(word, keys, n=1, cutoff=cutoff)
+        close = difflib.get_close_matches(stem_key(label), self.inexact, 1, cutoff)
         return keys[close[0]] if close else None
 
     def suggestion(self, labels: Iterable[str], absent: Sequence[str]) -> str:
@@ -107,7 +146,12 @@ class Vocabulary:
             if key == unit_key(spelling):
                 return factor
         own = {unit_key("_".join(name.split("_")[i:])) for i in range(1, name.count("_") + 1)}
-        if key in ("", "1") or (not known and key in {*own, "deg"}):
+        if (
+            key in _REMARKS
+            or name in self.text
+            or known is ANY_UNIT
+            or (not known and key in {*own, "deg"})
+        ):
             return None
         raise InputError(
             f"{place}: column {name} cannot be in {unit!r}. "
@@ -131,7 +175,7 @@ def find_header(lines: Lines, vocabulary: Vocabulary) -> Header | None:
         ):
             break
         for labels, separator in _readings(text, lines.separators):
-            count = sum(vocabulary.identify(label) is not None for label in labels)
+            count = vocabulary.count(labels)
             if count and not count_numbers(labels) >= len(labels) / 2:
                 candidates.append((int(number), bool(is_comment), labels, separator, count))
 

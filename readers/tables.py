@@ -1,7 +1,8 @@
 """The reader that every table goes through: models, flows, filters, pairs, times and modes.
 
-A table comes back as a DataFrame of floats whose index holds the file's line numbers, and whose
-`attrs["path"]` names the file. No row is ever skipped, other than comments and empty ones.
+A table may be text, a file of named arrays, or arrays in memory. It comes back as a DataFrame of
+floats whose index holds the line or row numbers, and whose `attrs["path"]` names the file. No row
+is ever skipped, other than comments and empty ones.
 """
 
 import re
@@ -9,14 +10,19 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import zip_longest
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
+import xarray as xr
 from numpy.typing import ArrayLike
 
 from ..base.errors import InputError
+from .formats.contents import Contents
+from .formats.opening import contents_of, file_content, opened
 from .numerals import is_missing, separate_touching
+from .table_arrays import count_named, find_columns, lone_array
 from .table_cells import (
     Lines,
     choose_separator,
@@ -26,6 +32,7 @@ from .table_cells import (
     split_lines,
     usual_width,
 )
+from .table_columns import Found, converted, identify_columns, require_columns
 from .table_headers import (
     HEAD_LINES,
     Aliases,
@@ -36,92 +43,104 @@ from .table_headers import (
     is_row,
     name_key,
 )
-from .text_files import read_text
 
-Source = str | Path | Lines
-"""A file, or its lines where they have been looked at already."""
+Table: TypeAlias = Lines | Contents | pd.DataFrame
+"""A table that has been opened, but whose columns have no meaning yet."""
+Source: TypeAlias = str | Path | Table | xr.DataArray | xr.Dataset
 
 
-def read_lines(source: Source) -> Lines:
-    """The lines of a file, for a reader that must look at them before it picks a format."""
-    return source if isinstance(source, Lines) else split_lines(read_text(source), source)
+def open_table(source: Source, content: bytes | None = None) -> Table:
+    """Open a table for a reader that must look at it first, and may have read its `content`."""
+    if isinstance(source, xr.DataArray | xr.Dataset):
+        return contents_of(source)
+    if isinstance(source, Lines | Contents | pd.DataFrame):
+        return source
+    found = opened(content or file_content(source), source)
+    return split_lines(found, source) if isinstance(found, str) else found
+
+
+read_lines = open_table
 
 
 def read_table(
-    path: Source,
+    source: Source,
     columns: Aliases,
     optional: Aliases | None = None,
     *,
     allow_missing: bool = False,
     units: Units | None = None,
     refuse_similar: bool = True,
+    text: Sequence[str] = (),
 ) -> pd.DataFrame:
     """Read the `columns` of a table with a header, and those of `optional` that it has.
 
-    Both map a column's name to its aliases; case, spaces and punctuation do not count. Other
-    columns are ignored, but one that looks like a misspelt optional column is refused unless
-    `refuse_similar` is off. With `allow_missing`, blank, NaN and NA cells come back as NaN.
+    Both map a column's name to its aliases; case, spaces and punctuation do not count. A label
+    that looks like a misspelt optional column is refused unless `refuse_similar` is off. With
+    `allow_missing`, blank, NaN and NA cells come back as NaN. The columns in `text` hold words.
 
     A label may state a unit, as "tau (ms)" or "tau_ms". `units` gives, by column, the factor that
-    converts each unit, and `attrs["factors"]` records those applied. Any other unit is refused,
-    except degrees and the one that ends the column's own name. `attrs["labels"]` is the header,
-    and `attrs["commented_rows"]` the line numbers of comments that look like rows.
+    converts each unit. Any other unit is refused, except degrees and the one that ends the
+    column's own name.
+
+    The `attrs` are `labels`, the header; `columns`, the label of each column; `unused`, the other
+    labels, for `report_unused`; `factors`, those applied; and for text `commented_rows`, the line
+    numbers of comments that look like rows.
     """
-    lines = read_lines(path)
-    vocabulary = Vocabulary({**columns, **(optional or {})}, units or {})
-    header = find_header(lines, vocabulary)
-    if header is None:
-        raise _no_header(lines, vocabulary, list(columns or optional or ()))
-    place = f"{lines.path}, line {header.line}"
-    header, rows = _rows_below(lines, header, vocabulary)
-    found = _identify(header.labels, vocabulary, place)
-    _require_columns(header.labels, found, list(columns), vocabulary, place, refuse_similar)
-    if not rows:
-        raise InputError(f"{place}: the header has no rows below it.")
-    last = split_line(rows.text[-1].as_py(), header.separator)
-    if last and name_key(last[0]) in ("total", "totals", "sum"):
-        raise InputError(f"{lines.path}, line {rows.number[-1]}: remove this row of totals.")
-    ordered = {name: found[name] for name in [*columns, *(optional or ())] if name in found}
-    if not ordered:
-        raise _no_header(lines, vocabulary, list(optional or ()))
-    table = _converted(rows, header.separator, len(header.labels), ordered, allow_missing)
-    table.attrs["labels"] = header.labels
-    table.attrs["commented_rows"] = _commented_rows(lines, header, len(ordered))
-    return table
+    table, required = open_table(source), list(columns)
+    vocabulary = Vocabulary({**columns, **(optional or {})}, units or {}, text)
+    if isinstance(table, Lines):
+        return _from_lines(table, vocabulary, required, allow_missing, refuse_similar)
+    arrays = find_columns(table, vocabulary, required)
+    found = identify_columns(arrays.labels, vocabulary, arrays.path, required)
+    require_columns(arrays.labels, found, required, vocabulary, arrays.path, refuse_similar)
+    frame = arrays.frame(found, text, allow_missing)
+    return converted(frame, [*arrays.labels, *arrays.apart], found)
 
 
 def read_numbers(
-    path: Source,
+    source: Source,
     labels: Sequence[str] | None = None,
     known: Aliases | None = None,
     *,
     allow_missing: bool = False,
     units: Units | None = None,
 ) -> pd.DataFrame:
-    """Read a table that has no header, or whose header is to be ignored.
+    """Read a table that has no header, or whose header is to be ignored, or a file's one matrix.
 
     The columns are named "1", "2", … and must all be numbers. Alternatively `labels` stands in for
     the header, and the `known` columns among them are read as `read_table` would.
     """
-    lines = read_lines(path)
-    rows, separator, width = _rows_below_title(lines)
-    if labels is None:
-        numbered = {str(i + 1): i for i in range(width)}
-        return numeric_frame(rows, separator, width, numbered, allow_missing)
-    if len(labels) > width:
-        raise InputError(f"{lines.path} has {width} columns, but {len(labels)} were named.")
-    vocabulary = Vocabulary(known or dict.fromkeys(labels, ()), units or {})
-    found = _identify(labels, vocabulary, str(lines.path))
-    if not found:
-        raise InputError(f"{lines.path}: none of {list(labels)} names a column that can be used.")
-    return _converted(rows, separator, width, found, allow_missing)
+    table = open_table(source)
+    if isinstance(table, Lines):
+        rows, separator, width = _rows_below_title(table)
+        path = str(table.path)
+    else:
+        arrays = lone_array(table)
+        path, width = arrays.path, len(arrays.labels)
+    found: Found = {str(i + 1): (i, None) for i in range(width)}
+    if labels is not None:
+        if len(labels) > width:
+            raise InputError(f"{path} has {width} columns, but {len(labels)} were named.")
+        vocabulary = Vocabulary(known or dict.fromkeys(labels, ()), units or {})
+        found = identify_columns(labels, vocabulary, path, vocabulary.columns)
+        if not found:
+            raise InputError(f"{path}: none of {list(labels)} names a column that can be used.")
+    if isinstance(table, Lines):
+        frame = numeric_frame(rows, separator, width, _positions(found), allow_missing)
+    else:
+        frame = arrays.frame(found, (), allow_missing)
+    return frame if labels is None else converted(frame, labels, found)
 
 
-def has_header(path: Source, columns: Aliases, units: Units | None = None, least: int = 2) -> bool:
+def has_header(
+    source: Source, columns: Aliases, units: Units | None = None, least: int = 2
+) -> bool:
     """Whether a table has a header that names at least `least` of the columns."""
-    vocabulary = Vocabulary(columns, units or {})
-    header = find_header(read_lines(path), vocabulary)
-    return header is not None and sum(map(bool, map(vocabulary.identify, header.labels))) >= least
+    table, vocabulary = open_table(source), Vocabulary(columns, units or {})
+    if not isinstance(table, Lines):
+        return count_named(table, vocabulary) >= least
+    header = find_header(table, vocabulary)
+    return header is not None and vocabulary.count(header.labels) >= least
 
 
 def require_values(table: pd.DataFrame, column: str, valid: ArrayLike, rule: str) -> None:
@@ -134,62 +153,41 @@ def require_values(table: pd.DataFrame, column: str, valid: ArrayLike, rule: str
         )
 
 
-_Found = dict[str, tuple[int, float | None]]
-"""The position of each column, and the factor for the unit that its label states."""
-
-
-def _identify(labels: Sequence[str], vocabulary: Vocabulary, place: str) -> _Found:
-    found: _Found = {}
-    for position, label in enumerate(labels):
-        if meaning := vocabulary.identify(label):
-            name, unit = meaning
-            if name in found:
-                raise InputError(
-                    f"{place}: columns {labels[found[name][0]]!r} and {label!r} both stand for "
-                    f"{name}; remove or rename one of them."
-                )
-            found[name] = position, vocabulary.factor(name, unit, place)
-    return found
-
-
-def _require_columns(
-    labels: Sequence[str],
-    found: _Found,
-    required: Sequence[str],
+def _from_lines(
+    lines: Lines,
     vocabulary: Vocabulary,
-    place: str,
+    required: list[str],
+    allow_missing: bool,
     refuse_similar: bool,
-) -> None:
-    unknown = [label for label in labels if label and not vocabulary.identify(label)]
-    if absent := [name for name in required if name not in found]:
-        raise InputError(
-            f"{place}: no column {', '.join(absent)} among {', '.join(map(repr, labels[:30]))}."
-            f"{vocabulary.suggestion(labels, absent)} The table needs {', '.join(required)}."
-        )
-    for label in unknown if refuse_similar else ():
-        if (name := vocabulary.resembled(label)) and name not in found:
-            raise InputError(
-                f"{place}: column {label!r} is unknown. Did you mean {name!r}? "
-                "If it is something else, give it a less similar name."
-            )
-
-
-def _converted(
-    rows: Lines, separator: str, width: int, found: _Found, allow_missing: bool
 ) -> pd.DataFrame:
-    positions = {name: position for name, (position, _) in found.items()}
-    table = numeric_frame(rows, separator, width, positions, allow_missing)
-    factors = {name: factor for name, (_, factor) in found.items() if factor is not None}
-    for name, factor in factors.items():
-        table[name] *= factor
-    table.attrs["factors"] = factors
-    return table
+    header = find_header(lines, vocabulary)
+    if header is None:
+        raise _no_header(lines, vocabulary, required or vocabulary.columns[:3])
+    place = f"{lines.path}, line {header.line}"
+    header, rows = _rows_below(lines, header, vocabulary)
+    found = identify_columns(header.labels, vocabulary, place, required)
+    require_columns(header.labels, found, required, vocabulary, place, refuse_similar)
+    if not rows:
+        raise InputError(f"{place}: the header has no rows below it.")
+    last = split_line(rows.text[-1].as_py(), header.separator)
+    if last and name_key(last[0]) in ("total", "totals", "sum"):
+        raise InputError(f"{lines.path}, line {rows.number[-1]}: remove this row of totals.")
+    if not found:
+        raise _no_header(lines, vocabulary, vocabulary.columns[:3])
+    width, text = len(header.labels), vocabulary.text
+    table = numeric_frame(rows, header.separator, width, _positions(found), allow_missing, text)
+    table.attrs["commented_rows"] = _commented_rows(lines, header, len(found.keys() - {*text}))
+    return converted(table, header.labels, found)
+
+
+def _positions(found: Found) -> dict[str, int]:
+    return {name: position for name, (position, _) in found.items()}
 
 
 def _rows_below(lines: Lines, header: Header, vocabulary: Vocabulary) -> tuple[Header, Lines]:
     """The rows, without repeats of the header; a row of units joins the header."""
     width = len(header.labels)
-    named = sum(vocabulary.identify(label) is not None for label in header.labels)
+    named = vocabulary.count(header.labels)
     above = lines.take(np.flatnonzero(lines.number < header.line)).rows()
     for number, text in zip(above.number, above, strict=True):
         if is_row(split_line(text, header.separator), width, named):

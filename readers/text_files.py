@@ -3,11 +3,13 @@
 import codecs
 import gzip
 import io
+import os
 import re
 import zlib
 from pathlib import Path
 
 from ..base.errors import InputError
+from ..base.limits import require_memory
 from ..base.units import format_bytes
 
 MAX_INPUT_BYTES = 200_000_000
@@ -28,20 +30,36 @@ _WINDOWS_BYTES = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in ra
 _OTHER_FORMATS = {
     b"PK\x03\x04": "a workbook or zip archive; save it as CSV, or unpack it",
     b"\xd0\xcf\x11\xe0": "an Excel workbook; save it as CSV",
-    b"\x89HDF": "an HDF5 file; export it as text",
-    b"SIMPLE  =": "a FITS file; export it as text",
+    b"\x89HDF": "an HDF5 file, not text",
+    b"SIMPLE  =": "a FITS file, not text",
+    b"\x0e\x03\x13\x01": "an HDF4 file; convert it with h4toh5",
+    b"CDF\x05": "a NetCDF file of the kind CDF-5; convert it with `nccopy -k nc4`",
+    b"MATLAB ": "a MATLAB file; read it with scipy.io.loadmat, and save its arrays as .npz",
+    b"SR\x00\x04": "an IDL save file; read it with scipy.io.readsav, and save its arrays as .npz",
+    b"PAR1\x15": "a Parquet file; read it with pandas.read_parquet, and save it as CSV",
+    b"\x89PNG": "a picture, which holds no data to read",
+    b"%PDF-": "a PDF document, which holds no data to read",
     b"\xfd7zXZ": "compressed with xz; unpack it, or use gzip",
     b"\x28\xb5\x2f\xfd": "compressed with zstd; unpack it, or use gzip",
     b"BZh9": "compressed with bzip2; unpack it, or use gzip",
 }
 
 
-def read_bytes(path: str | Path) -> bytes:
-    """The content of a file, decompressed if it starts as gzip does."""
+def read_bytes(path: str | Path, unlimited: tuple[bytes, ...] = ()) -> bytes:
+    """The content of a file, decompressed if it starts as gzip does.
+
+    A file that starts with one of `unlimited` may be as large as memory allows.
+    """
     try:
         with Path(path).expanduser().open("rb") as file:
+            size = os.fstat(file.fileno()).st_size
+            if size > MAX_INPUT_BYTES and file.peek(32).startswith(unlimited):
+                require_memory(3 * size, f"Reading {path}")
+                return file.read()
             compressed = file.peek(2).startswith(_GZIP_MARK)
             content = _read_within_limit(gzip.GzipFile(fileobj=file) if compressed else file)
+    except InputError:
+        raise
     except FileNotFoundError:
         raise InputError(f"{path} does not exist.") from None
     except IsADirectoryError:

@@ -1,0 +1,132 @@
+"""The mode lists of other programs: GYRE, ADIPLS, BASTA, and plain lists with no header."""
+
+import re
+import struct
+from pathlib import Path
+from xml.etree import ElementTree
+
+import numpy as np
+import pandas as pd
+from tomso.adipls import ADIPLSGrandSummary, cs_floats
+
+from ..base.errors import InputError, warn
+from ..base.units import Array
+from .formats.contents import Contents
+from .table_cells import Lines, split_line
+from .tables import Table
+
+_GRAND_RECORD, _SHORT_RECORD = 400, 56
+_LARGEST_INERTIA = 1e-5
+
+
+def read_adipls_summary(content: bytes, path: str | Path) -> pd.DataFrame | None:
+    """ADIPLS's grand summary: a Fortran record of 50 numbers for each mode."""
+    for order in "<>":
+        if content.startswith(struct.pack(f"{order}i", _SHORT_RECORD)):
+            raise InputError(
+                f"{path} looks like ADIPLS's short summary, which is not read. Give the grand "
+                "summary (agsm), or convert this to text with set-obs.d."
+            )
+        if content.startswith(struct.pack(f"{order}i", _GRAND_RECORD)):
+            break
+    else:
+        return None
+    fields = np.dtype(cs_floats).newbyteorder(order)
+    record = np.dtype([("head", f"{order}i4"), ("cs", fields), ("tail", f"{order}i4")])
+    records = np.frombuffer(content, record, len(content) // record.itemsize)
+    if len(content) % record.itemsize or (records["tail"] != _GRAND_RECORD).any():
+        raise InputError(f"{path} is an ADIPLS grand summary, but is truncated or damaged.")
+    modes = ADIPLSGrandSummary(records["cs"])
+    with np.errstate(all="ignore"):
+        columns = {"l": modes.l, "n": modes.n, "nu_uhz": 1e6 * modes.nu, "inertia": modes.E}
+    return pd.DataFrame({name: x.astype(float) for name, x in columns.items()})
+
+
+def read_basta_xml(content: bytes, path: str | Path) -> pd.DataFrame | None:
+    """BASTA's XML: an element for each mode, with its order, degree and frequency."""
+    if not re.match(rb"\s*(<\?xml[^>]*>\s*)?<frequencies\b", content):
+        return None
+    try:
+        rows = []
+        for mode in ElementTree.fromstring(content).iter("mode"):
+            own = {element.tag: element.attrib for element in mode}
+            nu, unit = own["frequency"], own["frequency"].get("unit", "uHz")
+            row = {"l": own["degree"]["value"], "n": own["order"]["value"]}
+            row |= {
+                f"nu_{key} ({unit})".replace("_value", ""): x
+                for key, x in nu.items()
+                if key != "unit"
+            }
+            rows.append({name: float(x) for name, x in row.items()})
+    except (ElementTree.ParseError, KeyError, ValueError) as error:
+        raise InputError(f"{path} starts as BASTA's XML, but cannot be read: {error!r}.") from None
+    return pd.DataFrame(rows)
+
+
+def gyre_rows(source: Table) -> tuple[Table, set[str]]:
+    """GYRE's summary as a plain table, and the `freq_units` that it states; else `source` itself.
+
+    In text, the modes follow a block of scalars, and a line of numbers stands above each header.
+    In HDF5, the frequencies are complex.
+    """
+    if isinstance(source, Contents):
+        part = source.parts.get("")
+        if part is None or "freq" not in part or part["freq"].dtype.kind != "c":
+            return source, set()
+        stated = (
+            part["freq_units"].values if "freq_units" in part else part.attrs.get("freq_units", [])
+        )
+        part = part.assign(freq=part["freq"].real)
+        return Contents(source.path, {"": part}), {str(x).strip() for x in np.ravel(stated)}
+    if not isinstance(source, Lines):
+        return source, set()
+    head = source.rows(limit=7)
+    cells = [split_line(text, " ") for text in head]
+    stated = set()
+    for i, (numbers, labels, first) in enumerate(zip(cells, cells[1:], cells[2:], strict=False)):
+        if numbers == [str(k + 1) for k in range(len(labels))] and len(first) == len(labels):
+            stated |= {x for label, x in zip(labels, first, strict=True) if label == "freq_units"}
+            if {"Re(freq)", "Re(omega)"} & set(labels):
+                if "Re(freq)" not in labels:
+                    raise InputError(
+                        f"{source.path} has only GYRE's dimensionless omega. Add freq to "
+                        "summary_item_list, and set freq_units = 'UHZ'."
+                    )
+                return source.rows(after=head.number[i]), stated
+    return source, set()
+
+
+def plain_list(table: pd.DataFrame) -> pd.DataFrame:
+    """Name the columns of a list with no header: l and n in either order, ν, and perhaps more.
+
+    A fourth column is the inertia if it is tiny, as in ADIPLS's lists, and otherwise the error.
+    """
+    path, (first, second, nu) = table.attrs["path"], table.to_numpy()[:, :3].T
+    orders = [_is_radial_order(first, second, nu), _is_radial_order(second, first, nu)]
+    if sum(orders) != 1 or (np.append(first, second) % 1).any():
+        raise InputError(
+            f"{path} has no header, and its values do not show which columns are l, n and the "
+            "frequency. Put a line such as 'l n nu error' above the rows."
+        )
+    names = ["radial_order", "degree"] if orders[0] else ["degree", "radial_order"]
+    names.append("nu_uhz")
+    if table.shape[1] > 3 and (size := table["4"].median()) > 0 and size < 0.01 * np.median(nu):
+        names.append("inertia" if size < _LARGEST_INERTIA else "nu_error_uhz")
+    rest = table.shape[1] - len(names)
+    warn(
+        f"{path} has no header, so its columns were taken to be {', '.join(names)}"
+        f"{f', and the other {rest} ignored' * bool(rest)}. A header line would settle it."
+    )
+    return table.iloc[:, : len(names)].set_axis(names, axis=1)
+
+
+def _is_radial_order(order: Array, degree: Array, nu: Array) -> bool:
+    """Whether ν rises with `order` as it does with n: faster than with l, and as n + l/2 + 3/2."""
+    if degree.min() < 0 or order.min() < 0:
+        return bool(degree.min() >= 0)
+    design = np.column_stack([order - order.mean(), degree - degree.mean()])
+    (by_order, by_degree), _, rank, _ = np.linalg.lstsq(design, nu - nu.mean())
+    if rank == 2:
+        return bool(by_order > 1.3 * abs(by_degree))
+    expected = np.median(nu / (order + degree / 2 + 1.5))
+    return bool(np.ptp(degree) == 0 and 0.8 * expected < by_order < 1.25 * expected)

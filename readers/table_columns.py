@@ -1,0 +1,129 @@
+"""Which label of a table stands for which column, and saying what was not used."""
+
+import re
+from collections.abc import Collection, Sequence
+
+import pandas as pd
+
+from ..base.errors import InputError, warn
+from .table_headers import Exact, Vocabulary, Weak, name_key, stem_key
+
+Found = dict[str, tuple[int, float | None]]
+"""The position of each column, and the factor for the unit that its label states."""
+
+_ROW_COUNTS = r"index|row|line|id|pair|recno|unnamed\d*"
+
+
+def identify_columns(
+    labels: Sequence[str], vocabulary: Vocabulary, place: str, required: Collection[str] = ()
+) -> Found:
+    """The best label for each column, in the vocabulary's order.
+
+    A `Weak` label yields to any other. Two equally good ones are refused, unless both are weak and
+    the column can be done without.
+    """
+    rivals: dict[str, list[tuple[int, str]]] = {name: [] for name in vocabulary.columns}
+    for position, label in enumerate(labels):
+        if meaning := vocabulary.identify(label):
+            rivals[meaning[0]].append((position, meaning[1]))
+    found: Found = {}
+    for name, places in rivals.items():
+        strong = [x for x in places if not vocabulary.is_weak(labels[x[0]])]
+        best = strong or places
+        if len(best) > 1 and (strong or name in required):
+            raise InputError(
+                f"{place}: columns {labels[best[0][0]]!r} and {labels[best[1][0]]!r} both stand "
+                f"for {name}; remove or rename one of them."
+            )
+        if len(best) == 1:
+            found[name] = best[0][0], vocabulary.factor(name, best[0][1], place)
+    return found
+
+
+def require_columns(
+    labels: Sequence[str],
+    found: Found,
+    required: Sequence[str],
+    vocabulary: Vocabulary,
+    place: str,
+    refuse_similar: bool,
+) -> None:
+    """Refuse a table that lacks a column, or that seems to have misspelt an optional one."""
+    if absent := [name for name in required if name not in found]:
+        raise InputError(
+            f"{place}: no column {', '.join(absent)} among {', '.join(map(repr, labels[:30]))}."
+            f"{vocabulary.suggestion(labels, absent)} The table needs {', '.join(required)}."
+        )
+    for label in labels if refuse_similar else ():
+        name = None if not label or vocabulary.identify(label) else vocabulary.resembled(label)
+        if name and name not in found:
+            raise InputError(
+                f"{place}: column {label!r} is unknown. Did you mean {name!r}? "
+                "If it is something else, give it a less similar name."
+            )
+
+
+def converted(table: pd.DataFrame, labels: Sequence[str], found: Found) -> pd.DataFrame:
+    """Apply the units' factors to a table, and record where its columns came from."""
+    factors = {name: factor for name, (_, factor) in found.items() if factor is not None}
+    for name, factor in factors.items():
+        table[name] *= factor
+    used = {position for position, _ in found.values()}
+    table.attrs |= {
+        "factors": factors,
+        "labels": list(labels),
+        "columns": {name: labels[position] for name, (position, _) in found.items()},
+        "unused": [label for i, label in enumerate(labels) if i not in used],
+    }
+    return table
+
+
+def set_aside(table: pd.DataFrame, name: str) -> None:
+    """Count a column as unused after all, since its values show that it is something else."""
+    del table[name]
+    table.attrs["factors"].pop(name, None)
+    table.attrs["unused"].append(table.attrs["columns"].pop(name))
+
+
+def report_unused(table: pd.DataFrame, advice: str = "", harmless: str = "") -> list[str]:
+    """The labels that were not used, with a warning unless all only count rows or are `harmless`.
+
+    `harmless` is a pattern for labels without their case, punctuation and unit.
+    """
+    quiet = re.compile(f"{harmless or _ROW_COUNTS}|{_ROW_COUNTS}")
+    unused = [label for label in table.attrs["unused"] if label]
+    notable = [
+        x for x in unused if not (quiet.fullmatch(name_key(x)) or quiet.fullmatch(stem_key(x)))
+    ]
+    if notable:
+        listed = ", ".join(map(repr, notable[:20])) + (", …" if len(notable) > 20 else "")
+        plural = "s" * (len(notable) > 1)
+        warn(f"{table.attrs['path']}: ignored the column{plural} {listed}. {advice}".strip())
+    return unused
+
+
+def states_unit(table: pd.DataFrame, name: str) -> bool:
+    """Whether a column's label gives a unit, in brackets or as the ending of the column's name."""
+    label = table.attrs["columns"][name]
+    return name in table.attrs["factors"] or name_key(name) in (name_key(label), stem_key(label))
+
+
+def require_both_units(table: pd.DataFrame, value: str, error: str, unit: str) -> None:
+    """Refuse values in another than their own `unit` beside errors in none, and the reverse."""
+    labels, factors = table.attrs["columns"], table.attrs["factors"]
+    for one, other in [(value, error), (error, value)]:
+        if factors.get(one, 1) != 1 and other in labels and not states_unit(table, other):
+            raise InputError(
+                f"{table.attrs['path']}: column {labels[one]!r} is not in {unit}, and "
+                f"{labels[other]!r} states no unit. Give it one, as in '{labels[other]} ({unit})'."
+            )
+
+
+BARE_ERRORS = [Weak(x) for x in ("sig", "std", "stddev", "stdev", "stderr", "sd", "unc")]
+"""Labels of an error that do not say of what."""
+
+
+def error_labels(*stems: str) -> list[str]:
+    """The usual labels for the standard error of a quantity that is called one of `stems`."""
+    words = ("error", "err", "sigma", "sig", "σ", "std", "stddev", "sd", "unc", "uncertainty", "e")
+    return [Exact(y) for x in stems for word in words for y in (f"{x}_{word}", f"{word}_{x}")]
