@@ -31,13 +31,6 @@ def clear_leftovers(root: Path, name: str) -> None:
             leftover.unlink()
 
 
-def discard_files(root: Path, name: str, paths: list[str]) -> None:
-    """Delete some files of a run, given relative to the catalogue."""
-    with run_lock(root, name):
-        for path in paths:
-            (root / path).unlink(missing_ok=True)
-
-
 def refuse_orphans(root: Path, name: str) -> None:
     """Refuse to start a run over data whose description is gone, since the two would mix."""
     if next(scan_parts(root, name), None):

@@ -82,6 +82,6 @@ def _fetch_with_modes(
         if not re.search("IOError|arrow_scan|reading the stream", str(error)):
             raise
         raise CatalogueError(
-            f"A file of {root} is damaged or unreadable ({str(error).splitlines()[0]}). Find it with "
-            "`heliokern verify`, whose --repair recomputes a damaged one."
+            f"A file of {root} is damaged or unreadable ({str(error).splitlines()[0]}). Find it "
+            "with `heliokern verify`, whose --repair recomputes a damaged one."
         ) from None

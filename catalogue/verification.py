@@ -4,14 +4,22 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Literal, NamedTuple
 
-import xxhash
-
-from ..base.errors import CatalogueError, HeliokernError
+from ..base.errors import HeliokernError, ReadError
 from .coverage import missing_work
 from .index import index_problem
-from .layout import INDEX, Part, orphan_names, partition_folder, run_folder, run_names, scan_parts
+from .layout import (
+    INDEX,
+    Part,
+    orphan_names,
+    partition_folder,
+    present,
+    run_folder,
+    run_names,
+    scan_parts,
+)
 from .maintenance import refuse_orphans
 from .parts import read_columns
+from .reading import DamagedFileError
 from .record import RunRecord
 from .run_json import load_record
 from .saved_results import load_result, result_names
@@ -36,50 +44,83 @@ def find_faults(root: Path, name: str | None = None) -> Iterator[Fault]:
         load_record(root, name)
     for run in runs if name is None else [name]:
         yield from _run_faults(root, run)
-    for result in result_names(root) if name is None else ():
-        try:
-            load_result(root, result)
-        except (HeliokernError, OSError) as error:
-            yield Fault(result, "unreadable", "results", str(error))
+    if name is None:
+        yield from _result_faults(root)
     if runs and (problem := index_problem(root)):
         yield Fault("", "index", INDEX, problem)
 
 
+def proven_wrong(root: Path, name: str, suspects: list[str]) -> list[str]:
+    """Those of some files that a fresh look finds damaged or duplicate."""
+    record, folders = load_record(root, name), {Path(x).parent for x in suspects}
+    parts = [x for x in scan_parts(root, name) if x.path(Path(), name).parent in folders]
+    wrong = {x.path for x in _file_faults(root, record, parts)[0] if x.fault in RECOMPUTABLE}
+    return [path for path in suspects if path in wrong]
+
+
+def _result_faults(root: Path) -> Iterator[Fault]:
+    try:
+        names = result_names(root)
+    except ReadError as error:
+        yield Fault("", "unreadable", "results", str(error))
+        return
+    for name in names:
+        try:
+            load_result(root, name)
+        except (HeliokernError, OSError) as error:
+            yield Fault(name, "unreadable", "results", str(error))
+
+
 def _run_faults(root: Path, name: str) -> Iterator[Fault]:
     try:
-        if not (run_folder(root, name) / "run.json").exists():
+        if not present(run_folder(root, name) / "run.json"):
             refuse_orphans(root, name)
         record = load_record(root, name)
+        parts = list(scan_parts(root, name))
+        faults, misdescribed = _file_faults(root, record, parts)
     except HeliokernError as error:
         yield Fault(name, "unreadable", f"runs/{name}", str(error))
         return
-    parts = sorted(scan_parts(root, name))
-    last: Part | None = None
-    for part in parts:
-        if fault := _file_fault(root, record, part):
-            yield fault
-        elif last and last.partition == part.partition and last.stop > part.start:
-            where = part.path(Path(), name).as_posix()
-            yield Fault(name, "duplicate", where, "It repeats frequencies of another file.")
-        else:
-            last = part
-    count = record.spec.config.grid.frequency_mhz.count
+    if misdescribed:
+        detail = (
+            "Its files are those of another run than its run.json describes. Restore the right "
+            "run.json from a copy, or remove the run."
+        )
+        yield Fault(name, "unreadable", f"runs/{name}", detail)
+        return
+    yield from faults
     for partition, gaps in missing_work(record, parts).items():
         where = partition_folder(Path(), name, partition).as_posix()
+        count = record.frequency_count(partition.kind)
         detail = f"It lacks {sum(map(len, gaps)):,} of its {count:,} frequencies."
         yield Fault(name, "missing", where, detail)
 
 
-def _file_fault(root: Path, record: RunRecord, part: Part) -> Fault | None:
-    """A file that the system will not read may well be whole, so it does not count as damaged."""
-    name, where = record.name, part.path(Path(), record.name).as_posix()
-    try:
-        if xxhash.xxh3_64_hexdigest((root / where).read_bytes()) != part.checksum:
-            return Fault(name, "damaged", where, "Its checksum does not match.")
-        read_columns(root, record, part, ["degree"])
-    except OSError as error:
-        detail = f"{error.strerror}. If that lasts, delete the file and repair the run."
-        return Fault(name, "unreadable", where, detail)
-    except CatalogueError:
-        return Fault(name, "damaged", where, "It belongs to another run or partition.")
-    return None
+def _file_faults(root: Path, record: RunRecord, parts: list[Part]) -> tuple[list[Fault], bool]:
+    """The faults of some files, and whether all the whole ones are those of another run.
+
+    A file that the system will not read may well be whole, so it does not count as damaged.
+    """
+    name, faults, own, foreign = record.name, [], 0, 0
+    last: Part | None = None
+    for part in sorted(parts):
+        where = part.path(Path(), name).as_posix()
+        try:
+            read_columns(root, record, part, ["degree"])
+        except DamagedFileError as error:
+            foreign += error.foreign
+            faults.append(Fault(name, "damaged", where, error.detail))
+            continue
+        except (ReadError, FileNotFoundError) as error:
+            cause = error if isinstance(error, ReadError) else "It vanished while it was read."
+            detail = f"{cause} If that lasts, delete the file and repair the run."
+            faults.append(Fault(name, "unreadable", where, detail))
+            continue
+        own += 1
+        if last and last.partition == part.partition and last.stop > part.start:
+            faults.append(
+                Fault(name, "duplicate", where, "It repeats frequencies of another file.")
+            )
+        else:
+            last = part
+    return faults, foreign > 0 and own == 0

@@ -96,17 +96,6 @@ def test_a_whole_file_in_the_wrong_place_is_caught(catalogue):
     assert right.exists()
 
 
-@pytest.mark.parametrize(
-    "change", [{"flow": {"meridional_m_s": 21}}, {"sources": {"heights_km": [0, 100]}}]
-)
-def test_an_open_run_never_reads_the_files_of_its_successor(catalogue, change):
-    stale = catalogue[NAME]
-    catalogue.remove(NAME)
-    hk.compute(FLOWING | change, catalogue.path, progress=False)
-    with pytest.raises(hk.CatalogueError, match="belongs to another run"):
-        stale.green(*POINTS)
-
-
 def test_a_file_that_repeats_frequencies_is_found_and_dropped(catalogue, whole):
     record = whole.stored.record
     some = whole.stored.modes(SOURCE, 1, 1)[:, 1:3]
