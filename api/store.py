@@ -1,15 +1,18 @@
 """A catalogue: the folder that holds runs and saved results."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from .base.errors import InputError, NotStoredError
 from .catalogue.index import rebuild_index
-from .catalogue.layout import INDEX, run_names
+from .catalogue.layout import INDEX, listing, present, run_names
 from .catalogue.maintenance import remove_run
 from .catalogue.saved_results import load_result, remove_result
 from .catalogue.sql import run_sql
+from .glossary import explained
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -19,7 +22,13 @@ if TYPE_CHECKING:
 
 
 class Catalogue:
-    """`catalogue[name]` opens a run. Reading takes no lock, so jobs can write meanwhile."""
+    """`catalogue[name]` opens a run. Reading takes no lock, so jobs can write meanwhile.
+
+    `open_catalogue` gives one, after checking the folder.
+
+    path: the catalogue's folder.
+    read_only: refuse every change, and do not even write a lost index again.
+    """
 
     def __init__(self, path: str | Path, read_only: bool = False) -> None:
         self.path = Path(path).absolute()
@@ -28,7 +37,7 @@ class Catalogue:
     def __repr__(self) -> str:
         return f"Catalogue({str(self.path)!r}, runs: {', '.join(self) or 'none'})"
 
-    def __getitem__(self, name: str) -> "Run":
+    def __getitem__(self, name: str) -> Run:
         from .run import Run
 
         return Run(self.path, name, self.read_only)
@@ -39,12 +48,15 @@ class Catalogue:
     def __len__(self) -> int:
         return len(run_names(self.path))
 
-    def runs(self) -> "pd.DataFrame":
+    def runs(self) -> pd.DataFrame:
         """A row for each run: how it was made, its size, and whether it is complete."""
         return self.sql("SELECT * FROM runs ORDER BY name")
 
-    def sql(self, query: str) -> "pd.DataFrame":
-        """One SELECT on the tables runs, sources, partitions, coverage, results and modes."""
+    def sql(self, query: str) -> pd.DataFrame:
+        """The answer to a query on runs, sources, partitions, coverage, results and modes.
+
+        query: one SELECT statement in DuckDB's SQL. It can reach no file outside the catalogue.
+        """
         return run_sql(self.path, query, self.read_only)
 
     def reindex(self) -> None:
@@ -52,6 +64,7 @@ class Catalogue:
         self._require_writable()
         rebuild_index(self.path)
 
+    @explained
     def verify(
         self,
         name: str | None = None,
@@ -59,18 +72,23 @@ class Catalogue:
         repair: bool = False,
         ranks: int = 1,
         progress: bool = True,
-    ) -> "pd.DataFrame":
+    ) -> pd.DataFrame:
         """Check every file of one run, or of all runs and results: a row for each fault.
 
-        The columns are name, fault, path, detail and repaired. With `repair`, the files that are
-        damaged or missing are computed again, and no others, and the index is rebuilt.
+        The columns are name, fault, path, detail and repaired. An empty table means all is well.
+
+        name: the run, or None for the whole catalogue.
+        repair: solve again what is missing or proven wrong, and rebuild the index. What the system
+            will not read is left alone.
         """
         import pandas as pd
 
         from .catalogue.verification import RECOMPUTABLE, Fault, find_faults
+        from .precompute.agreement import require_same
         from .precompute.dispatch import on_leader
         from .precompute.world import communicator
 
+        require_same(communicator(), catalogue=str(self.path), run=name, repair=repair)
         if repair:
             self._require_writable()
         faults = on_leader(communicator(), lambda: list(find_faults(self.path, name)))
@@ -82,27 +100,41 @@ class Catalogue:
         return table.assign(repaired=table.fault.isin([*RECOMPUTABLE, "index"]) & repair)
 
     def remove(self, name: str) -> None:
-        """Delete a run."""
+        """Delete a run. Saved results that were made from it are kept.
+
+        name: the run.
+        """
         self._require_writable()
         remove_run(self.path, name)
 
-    def results(self) -> "pd.DataFrame":
+    def results(self) -> pd.DataFrame:
         """A row for each saved result, such as a kernel matrix or an inversion."""
         return self.sql("SELECT * FROM results ORDER BY name")
 
-    def result(self, name: str) -> "xr.Dataset":
-        """A saved result."""
+    def result(self, name: str) -> xr.Dataset:
+        """A saved result, as the Dataset that was saved.
+
+        name: one of those that `results` lists.
+        """
         return load_result(self.path, name)
 
-    def save_result(self, name: str, result: "xr.Dataset", overwrite: bool = False) -> None:
-        """Keep a dataset under a name; the index lists its attributes kind, run and description."""
+    def save_result(self, name: str, result: xr.Dataset, overwrite: bool = False) -> None:
+        """Keep a dataset under a name; the index lists its attributes kind, run and description.
+
+        name: the name to keep it under.
+        result: the Dataset, such as the one that `invert` returns.
+        overwrite: replace a result that has this name.
+        """
         from .workflows.results import keep_result
 
         self._require_writable()
         keep_result(self.path, name, result, overwrite)
 
     def remove_result(self, name: str) -> None:
-        """Delete a saved result."""
+        """Delete a saved result.
+
+        name: one of those that `results` lists.
+        """
         self._require_writable()
         remove_result(self.path, name)
         rebuild_index(self.path)
@@ -113,11 +145,14 @@ class Catalogue:
 
 
 def open_catalogue(path: str | Path = "catalogue", *, read_only: bool = False) -> Catalogue:
-    """Open a catalogue folder. With `read_only`, not even a lost index is written again."""
+    """Open a catalogue folder, and return its `Catalogue`.
+
+    path: the folder.
+    read_only: refuse every change, and do not even write a lost index again.
+    """
     folder = Path(path)
-    if not folder.is_dir() or not (
-        (folder / "runs").is_dir() or (folder / INDEX).exists() or not any(folder.iterdir())
-    ):
+    marked = present(folder / "runs") or present(folder / INDEX)
+    if not (marked or (folder.is_dir() and set(listing(folder)) <= {"locks"})):
         raise NotStoredError(
             f"There is no catalogue at {folder}. Make one with `heliokern precompute CONFIG "
             "--catalogue DIR` or `heliokern demo`, or name another with --catalogue."

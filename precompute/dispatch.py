@@ -57,6 +57,25 @@ def on_leader(world: Any | None, function: Callable[[], Result]) -> Result:
     return result
 
 
+def on_every_rank(world: Any | None, function: Callable[[], Result]) -> Result:
+    """Call a function on each rank for a result of its own. If one fails, all raise its error."""
+    if world is None:
+        return function()
+    result: Any = None
+    failure = None
+    try:
+        result = function()
+    except (Exception, Stopped) as error:
+        failure = portable(error, world.rank)
+        if world.rank and isinstance(error, HeliokernError):
+            failure.args = (f"Rank {world.rank}: {error}",)
+    _wait(world.Ibarrier().Test)
+    failures = world.gather(failure) or ()
+    if first := world.bcast(next(filter(None, failures), None)):
+        raise first
+    return result
+
+
 def run_tasks(
     world: Any | None,
     count: int,

@@ -4,18 +4,21 @@ import shlex
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from functools import lru_cache
+from functools import cache, lru_cache, partial
 from pathlib import Path
 
 from ..base.errors import CatalogueError, HeliokernError, RankError, Stopped, WriteError
 from ..base.units import format_bytes, format_duration
+from ..catalogue.coverage import missing_work
 from ..catalogue.index import rebuild_index
-from ..catalogue.layout import run_folder
-from ..catalogue.locks import run_lock
+from ..catalogue.layout import present, run_folder, scan_parts
+from ..catalogue.locks import Check, run_lock
 from ..catalogue.maintenance import clear_leftovers, refuse_orphans
 from ..catalogue.parts import write_part
+from ..catalogue.reading import require_current
 from ..catalogue.record import RunRecord, Source
 from ..catalogue.run_json import load_record, save_record
+from .agreement import eventually, require_shared_folder
 from .dispatch import Halt, halt_on_signals, on_leader, run_tasks
 from .plan import Plan, checked_plan
 from .progress import Progress
@@ -28,7 +31,7 @@ Revision = Callable[[RunRecord | None], RunRecord]
 
 def stored_record(root: Path, name: str) -> RunRecord | None:
     """The record on disk, or None for a new name."""
-    return load_record(root, name) if (run_folder(root, name) / "run.json").exists() else None
+    return load_record(root, name) if present(run_folder(root, name) / "run.json") else None
 
 
 def run_job(root: Path, name: str, revise: Revision, show_progress: bool = True) -> Plan:
@@ -38,42 +41,74 @@ def run_job(root: Path, name: str, revise: Revision, show_progress: bool = True)
     progress = Progress(name, show_progress and is_leader())
 
     with halt_on_signals() as halt, ExitStack() as held:
+        draft: Plan | None = None
+        checks: list[Check] = []
 
-        def prepare() -> Plan:
+        say_once = cache(progress.say)
+
+        def waiting(reason: str) -> None:
+            say_once(reason)
+            halt.check()
+
+        def lock() -> None:
+            nonlocal draft
             # Refusing a new run first leaves no trace of it in the catalogue.
-            plan = None if stored_record(root, name) else checked_plan(root, revise(None), ranks)
-            held.enter_context(run_lock(root, name))
-            existing = stored_record(root, name)
-            if existing is None:
-                refuse_orphans(root, name)
-            clear_leftovers(root, name)
-            if existing or not plan:
-                plan = checked_plan(root, revise(existing), ranks)
-            record = plan.record
-            grown = (record.sources, record.max_order)
-            if existing is None or (existing.sources, existing.max_order) != grown:
-                save_record(root, record)
-            progress.say(str(plan))
-            return plan
+            draft = None if stored_record(root, name) else checked_plan(root, revise(None), ranks)
+            checks.append(held.enter_context(run_lock(root, name, waiting)))
 
-        def conclude() -> None:
-            rebuild_index(root)
+        def conclude(failed: bool) -> None:
+            try:
+                if plan.tasks and not failed:
+                    _require_complete(root, plan)
+            finally:
+                rebuild_index(root)
             # The other ranks may open the run as soon as they hear from this one.
             held.close()
             halt.check()
 
-        plan = on_leader(world, prepare)
+        on_leader(world, lock)
+        require_shared_folder(world, root, name, halt.check)
+        plan = on_leader(world, lambda: _prepare(root, name, revise, ranks, draft))
+        progress.say(str(plan))
         try:
-            written = _execute(root, plan, progress)
+            written = _execute(root, plan, progress, checks)
         except (HeliokernError, Stopped):
             with suppress(CatalogueError, Stopped):
-                on_leader(world, conclude)
+                on_leader(world, partial(conclude, True))
             raise
-        on_leader(world, conclude)
+        on_leader(world, partial(conclude, False))
     if plan.tasks:
         elapsed = format_duration(time.monotonic() - began)
         progress.say(f"{name}: {plan.solves:,} solves done in {elapsed}, {format_bytes(written)}")
     return plan
+
+
+def _prepare(root: Path, name: str, revise: Revision, ranks: int, draft: Plan | None) -> Plan:
+    """Under the lock, tidy up, plan, and store the record. A new run may have been planned."""
+    existing = stored_record(root, name)
+    if existing is None:
+        refuse_orphans(root, name)
+    clear_leftovers(root, name)
+    plan = draft if draft and not existing else checked_plan(root, revise(existing), ranks)
+    grown = (plan.record.sources, plan.record.max_order)
+    if existing is None or (existing.sources, existing.max_order) != grown:
+        save_record(root, plan.record)
+    return plan
+
+
+def _require_complete(root: Path, plan: Plan) -> None:
+    """Only the files say that a job is done. Those of other machines may be slow to show."""
+    name = plan.record.name
+
+    def missing() -> int:
+        return len(missing_work(plan.record, scan_parts(root, name)))
+
+    if not (eventually(lambda: not missing()) if plan.ranks > 1 else not missing()):
+        raise WriteError(
+            f"Every solve was done, but run {name!r} in {root} is incomplete: {missing():,} of its "
+            "partitions lack files. Something deleted them, or the file system lost them."
+        )
+    require_current(root, plan.record)
 
 
 @contextmanager
@@ -83,7 +118,7 @@ def saying_how_to_resume(root: Path, name: str) -> Iterator[None]:
         yield
     except (Stopped, RankError, WriteError) as error:
         advice = "To resume, run the same command again."
-        if (run_folder(root, name) / "run.json").exists():
+        if present(run_folder(root, name) / "run.json"):
             advice = (
                 "Finished files are kept. To resume, run the same command again, or: "
                 f"heliokern extend {name} --catalogue {shlex.quote(str(root))}"
@@ -92,7 +127,7 @@ def saying_how_to_resume(root: Path, name: str) -> Iterator[None]:
         raise
 
 
-def _execute(root: Path, plan: Plan, progress: Progress) -> int:
+def _execute(root: Path, plan: Plan, progress: Progress, checks: list[Check]) -> int:
     """Solve and write every task; rank 0 returns the number of bytes."""
     record, tasks = plan.record, plan.tasks
     total, done, written = sum(task.seconds for task in tasks), 0.0, 0
@@ -114,6 +149,8 @@ def _execute(root: Path, plan: Plan, progress: Progress) -> int:
 
     def finished(number: int, size: int) -> None:
         nonlocal done, written
+        for check in checks:
+            check()
         done, written = done + tasks[number].seconds, written + size
         progress.update(min(done / total, 1.0))
 

@@ -5,7 +5,9 @@ The caller and the ranks share a temporary folder: `call.pickle` goes in, and ea
 its end tells that the caller has died, so that no rank is left behind.
 """
 
+import os
 import pickle
+import shlex
 import signal
 import subprocess
 import sys
@@ -17,15 +19,14 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
-from filelock import FileLock
-
-from ..base.errors import InputError, RankError, Stopped
+from ..base.errors import HeliokernError, InputError, RankError, Stopped
 from ..base.limits import require_memory
 from .dispatch import Halt, halt_on_signals
-from .world import communicator, launch_environment, mpiexec_command
+from .launchers import launch_environment, mpiexec_command
+from .world import communicator
 
 Result = TypeVar("Result")
-CALL, CALLER_LOCK = "call.pickle", "caller.lock"
+CALL, STARTED = "call.pickle", "started"
 GRACE_S = 15.0
 """How long ranks may take to stop before they are killed."""
 RANK_BYTES = 200e6
@@ -76,9 +77,8 @@ def outcome_file(folder: Path, rank: int) -> Path:
 
 def _supervise(ranks: int, folder: Path, halt: Halt) -> int:
     """Run mpiexec to its end. Its own session keeps a terminal's Ctrl-C from reaching it twice."""
-    arguments = ["-P", "-m", "heliokern.precompute.worker", str(folder), str(ranks)]
+    arguments = ["-P", "-m", "heliokern.precompute.worker", *map(str, (folder, ranks, os.getpid()))]
     with (
-        FileLock(folder / CALLER_LOCK),
         (folder / "output").open("wb") as output,
         subprocess.Popen(
             mpiexec_command(ranks, arguments),
@@ -95,7 +95,10 @@ def _supervise(ranks: int, folder: Path, halt: Halt) -> int:
             with suppress(BrokenPipeError, subprocess.TimeoutExpired):
                 launcher.stdin.write(b"%d\n" % halt.reason.signal_number)
                 launcher.wait(GRACE_S)
-            # MPICH's mpiexec takes its ranks with it.
+            # Open MPI's mpiexec takes its ranks with it only if it gets the time.
+            with suppress(subprocess.TimeoutExpired):
+                launcher.terminate()
+                launcher.wait(5)
             launcher.kill()
     return launcher.returncode
 
@@ -109,11 +112,18 @@ def _collect(ranks: int, folder: Path, status: int, halt: Halt) -> Any:
     for outcome in outcomes:
         if outcome.error:
             raise outcome.error
+    output = (folder / "output").read_text(errors="replace")
+    if not (folder / STARTED).exists():
+        command = shlex.join(mpiexec_command(ranks, ["-m", "mpi4py.bench", "helloworld"]))
+        raise HeliokernError(
+            f"mpiexec could not start {ranks} ranks, and ended with status {status}. Nothing was "
+            f"computed. Use one rank, or mend MPI until this works: {command}\n{output}".rstrip()
+        )
     if len(outcomes) < ranks:
         # MPICH's mpiexec ends with the number of the signal, and others with 128 more.
         cause = f"mpiexec ended with status {status}"
         if abs(status) % 128 == signal.SIGKILL:
             cause += ", as when the system kills a process for lack of memory"
-        raise RankError(f"One of the {ranks} ranks died or did not start: {cause}.")
-    print((folder / "output").read_text(errors="replace"), end="")
+        raise RankError(f"One of the {ranks} ranks died: {cause}.")
+    print(output, end="")
     return outcomes[0].result

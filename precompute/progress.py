@@ -10,7 +10,7 @@ from rich.progress import BarColumn, TaskProgressColumn, TextColumn
 from rich.progress import Progress as Bar
 
 from ..base.units import format_duration
-from .world import TERMINAL_VARIABLE
+from .launchers import TERMINAL_VARIABLE
 
 
 class Progress:

@@ -1,4 +1,4 @@
-"""The program of each rank that `run_on_ranks` starts: `python -m … FOLDER RANKS`."""
+"""The program of each rank that `run_on_ranks` starts: `python -m … FOLDER RANKS CALLER`."""
 
 import gc
 import os
@@ -12,18 +12,18 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock
+import psutil
 
 from ..base.errors import InputError, Stopped
 from .dispatch import POLL_S, halt_on_signals, portable
-from .launch import CALL, CALLER_LOCK, Outcome, outcome_file
+from .launch import CALL, STARTED, Outcome, outcome_file
 from .world import communicator, require_ranks
 
 STRAGGLER_S = 3.0
 """How long a rank that failed waits for the others to fail too, before it takes them down."""
 
 
-def main(folder: Path, ranks: int) -> None:
+def main(folder: Path, ranks: int, caller: int) -> None:
     """Make the pickled call, and leave its outcome beside it."""
     rank, ending, result, failure = 0, None, None, None
     with halt_on_signals(), warnings.catch_warnings(record=True) as caught:
@@ -32,7 +32,8 @@ def main(folder: Path, ranks: int) -> None:
             world: Any = communicator()
             rank, ending = world.rank, world.Dup()
             if rank == 0:
-                threading.Thread(target=_hold_lifeline, args=[folder], daemon=True).start()
+                (folder / STARTED).touch()
+                threading.Thread(target=_hold_lifeline, args=[folder, caller], daemon=True).start()
             result = _load_call(folder)()
         except (Exception, Stopped) as error:
             failure = portable(error, rank)
@@ -60,19 +61,26 @@ def _load_call(folder: Path) -> Any:
         ) from None
 
 
-def _hold_lifeline(folder: Path) -> None:
+def _hold_lifeline(folder: Path, caller: int) -> None:
     """Take the caller's signals, and die with it. mpiexec then ends the other ranks."""
     while line := os.read(0, 64):
         os.kill(os.getpid(), int(line.split()[0]))
-    # The lock is free only if the caller is dead, and so cannot tidy up.
-    with suppress(OSError), FileLock(folder / CALLER_LOCK, timeout=1):
-        shutil.rmtree(folder)
+    # A caller that is alive tidies up itself.
+    if any(_has_died(caller, pause_s) for pause_s in (0, 0.1, 1)):
+        shutil.rmtree(folder, ignore_errors=True)
     os._exit(1)
+
+
+def _has_died(process: int, pause_s: float) -> bool:
+    time.sleep(pause_s)
+    with suppress(psutil.NoSuchProcess):
+        return bool(psutil.Process(process).status() == psutil.STATUS_ZOMBIE)
+    return True
 
 
 if __name__ == "__main__":
     try:
-        main(Path(sys.argv[1]), int(sys.argv[2]))
+        main(Path(sys.argv[1]), int(sys.argv[2]), int(sys.argv[3]))
         gc.freeze()  # Exit without a last garbage collection.
     except Exception:
         # A normal exit would wait in MPI_Finalize for ranks that wait for this one.

@@ -107,7 +107,7 @@ class Job:
 
 
 def _become_mpiexec(ranks, job):
-    from heliokern.precompute.world import mpiexec_command
+    from heliokern.precompute.launchers import mpiexec_command
 
     words = mpiexec_command(ranks, [__file__, str(job)])
     os.execv(words[0], words)

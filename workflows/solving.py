@@ -1,18 +1,21 @@
 """Filling a catalogue: plan a run, compute it, add to it, and mend it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import partial
 from pathlib import Path
+from typing import cast
 
 from ..base.errors import HeliokernError
 from ..catalogue.config_files import ConfigLike
 from ..catalogue.index import rebuild_index
-from ..catalogue.maintenance import discard_files
+from ..catalogue.locks import run_lock
 from ..catalogue.record import RunRecord, Source
 from ..catalogue.resolve import resolve
 from ..catalogue.run_json import load_record
-from ..catalogue.verification import RECOMPUTABLE, Fault
-from ..precompute.dispatch import on_leader
+from ..catalogue.spec import RunSpec
+from ..catalogue.verification import RECOMPUTABLE, Fault, proven_wrong
+from ..precompute.agreement import disagreement, require_same
+from ..precompute.dispatch import on_every_rank, on_leader
 from ..precompute.job import Revision, run_job, saying_how_to_resume, stored_record
 from ..precompute.launch import run_on_ranks
 from ..precompute.plan import Plan, checked_plan, make_plan
@@ -22,9 +25,37 @@ from ..precompute.world import communicator
 
 def precompute(config: ConfigLike, catalogue: str | Path, ranks: int, progress: bool) -> str:
     """`compute` without loading the query side; it returns the run's name."""
-    spec, root = on_leader(communicator(), partial(resolve, config)), Path(catalogue).absolute()
+    spec, root = _agreed_spec(config), Path(catalogue).absolute()
     complete(root, spec.config.name, partial(record_for, spec, root=root), ranks, progress)
     return spec.config.name
+
+
+def _agreed_spec(config: ConfigLike) -> RunSpec:
+    """Rank 0's configuration, refused if that of another rank asks for something else.
+
+    A rank need not see the file, as long as it was given the same path.
+    """
+    world = communicator()
+    if world is None:
+        return resolve(config)
+    path = Path(config).absolute() if isinstance(config, str | Path) else None
+    unseen = on_leader(world, lambda: path) == path and path and world.rank and not path.is_file()
+    own = on_every_rank(world, lambda: None if unseen else resolve(config))
+    spec = cast(RunSpec, on_leader(world, lambda: own))
+
+    def compare() -> None:
+        if own and (found := next(_differences(spec, own), None)):
+            raise disagreement(f"its configuration differs from that of rank 0 in {found}")
+
+    on_every_rank(world, compare)
+    return spec
+
+
+def _differences(spec: RunSpec, other: RunSpec) -> Iterator[str]:
+    """Beside the physics, that is the name, and what a run can grow by."""
+    yield from (text.partition(":")[0] for text in spec.differences(other))
+    first, second = spec.config.model_dump(), other.config.model_dump()
+    yield from (key for key in ("name", "sources", "grid", "solver") if first[key] != second[key])
 
 
 def add_sources(
@@ -36,17 +67,26 @@ def add_sources(
     progress: bool = True,
 ) -> None:
     """Finish a stored run, with any further sources and orders."""
+    sources = list(sources)
+    require_same(communicator(), run=name, sources=sources, max_order=max_order)
     on_leader(communicator(), lambda: load_record(root, name).name)
-    complete(root, name, partial(_grown, list(sources), max_order), ranks, progress)
+    complete(root, name, partial(_grown, sources, max_order), ranks, progress)
 
 
 def mend(root: Path, faults: list[Fault], ranks: int, progress: bool) -> None:
     """Delete the bad files that `find_faults` found, solve what is then missing, and reindex."""
     for name in dict.fromkeys(x.name for x in faults if x.fault in RECOMPUTABLE):
         bad = [x.path for x in faults if x.name == name and x.fault in ("damaged", "duplicate")]
-        on_leader(communicator(), partial(discard_files, root, name, bad))
+        on_leader(communicator(), partial(_discard, root, name, bad))
         add_sources(root, name, ranks=ranks, progress=progress)
     on_leader(communicator(), partial(rebuild_index, root))
+
+
+def _discard(root: Path, name: str, suspects: list[str]) -> None:
+    """The faults were found without the lock, so they are proven again under it."""
+    with run_lock(root, name):
+        for path in proven_wrong(root, name, suspects):
+            (root / path).unlink(missing_ok=True)
 
 
 def complete(root: Path, name: str, revise: Revision, ranks: int, progress: bool) -> None:
