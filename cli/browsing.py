@@ -7,7 +7,6 @@ import typer
 
 import heliokern as hk
 
-from ..base.errors import InputError
 from .options import DEFAULT_CATALOGUE, CatalogueFolder, RunName, TableOutputs
 from .output import TABLE_ENDINGS, check_outputs, deliver, describe
 
@@ -76,11 +75,9 @@ def remove(
     yes: Annotated[bool, typer.Option("--yes", "-y", help="Do not ask on a terminal.")] = False,
 ) -> None:
     """Delete a run, or a saved result."""
-    from ..catalogue.saved_results import result_names
-
     store = hk.open_catalogue(catalogue)
-    if not result and name not in store and name in result_names(store.path):
-        raise InputError(f"{name!r} is a saved result, not a run. Add --result to delete it.")
+    if not result and name not in store and name in set(store.results().name):
+        raise hk.InputError(f"{name!r} is a saved result, not a run. Add --result to delete it.")
     if not yes and sys.stdin.isatty():
         typer.confirm(f"Delete {name!r} from {catalogue}?", abort=True)
     (store.remove_result if result else store.remove)(name)

@@ -2,6 +2,7 @@
 
 import os
 import socket
+import sys
 import tomllib
 from pathlib import Path
 from typing import Annotated, Any
@@ -10,7 +11,6 @@ import typer
 
 import heliokern as hk
 
-from ..base.errors import InputError
 from .options import DEFAULT_CATALOGUE, CatalogueFolder
 
 app = typer.Typer()
@@ -30,8 +30,6 @@ def dashboard(
     ] = LOOPBACK,
 ) -> None:
     """Explore a catalogue in the browser. It only reads, so jobs can write meanwhile."""
-    from streamlit.web import bootstrap
-
     _require_free(address, port)
     try:
         hk.open_catalogue(catalogue, read_only=True)
@@ -40,26 +38,32 @@ def dashboard(
     host = f"[{address}]" if ":" in address else address
     typer.echo(f"Dashboard of {catalogue}: http://{host}:{port}  (Ctrl-C ends it)")
     os.environ["HELIOKERN_CATALOGUE"] = str(catalogue.resolve())
-    options = streamlit_options(address, port)
-    bootstrap.load_config_options(options)
-    bootstrap.run(str(PAGES / "streamlit_app.py"), False, [], options)
+    # Streamlit's own command takes this process over, and so gets its signals.
+    command = [sys.executable, "-P", "-m", "streamlit", "run", str(PAGES / "streamlit_app.py")]
+    os.execv(command[0], [*command, *_flags(streamlit_settings(address, port))])
 
 
-def streamlit_options(address: str, port: int) -> dict[str, Any]:
+def streamlit_settings(address: str, port: int) -> dict[str, Any]:
     """Streamlit's settings. They overrule any that the user keeps for other apps."""
     sections = tomllib.loads((PAGES / "streamlit.toml").read_text(encoding="utf-8"))
     sections["server"] |= {"address": address, "port": port}
-    return {f"{name}_{key}": x for name, keys in sections.items() for key, x in keys.items()}
+    return sections
+
+
+def _flags(value: Any, *keys: str) -> list[str]:
+    if isinstance(value, dict):
+        return [flag for key, item in value.items() for flag in _flags(item, *keys, key)]
+    return [f"--{'.'.join(keys)}={x}" for x in (value if isinstance(value, list) else [value])]
 
 
 def _require_free(address: str, port: int) -> None:
     family = socket.AF_INET6 if ":" in address else socket.AF_INET
     if not address.strip():
-        raise InputError(f"--address is empty. Leave it out to listen on {LOOPBACK}.")
+        raise hk.InputError(f"--address is empty. Leave it out to listen on {LOOPBACK}.")
     try:
         socket.create_server((address, port), family=family).close()
     except (OSError, TypeError) as error:
         reason = os.strerror(code) if (code := getattr(error, "errno", 0) or 0) > 0 else error
-        raise InputError(
+        raise hk.InputError(
             f"Cannot listen on {address}, port {port}: {reason}. Try another --port or --address."
         ) from None

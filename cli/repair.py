@@ -7,7 +7,6 @@ import typer
 
 import heliokern as hk
 
-from ..base.errors import CatalogueError
 from ..precompute.world import is_leader
 from .options import DEFAULT_CATALOGUE, CatalogueFolder, Ranks
 
@@ -27,8 +26,6 @@ def verify(
     ranks: Ranks = 1,
 ) -> None:
     """Check every file against its checksum, and that none is missing."""
-    from ..catalogue.verification import RECOMPUTABLE
-
     store = hk.open_catalogue(catalogue)
     faults = store.verify(name, repair=repair, ranks=ranks)
     left = faults[~faults.repaired]
@@ -45,8 +42,8 @@ def verify(
             typer.echo(f"{f'Run {name}' if name else catalogue} is complete and undamaged.")
     if not left.empty:
         message = f"{len(left):,} fault{'s' * (len(left) > 1)} in {catalogue}."
-        if mendable := left.fault.isin([*RECOMPUTABLE, "index"]).sum():
+        if mendable := (left.fault != "unreadable").sum():
             words = ["heliokern", "verify", name, "--repair", "--catalogue", str(catalogue)]
             which = "Repair" if mendable == len(left) else f"Repair {mendable:,} of them"
             message += f" {which} with: {shlex.join(filter(None, words))}"
-        raise CatalogueError(message)
+        raise hk.CatalogueError(message)
