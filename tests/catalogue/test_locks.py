@@ -11,6 +11,7 @@ import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 
+import psutil
 import pytest
 
 import heliokern as hk
@@ -57,7 +58,7 @@ def test_a_second_claimant_is_refused_and_told_who_has_the_run(tmp_path, monkeyp
 
 def test_a_job_that_was_killed_on_this_machine_frees_its_run_at_once(tmp_path):
     with subprocess.Popen([sys.executable, "-S", "-c", "input()"], stdin=subprocess.PIPE) as job:
-        claim = left_claim(tmp_path, pid=job.pid)
+        claim = left_claim(tmp_path, pid=job.pid, started=psutil.Process(job.pid).create_time())
         with pytest.raises(hk.CatalogueError, match=f"process {job.pid}"):
             hk.compute(tiny("run"), tmp_path)
         job.send_signal(signal.SIGKILL)
