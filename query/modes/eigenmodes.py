@@ -1,157 +1,38 @@
-"""Frequencies, eigenfunctions and rotational splittings of a model, with no precompute.
+"""The modes of a model, with no precompute: under the scalar wave equation, or with gravity."""
 
-This is the eigenvalue problem of Gizon et al. 2017, Appendix A. To first order, rotation moves a
-mode by
+from __future__ import annotations
 
-    δω = m ∫ Ω ρ |ψ|² dV / ∫ ρ |ψ|² dV,
-
-without the Coriolis term, which the scalar equation does not have.
-"""
-
-from dataclasses import dataclass
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-import pandas as pd
-import xarray as xr
-from numpy.polynomial.legendre import legvander
 from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
-from ...base.arguments import checked_axis, spans, whole_number, whole_numbers
-from ...base.elements import RadialMesh, gauss_rule
-from ...base.errors import InputError, require_choice
-from ...base.legendre import gauss_colatitudes, legendre
+from ...base.arguments import checked_axis, spans, whole_numbers
+from ...base.errors import InputError, require_choice, warn
 from ...base.limits import require_memory
-from ...base.units import Array, colatitude, latitude_of
+from ...base.units import Array
 from ...catalogue.config import MAX_DEGREE
+from ...physics.adiabatic.search import AdiabaticEigenproblem
 from ...physics.atmosphere import without_transition_layer
-from ...physics.fields import evaluate
-from ...physics.model import StellarModel, subdivide
+from ...physics.model import StellarModel
 from ...physics.oscillations import RadialEigenproblem, frequency_above, large_separation_mhz
 from ...readers.model_files import load_model
-from ...readers.rotation_laws import RotationLike, rotation_law
-from ..waves.results import labelled
-from .splittings import DEFAULT_COUNT, a_names, rotation_to_splitting
+from .mode_sets import MAX_RADIAL_ORDER, DisplacementModes, Eigenmodes
 
 ModelLike = StellarModel | str | Path
+Wanted = Callable[[Array, Array], Array]
+"""Which of some degrees and radial orders to keep."""
 ATMOSPHERES = ("free-surface", "exponential")
-MAX_RADIAL_ORDER = 200
+GRAVITIES = ("none", "cowling", "full")
 DEFAULT_SEPARATIONS = 38
 """The default band ends at this many large separations: about the cut-off, for the Sun."""
 REFINEMENT = 1.4
-
-
-@dataclass(frozen=True, eq=False)
-class Eigenmodes:
-    """Modes of a model. `vectors` is g = ρcψ over (mode, node of `mesh`)."""
-
-    model: StellarModel
-    atmosphere: str
-    mesh: RadialMesh
-    degree: Array
-    radial_order: Array
-    nu_uhz: Array
-    vectors: Array
-
-    def __len__(self) -> int:
-        return len(self.degree)
-
-    def __repr__(self) -> str:
-        return (
-            f"Eigenmodes({len(self):,} of {self.model.name}, {self.atmosphere}, degrees "
-            f"{spans(np.unique(self.degree))}, {self.nu_uhz.min():.1f} to "
-            f"{self.nu_uhz.max():.1f} µHz)"
-        )
-
-    def frequencies(self) -> pd.DataFrame:
-        """A row for each mode: degree, radial_order, nu_uhz."""
-        names = ("degree", "radial_order", "nu_uhz")
-        table = pd.DataFrame({name: getattr(self, name) for name in names})
-        table.attrs = {"kind": "mode_frequencies", "model": self.model.name}
-        return table
-
-    def a_coefficients(self, rotation: RotationLike, count: int | None = None) -> pd.DataFrame:
-        """`frequencies` with the first-order a1_nhz, a2_nhz, …; NaN where j > 2l.
-
-        `rotation` is "solar", a rigid rate in nHz, a file, or Ω/2π in nHz as f(radius, latitude).
-        """
-        count = whole_number("count", DEFAULT_COUNT if count is None else count, 1, 2 * MAX_DEGREE)
-        if rotation is None:
-            raise InputError('rotation must be "solar", a rate in nHz, a file or a function.')
-        require_memory(24 * count * (count + len(self)), f"A table of {count} coefficients")
-        radius, weights = (x.ravel() for x in gauss_rule(self.mesh.vertices, 24))
-        theta, angular = gauss_colatitudes(count + 360)
-        law = rotation_law(self.model, rotation)
-        rate = evaluate("rotation", law, radius, latitude_of(np.cos(theta)))
-        series = (rate * angular) @ legvander(np.cos(theta), count + 1)
-        series *= np.arange(count + 2) + 0.5
-        weights = weights * (radius / self.model.sound_speed(radius)) ** 2
-        weights /= self.model.density(radius)
-        at_radii, values = self.mesh.interpolation(radius), np.empty((len(self), count))
-        for degree in np.unique(self.degree):
-            chosen = self.degree == degree
-            energy = (at_radii @ self.vectors[chosen].T).T ** 2 * weights
-            felt = energy @ series / energy.sum(axis=1, keepdims=True)
-            values[chosen] = felt @ rotation_to_splitting(int(degree), count).T
-            values[chosen, 2 * degree :] = np.nan
-        table = self.frequencies()
-        joined = table.join(pd.DataFrame(values + 0.0, columns=a_names(count)))
-        joined.attrs = table.attrs
-        return joined
-
-    def eigenfunction(
-        self, degree: int, radial_order: int, radius: ArrayLike | None = None
-    ) -> xr.DataArray:
-        """ψ = c ∇·ξ over radius, with ∫ ρ ψ² r² dr = 1 for r in units of R."""
-        row = self._row(degree, radial_order)
-        r = subdivide(self.mesh.vertices, 16)
-        if radius is not None:
-            r = checked_axis("radius", radius, 0, self.model.top * (1 + 1e-12), "in units of R")
-        density = self.model.density(r)
-        psi = self.mesh.interpolation(r) @ self.vectors[row] / (density * self.model.sound_speed(r))
-        attrs: dict[str, Any] = {
-            "model": self.model.name,
-            "mode": f"l = {self.degree[row]}, n = {self.radial_order[row]}",
-            "nu_uhz": self.nu_uhz[row],
-        }
-        result = labelled(
-            "eigenfunction", psi, {"radius": r}, "Eigenfunction", "m1.5 kg-0.5", **attrs
-        )
-        return result.assign_coords(density=("radius", density, {"units": "kg m-3"}))
-
-    def rotation_kernel(
-        self,
-        degree: int,
-        radial_order: int,
-        order: int,
-        radius: ArrayLike | None = None,
-        latitude: ArrayLike | None = None,
-    ) -> xr.DataArray:
-        """K = ρ ψ² P̄_lm² over (radius, latitude), for δω = m ∬ K Ω r² sin θ dr dθ."""
-        psi, degree = self.eigenfunction(degree, radial_order, radius), int(degree)
-        order = whole_number("order", order, -degree, degree)
-        if latitude is None:
-            latitude = np.linspace(-90, 90, max(4 * degree, 180) + 1)
-        lat = checked_axis("latitude", latitude, -90, 90, "in degrees")
-        require_memory(8 * len(lat) * (len(psi) + 2 * degree), "This rotation kernel")
-        values = np.outer(psi.density * psi**2, legendre(order, degree, colatitude(lat))[-1] ** 2)
-        attrs = psi.attrs | {"long_name": "Rotation kernel", "units": "1"}
-        attrs["mode"] += f", m = {order}"
-        axes = {"radius": psi.radius.values, "latitude": lat}
-        return labelled("rotation_kernel", values, axes, **attrs)
-
-    def _row(self, degree: int, radial_order: int) -> int:
-        same = self.degree == whole_number("degree", degree, 0, MAX_DEGREE)
-        radial_order = whole_number("radial_order", radial_order, 1, 10 * MAX_RADIAL_ORDER)
-        if not len(rows := np.flatnonzero(same & (self.radial_order == radial_order))):
-            held = f"radial orders {spans(self.radial_order[same])}" if same.any() else "no mode"
-            raise InputError(
-                f"{self!r} has {held} at degree {degree}, not n = {radial_order}. Ask "
-                "`eigenmodes` for it."
-            )
-        return int(rows[0])
+MIXED_PHASE = np.pi / 2
+"""A gravity wave with this much phase has room for a node of its own."""
+LOW_SEPARATIONS = 4
+"""Below this many large separations even the Sun has g modes, and they bring no warning."""
 
 
 def eigenmodes(
@@ -161,52 +42,118 @@ def eigenmodes(
     *,
     band_mhz: tuple[float, float] | None = None,
     atmosphere: str = "free-surface",
+    gravity: str = "none",
 ) -> Eigenmodes:
-    """The modes of a model, or of "model-s" or a file, with the given orders or within a band.
+    """The modes of a model, with their frequencies in µHz, eigenfunctions and splittings.
 
-    With neither, they are those below 38 large separations, or 5.3 mHz in the Sun. `atmosphere`
-    is "free-surface", or "exponential" as in a default run; that traps no modes above its cut-off,
-    so those are absent.
+    model: a `StellarModel`, "model-s" or a file.
+    degrees: one l or several, from 0 to 1,500.
+    radial_orders: one n or several. With gravity, 0 is the f mode. There are no g modes.
+    band_mhz: (low, high) in mHz. With neither this nor radial orders, the modes are those below 38
+        large separations, which is 5.3 mHz in the Sun.
+    atmosphere: the top. "free-surface" has no change of pressure on the moving surface.
+        "exponential" is isothermal, as in a default run; modes above its cut-off are absent.
+    gravity: "none" for the scalar wave equation, "cowling" for the adiabatic equations without the
+        perturbed potential, or "full".
     """
-    require_choice("atmosphere", atmosphere, ATMOSPHERES)
+    require_choice("gravity", gravity, GRAVITIES)
     star = as_model(model)
     ells = whole_numbers("degrees", degrees, 0, MAX_DEGREE)
-    low, high = 0.0, DEFAULT_SEPARATIONS * large_separation_mhz(star)
-    wanted = None
+    band = 0.0, DEFAULT_SEPARATIONS * large_separation_mhz(star)
+    orders = None
     if radial_orders is not None:
-        wanted = whole_numbers(
-            "radial_orders",
-            radial_orders,
-            1,
-            MAX_RADIAL_ORDER,
-            "since the scalar equation has p modes only",
-        )
-        high = frequency_above(star, ells[-1], wanted[-1])
+        orders = checked_orders("radial_orders", radial_orders, gravity)
+        band = 0.0, frequency_above(star, ells[-1], orders[-1])
     if band_mhz is not None:
-        low, high = checked_band(band_mhz, MAX_RADIAL_ORDER * large_separation_mhz(star))
-    problem = RadialEigenproblem(star, high, REFINEMENT)
-    solve = problem.exponential if atmosphere == "exponential" else problem.free_surface
-    most = len(wanted) if wanted is not None else high / large_separation_mhz(star)
-    nodes = problem.mesh.node_count
-    require_memory(8 * nodes * (10 * nodes + 2 * most * len(ells)), "Finding these modes")
-    found = []
-    # Threads gain nothing on matrices this small, and cost much on a busy machine.
-    with threadpool_limits(1):
-        for degree in ells:
-            nu, vectors, trapped = solve(degree)
-            order = np.arange(1, len(nu) + 1)
-            kept = trapped & (nu >= low) & (wanted is None or np.isin(order, wanted))
-            found.append((np.full(kept.sum(), degree), order[kept], 1e3 * nu[kept], vectors[kept]))
-    modes = Eigenmodes(
-        star, atmosphere, problem.mesh, *map(np.concatenate, zip(*found, strict=True))
-    )
+        band = checked_band(band_mhz, MAX_RADIAL_ORDER * large_separation_mhz(star))
+
+    def wanted(degree: Array, order: Array) -> Array:
+        return np.isin(order, order if orders is None else orders)
+
+    modes = find_modes(star, ells, wanted, band, atmosphere, gravity)
     if not len(modes):
-        orders = "" if wanted is None else f" and radial order {spans(wanted)}"
+        which = "" if orders is None else f" and radial order {spans(orders)}"
+        f_modes = gravity != "none" and orders is not None and orders[0] == 0 and ells[0] < 2
         raise InputError(
-            f"{star.name} ({atmosphere}) traps no mode of degree {spans(ells)}{orders} between "
-            f"{low:.4g} and {high:.4g} mHz."
+            f"{star.name} ({atmosphere}) traps no mode of degree {spans(ells)}{which} between "
+            f"{band[0]:.4g} and {band[1]:.4g} mHz.{' f modes begin at degree 2.' * bool(f_modes)}"
         )
     return modes
+
+
+def find_modes(
+    star: StellarModel,
+    degrees: Array,
+    wanted: Wanted,
+    band_mhz: tuple[float, float],
+    atmosphere: str,
+    gravity: str,
+) -> Eigenmodes:
+    """The trapped modes of rising degrees within a band; there may be none."""
+    require_choice("atmosphere", atmosphere, ATMOSPHERES)
+    # Threads gain nothing on matrices this small, and cost much on a busy machine.
+    with threadpool_limits(1):
+        if gravity == "none":
+            return _scalar_modes(star, degrees, wanted, band_mhz, atmosphere)
+        isothermal = atmosphere == "exponential"
+        problem = AdiabaticEigenproblem(star, degrees, band_mhz, gravity == "full", isothermal)
+        degree, order = problem.labels()
+        degree, order = degree[kept := wanted(degree, order)], order[kept]
+        mesh = problem.matrices.mesh
+        require_memory(40 * mesh.node_count * len(degree), "Finding these modes")
+        _warn_of_mixed_modes(problem)
+        nu, u, v, trapped = problem.solve(degree, order)
+    if not trapped.all():
+        degree, order, nu, u, v = (x[trapped] for x in (degree, order, nu, u, v))
+    mixed = problem.buoyant_phase(degree, nu) > MIXED_PHASE
+    return DisplacementModes(
+        star, atmosphere, mesh, degree, order, 1e3 * nu, u, gravity, horizontal=v, mixed=mixed
+    )
+
+
+def _scalar_modes(
+    star: StellarModel, degrees: Array, wanted: Wanted, band: tuple[float, float], atmosphere: str
+) -> Eigenmodes:
+    problem = RadialEigenproblem(star, band[1], REFINEMENT)
+    solve = problem.exponential if atmosphere == "exponential" else problem.free_surface
+    every = np.arange(1, int(band[1] / large_separation_mhz(star)) + 2)
+    most = sum(wanted(np.full_like(every, l), every).sum() for l in degrees)
+    nodes = problem.mesh.node_count
+    require_memory(8 * nodes * (10 * nodes + 2 * most), "Finding these modes")
+    found = []
+    for l in degrees:
+        nu, vectors, trapped = solve(l)
+        degree, order = np.full(len(nu), l), np.arange(1, len(nu) + 1)
+        kept = trapped & (nu >= band[0]) & wanted(degree, order)
+        found.append((degree[kept], order[kept], 1e3 * nu[kept], vectors[kept]))
+    degree, order, nu, vectors = map(np.concatenate, zip(*found, strict=True))
+    return Eigenmodes(star, atmosphere, problem.mesh, degree, order, nu, vectors)
+
+
+def _warn_of_mixed_modes(problem: AdiabaticEigenproblem) -> None:
+    star, degrees = problem.model, problem.degrees
+    low = np.maximum(problem.lowest_mhz, LOW_SEPARATIONS * large_separation_mhz(star))
+    mixed = (problem.buoyant_phase(degrees, low) > MIXED_PHASE) & (low < problem.band_mhz[1])
+    if mixed.any():
+        absent = np.minimum(problem.orders_below(problem.band_mhz[1]), -1) - problem.orders_below(
+            low
+        )
+        count = np.maximum(absent, 0)[mixed].sum()
+        warn(
+            f"{star.name} has mixed modes above {1e3 * low[mixed][0]:.4g} µHz at degrees "
+            f"{spans(degrees[mixed])}; see the column `mixed`. Their radial_order is n_p − n_g, "
+            "the acoustic nodes less those of the gravity wave, and not the n_p of observers."
+            + f" {count:,} more there have n_p < n_g, and are left out as g modes."
+            * bool(count)
+        )
+
+
+def checked_orders(name: str, orders: ArrayLike, gravity: str) -> Array:
+    """Radial orders that the equation has."""
+    if gravity != "none":
+        return whole_numbers(name, orders, 0, MAX_RADIAL_ORDER, "for f and p modes")
+    reason = "since the scalar equation has p modes only; the f mode needs gravity"
+    return whole_numbers(name, orders, 1, MAX_RADIAL_ORDER, reason)
 
 
 def as_model(model: ModelLike) -> StellarModel:

@@ -15,8 +15,9 @@ from ...base.units import Array
 from ...catalogue.config import MAX_DEGREE
 from ...physics.model import StellarModel
 from ...physics.oscillations import RadialEigenproblem, frequency_above, large_separation_mhz
-from .eigenmodes import MAX_RADIAL_ORDER, ModelLike, as_model
+from .eigenmodes import ModelLike, as_model
 from .line_shapes import FITTED, OUTSIDE, PARAMETERS, UNTRAPPED, Line, fit_line
+from .mode_sets import MAX_RADIAL_ORDER
 
 LEAKS = (-4, -2, 2, 4)
 """The degrees, relative to its own, that rotation mixes into a point source's line."""

@@ -1,5 +1,7 @@
 """A model's eigenmodes against a table of observed ones."""
 
+from __future__ import annotations
+
 from pathlib import Path
 
 import numpy as np
@@ -7,12 +9,15 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ...base.arguments import whole_numbers
-from ...base.errors import InputError
+from ...base.errors import InputError, require_choice
+from ...base.units import Array
 from ...catalogue.config import MAX_DEGREE
+from ...physics.model import StellarModel
 from ...physics.oscillations import large_separation_mhz
 from ...readers.mode_tables import load_mode_table
 from ...readers.rotation_laws import RotationLike, rotation_law
-from .eigenmodes import MAX_RADIAL_ORDER, ModelLike, as_model, checked_band, eigenmodes
+from .eigenmodes import GRAVITIES, ModelLike, as_model, checked_band, find_modes
+from .mode_sets import MAX_RADIAL_ORDER, Eigenmodes
 
 KEYS = ["degree", "radial_order"]
 COMPARED = "compared"
@@ -26,34 +31,35 @@ def compare_modes(
     degrees: ArrayLike | None = None,
     band_mhz: tuple[float, float] | None = None,
     atmosphere: str = "free-surface",
+    gravity: str = "none",
 ) -> pd.DataFrame:
-    """A row for each observed multiplet, of those with the given degrees and within the band.
+    """A model's modes against observed ones, with a row for each observed multiplet.
 
-    Beside the observed nu_uhz stand model_nu_uhz and delta_nu_uhz, the model's less the observed.
-    With a `rotation` law, the same goes for each odd a-coefficient of the table. `status` is
-    "compared", or "f mode" or "not in the model" for a row without model values.
+    Beside the observed nu_uhz stand model_nu_uhz and delta_nu_uhz, the model's less the observed,
+    in µHz. With a rotation law, the same goes for each odd a-coefficient of the table, in nHz.
+    `status` is "compared", or for a row without model values "not in the model" or, without
+    gravity, "f mode".
+
+    model: a `StellarModel`, "model-s" or a file.
+    observed: a mode table, as a file or as `load_mode_table` gives it.
+    rotation: "solar", a rigid rate in nHz, a file, or Ω/2π in nHz as f(radius, latitude).
+    degrees: keep only the table's modes of these l.
+    band_mhz: keep only its modes within (low, high), in mHz.
+    atmosphere: the top, "free-surface" or "exponential".
+    gravity: "none" for the scalar wave equation, "cowling" or "full".
     """
-    star, table = as_model(model), _chosen(observed, degrees, band_mhz)
+    star, table = as_model(model), chosen_modes(observed, degrees, band_mhz)
     law = None if rotation is None else rotation_law(star, rotation)
-    p_modes = table[(table["radial_order"] > 0) & (table["degree"] <= MAX_DEGREE)]
-    if p_modes.empty:
-        raise InputError(
-            f"None of the {len(table):,} chosen modes is a p mode of degree up to {MAX_DEGREE}; "
-            "the scalar equation has no others."
-        )
-    orders = np.unique(np.minimum(p_modes["radial_order"], MAX_RADIAL_ORDER))
-    separation = large_separation_mhz(star)
-    top = min(1.3e-3 * p_modes["nu_uhz"].max() + separation, MAX_RADIAL_ORDER * separation)
-    modes = eigenmodes(star, p_modes["degree"], orders, band_mhz=(0, top), atmosphere=atmosphere)
     odd = [] if law is None else [j for j in range(1, 100, 2) if f"a{j}_nhz" in table]
     if law is not None and not odd:
         raise InputError("The table has no a-coefficients to compare a rotation law with.")
+    modes = modes_of_table(star, table, atmosphere, gravity)
     theory = modes.frequencies() if law is None else modes.a_coefficients(law, odd[-1])
+    origin = theory.attrs
     theory = table[KEYS].merge(theory, how="left", on=KEYS)
 
-    absent = np.where(table["radial_order"] == 0, "f mode", "not in the model")
     columns = {key: table[key] for key in KEYS}
-    columns["status"] = np.where(theory["nu_uhz"].notna(), COMPARED, absent)
+    columns["status"] = np.where(theory["nu_uhz"].notna(), COMPARED, why_absent(table, gravity))
     for stem, unit in [("nu", "uhz"), *((f"a{j}", "nhz") for j in odd)]:
         name, error = f"{stem}_{unit}", f"{stem}_error_{unit}"
         columns[name] = table[name]
@@ -64,8 +70,42 @@ def compare_modes(
         columns[f"delta_{name}"] = theory[name] - columns[name]
     result = pd.DataFrame(columns)
     source = Path(table.attrs.get("path", "observed")).name
-    result.attrs = {"kind": "mode_comparison", "model": star.name, "observed": source}
+    result.attrs = origin | {"kind": "mode_comparison", "observed": source}
     return result
+
+
+def modes_of_table(
+    star: StellarModel, table: pd.DataFrame, atmosphere: str, gravity: str
+) -> Eigenmodes:
+    """The model's modes that have the degree and radial order of a row."""
+    require_choice("gravity", gravity, GRAVITIES)
+    lowest = 1 if gravity == "none" else 0
+    usable = table[(table["radial_order"] >= lowest) & (table["degree"] <= MAX_DEGREE)]
+    if usable.empty:
+        raise InputError(
+            f"None of the {len(table):,} chosen modes is a{' ' if lowest else 'n f or '}p mode of "
+            f"degree up to {MAX_DEGREE}{'; the scalar equation has no others' * lowest}."
+        )
+    separation = large_separation_mhz(star)
+    top = min(1.3e-3 * usable["nu_uhz"].max() + separation, MAX_RADIAL_ORDER * separation)
+    degrees, orders = usable[KEYS].to_numpy(int).T
+
+    def wanted(degree: Array, order: Array) -> Array:
+        return np.isin(order * (MAX_DEGREE + 1) + degree, orders * (MAX_DEGREE + 1) + degrees)
+
+    modes = find_modes(star, np.unique(degrees), wanted, (0, top), atmosphere, gravity)
+    if not len(modes):
+        raise InputError(
+            f"{star.name} ({atmosphere}) traps none of the table's modes below {top:.4g} mHz. Is "
+            "it a model of the same star?"
+        )
+    return modes
+
+
+def why_absent(table: pd.DataFrame, gravity: str) -> Array:
+    """For each row, the status that it has if the model lacks it."""
+    lacking = (table["radial_order"] == 0) & (gravity == "none")
+    return np.where(lacking, "f mode", "not in the model")
 
 
 def summarise_comparison(comparison: pd.DataFrame) -> pd.DataFrame:
@@ -77,9 +117,10 @@ def summarise_comparison(comparison: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["model − observed", "modes", "mean", "rms"])
 
 
-def _chosen(
+def chosen_modes(
     observed: pd.DataFrame | str | Path, degrees: ArrayLike | None, band_mhz: ArrayLike | None
 ) -> pd.DataFrame:
+    """The rows of a mode table that have the given degrees, and lie within the band."""
     table = load_mode_table(observed) if isinstance(observed, str | Path) else observed
     if not isinstance(table, pd.DataFrame) or not {*KEYS, "nu_uhz"} <= set(table.columns):
         raise InputError(

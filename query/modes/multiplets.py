@@ -7,9 +7,10 @@ import xarray as xr
 from ...base.arguments import spans, whole_number
 from ...base.errors import ConvergenceError, warn
 from ...base.units import Array
-from .eigenmodes import MAX_RADIAL_ORDER, ModelLike
+from .eigenmodes import ModelLike
 from .line_fits import each_line
 from .line_shapes import FITTED, REASONS
+from .mode_sets import MAX_RADIAL_ORDER
 from .splittings import checked_count, fit_a_coefficients, multiplet_frequencies
 
 MOST_LEAKAGE = 0.25

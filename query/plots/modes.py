@@ -1,5 +1,8 @@
 """Figures of modes: eigenfunctions, fitted lines, and differences from observations."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -13,14 +16,26 @@ from .style import draw_polar, label, new_figure, set_title
 DEGREE, FREQUENCY = "Degree l", "Frequency (mHz)"
 
 
-def plot_eigenfunction(psi: xr.DataArray) -> Figure:
-    """r √ρ ψ, whose square is the mode's energy per unit radius."""
+def plot_eigenfunction(shape: xr.DataArray) -> Figure:
+    """r √ρ times ψ, or times U and LV. Their squares are the mode's energy per unit radius."""
     figure = new_figure(8, 4)
-    axes, radius = figure.subplots(), psi["radius"]
+    axes, radius, attrs = figure.subplots(), shape["radius"], shape.attrs
     axes.axhline(0, color="0.8", linewidth=0.8)
-    axes.plot(radius, radius * np.sqrt(psi["density"]) * psi, linewidth=1.0)
-    axes.set(xlabel=label(radius), ylabel="r √ρ ψ")
-    set_title(axes, psi.attrs["model"], psi.attrs["mode"], f"{psi.attrs['nu_uhz']:.3f} µHz")
+    scaled = radius * np.sqrt(shape["density"]) * shape
+    if "component" in shape.coords:
+        across = np.sqrt(attrs["degree"] * (attrs["degree"] + 1))
+        for name in np.atleast_1d(shape["component"]):
+            values = scaled.sel(component=name) if "component" in shape.dims else scaled
+            factor, text = (
+                (1, "radial, U") if name == "radial" else (across, "horizontal, √(l(l+1)) V")
+            )
+            axes.plot(radius, factor * values, linewidth=1.0, label=text)
+        axes.legend(frameon=False)
+        axes.set(xlabel=label(radius), ylabel="r √ρ × displacement")
+    else:
+        axes.plot(radius, scaled, linewidth=1.0)
+        axes.set(xlabel=label(radius), ylabel="r √ρ ψ")
+    set_title(axes, attrs["model"], attrs["mode"], f"{attrs['nu_uhz']:.3f} µHz", _physics(attrs))
     return figure
 
 
@@ -30,8 +45,8 @@ def plot_rotation_kernel(kernel: xr.DataArray, saturation: float = 1.0) -> Figur
     require_scale("saturation", saturation)
     figure, radius = new_figure(5.5, 7), kernel["radius"].values
     axes, values = figure.subplots(), kernel.transpose("radius", "latitude").values
-    energy = values.mean(axis=1) * np.abs(np.gradient(radius))
-    typical = np.exp(np.average(np.log(values.mean(axis=1) + 1e-300), weights=energy + 1e-300))
+    energy = (mean := np.abs(values).mean(axis=1)) * np.abs(np.gradient(radius))
+    typical = np.exp(np.average(np.log(mean + 1e-300), weights=energy + 1e-300))
     mesh = draw_polar(axes, radius, kernel["latitude"].values, values, 1.0)
     mesh.set_cmap("Reds")
     mesh.set_clim(0, 2 * typical / saturation)
@@ -126,9 +141,18 @@ def plot_comparison(table: pd.DataFrame) -> Figure:
             axes.text(0.99, 0.97, note, transform=axes.transAxes, ha="right", va="top", fontsize=8)
     panels[-1].set(xlabel=FREQUENCY)
     figure.colorbar(dots, ax=panels, label=DEGREE, aspect=15 * len(shown))
-    set_title(panels[0], f"{table.attrs.get('model')} against {table.attrs.get('observed')}")
+    set_title(
+        panels[0],
+        f"{table.attrs.get('model')} against {table.attrs.get('observed')}",
+        _physics(table.attrs),
+    )
     return figure
 
 
 def _dot_size(count: int) -> float:
     return float(np.clip(8000 / max(count, 1), 4, 25))
+
+
+def _physics(attrs: Mapping[Any, Any]) -> str | None:
+    gravity = attrs.get("gravity", "none")
+    return None if gravity == "none" else f"{gravity} gravity, {attrs['atmosphere']}"

@@ -1,0 +1,275 @@
+"""Finding the f and p modes of a star by their radial orders.
+
+Each factorisation of K − λM tells the radial order of the last mode below λ, so a mode is
+bracketed before it is refined, and none can be missed or found twice. That order counts the modes
+upwards from the f mode, n = 0. It is n_p − n_g of Eckart, Scuflaire and Osaki, and for l = 1 with
+full gravity the order of Takata, which has no n = 0.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from ...base.elements import gauss_rule
+from ...base.errors import ConvergenceError
+from ...base.units import MHZ, Array
+from ..gravity import gravity, isothermal_top
+from ..model import StellarModel
+from ..oscillations import NEGLIGIBLE_DECAY
+from .matrices import ModeMatrices, mode_mesh, squared_buoyancy
+from .sweeps import LANES, factorise, inverse_step
+
+CLOSE = 1e-6
+"""A shift this near an eigenvalue, relatively, gives it to rounding."""
+MAX_SWEEPS = 80
+GUIDE_STEP = 8
+"""Along a ridge, one mode in so many is found first, and the others start from those."""
+
+
+class AdiabaticModes(NamedTuple):
+    """`radial` is U over (mode, node), and `horizontal` is V over (mode, cell, Gauss point).
+
+    They have ∫ ρ (U² + L²V²) r² dr = 1, and U > 0 at the top.
+    """
+
+    frequency_mhz: Array
+    radial: Array
+    horizontal: Array
+    trapped: Array
+
+
+@dataclass(frozen=True, eq=False)
+class AdiabaticEigenproblem:
+    """The modes of rising `degrees` within `band_mhz`. `refinement` divides the cell sizes.
+
+    `potential` keeps the perturbation of the potential. The top is isothermal, or else free.
+    """
+
+    model: StellarModel
+    degrees: Array
+    band_mhz: tuple[float, float]
+    potential: bool
+    isothermal: bool
+    refinement: float = 1.0
+
+    @cached_property
+    def matrices(self) -> ModeMatrices:
+        """The mesh, and the energy on it."""
+        some = np.unique(np.geomspace(1, len(self.degrees), 40).round().astype(int)) - 1
+        degrees, lowest = self.degrees[some], self._lowest[some]
+        mesh = mode_mesh(self.model, self.band_mhz[1], degrees, lowest, self.refinement)
+        return ModeMatrices(self.model, mesh, self.potential)
+
+    @property
+    def lowest_mhz(self) -> Array:
+        """For each degree, the band's lower end, or a frequency just below its f mode."""
+        return np.asarray(np.sqrt(self._lowest / self.eigenvalue(1.0)))
+
+    def orders_below(self, frequency_mhz: Array | float) -> Array:
+        """For each degree, the radial order of the last mode below a frequency; g modes are < 0."""
+        shift = np.maximum(self.eigenvalue(frequency_mhz), 1e-2 * self._kelvin)
+        orders = np.empty(len(self.degrees), int)
+        for rows, count, *_ in self._factorised(self.degrees, shift):
+            orders[rows] = count
+        return orders
+
+    def labels(self) -> tuple[Array, Array]:
+        """The degree and radial order of every f and p mode in the band."""
+        below, last = (self.orders_below(x) for x in self.band_mhz)
+        first = np.maximum(below + 1, self.degrees <= self.potential)
+        orders = [np.arange(a, b + 1) for a, b in zip(first, last, strict=True)]
+        return np.repeat(self.degrees, [len(x) for x in orders]), np.concatenate(orders)
+
+    def solve(self, degree: Array, order: Array) -> AdiabaticModes:
+        """The modes of some of the `labels`."""
+        mesh = self.matrices.mesh
+        radial = np.zeros((len(degree), mesh.node_count))
+        horizontal = np.zeros((len(degree), mesh.cell_count, mesh.order))
+        ridges = [np.flatnonzero(order == n) for n in np.unique(order)]
+        ridges = [rows[np.argsort(degree[rows])] for rows in ridges]
+        guides = [np.union1d(rows[:2], [*rows[::GUIDE_STEP], rows[-1]]) for rows in ridges]
+        guiding = np.isin(np.arange(len(degree)), np.concatenate([[], *guides]))
+        values = np.zeros(len(degree))
+        values[guiding] = self._estimate(degree[guiding], order[guiding])
+        self._converge(np.flatnonzero(guiding), degree, order, values, radial, horizontal)
+        place = np.log(degree + order + 0.5)
+        for rows in ridges:
+            known = rows[guiding[rows]]
+            if len(known) < len(rows):
+                values[rows] = np.exp(CubicSpline(place[known], np.log(values[known]))(place[rows]))
+        self._converge(np.flatnonzero(~guiding), degree, order, values, radial, horizontal)
+        horizontal *= (degree > 0)[:, None, None] / self.matrices.points[0]
+        norm = np.sqrt(self.matrices.inertia(degree, radial, horizontal))
+        norm *= np.where(radial[:, -1] < 0, -1, 1)
+        radial /= norm[:, None]
+        horizontal /= norm[:, None, None]
+        frequency = np.sqrt(values) / (MHZ * self.model.radius_m)
+        return AdiabaticModes(frequency, radial, horizontal, self._top(degree, values)[1])
+
+    def buoyant_phase(self, degree: Array, frequency_mhz: Array) -> Array:
+        """∫ k_r dr of a gravity wave, over the part of the interior that the modes reach."""
+        (r, dr), first = self._samples, self.first_cell[np.searchsorted(self.degrees, degree)]
+        value, phase = self.eigenvalue(frequency_mhz), np.zeros(len(degree))
+        rows = np.flatnonzero(value < self._buoyancy[r < 0.99].max())
+        for part in np.array_split(rows, len(rows) // 500 + 1):
+            l2, shift = (x[part, None, None] for x in (degree * (degree + 1.0), value))
+            across = np.maximum(l2 / r**2 - shift / self.model.sound_speed(r) ** 2, 0)
+            rate = np.sqrt(np.maximum(self._buoyancy / shift - 1, 0) * across) * (r < 0.99)
+            reached = np.arange(len(r)) >= first[part, None]
+            phase[part] = ((rate * dr).sum(axis=2) * reached).sum(axis=1)
+        return phase
+
+    def eigenvalue(self, frequency_mhz: Array | float) -> Array:
+        """λ = (ωR)²."""
+        return np.asarray((MHZ * self.model.radius_m * frequency_mhz) ** 2)
+
+    def _converge(
+        self, rows: Array, degree: Array, order: Array, values: Array, radial: Array, across: Array
+    ) -> None:
+        """Rayleigh's iteration from `values`, kept within a bracket of each mode's order."""
+        low = np.maximum(self.eigenvalue(self.band_mhz[0]), 1e-2 * self._kelvin)
+        low = low[np.searchsorted(self.degrees, degree[rows])]
+        high = np.full(len(rows), self.eigenvalue(self.band_mhz[1]))
+        shift = np.clip(values[rows], low, high)
+        for _ in range(MAX_SWEEPS):
+            if not len(rows):
+                return
+            count, estimate, done = np.empty(len(rows)), shift.copy(), np.zeros(len(rows), bool)
+            for part, found, first, state in self._factorised(degree[rows], shift):
+                step, u, h = self._nearest(first, state, len(part))
+                distance = np.abs(step)
+                count[part], estimate[part] = found, shift[part] + step
+                settled = (distance < CLOSE * shift[part]) & (
+                    found + (step > 0) == order[rows[part]]
+                )
+                # Within rounding of an eigenvalue, the count may have it on either side.
+                done[part] = settled = settled & (distance > 1e-4 * CLOSE * shift[part])
+                chosen = rows[part[settled]]
+                radial[chosen, first * h.shape[1] :] = u.T[settled]
+                across[chosen, first:] = np.moveaxis(h, 2, 0)[settled]
+            values[rows], excess = estimate, count - order[rows]
+            low, high = np.where(excess < 0, shift, low), np.where(excess < 0, high, shift)
+            aimed = (excess + (estimate > shift) == 0) & (low <= estimate) & (estimate <= high)
+            # Otherwise step by the orders that are still to go, as if they were evenly spaced.
+            place = 2 * np.sqrt(degree[rows]) / 3 + order[rows] + 1.5
+            jump = shift * (place / np.maximum(place + excess + 0.5, 0.5)) ** 2
+            inside = (low < jump) & (jump < high) & (np.abs(jump - shift) < 0.6 * (high - low))
+            shift = np.where(inside, jump, np.sqrt(low * high))
+            shift = np.where(aimed, estimate * (1 + CLOSE / 30), shift)
+            rows, low, high, shift = (x[~done] for x in (rows, low, high, shift))
+        raise ConvergenceError(
+            f"The mode l = {degree[rows[0]]}, n = {order[rows[0]]} of {self.model.name} did not "
+            f"settle near {np.sqrt(shift[0]) / (MHZ * self.model.radius_m):.6g} mHz. Leave it out "
+            "with radial_orders or band_mhz."
+        )
+
+    def _factorised(
+        self, degree: Array, shift: Array
+    ) -> Iterator[tuple[Array, Array, int, tuple[Array, ...]]]:
+        """For each batch: its rows, their last orders, its first cell, and what a solve needs."""
+        matrices, top = self.matrices, self.model.top
+        first = self.first_cell[np.searchsorted(self.degrees, degree)]
+        spring, _, beyond = self._top(degree, shift)
+        inertia = np.maximum(spring - self._top(degree, shift * (1 + 1e-8))[0], 0) / (1e-8 * shift)
+        ends = np.array([spring, (degree + 1) * top * matrices.vacuum][: matrices.fields])
+        stride, by_depth = matrices.fields * matrices.mesh.order, np.argsort(first, kind="stable")
+        factors = np.empty((*self._terms.shape[:2], LANES))
+        for start in range(0, len(degree), LANES):
+            rows = by_depth[start : start + LANES]
+            lanes, cell = np.resize(rows, LANES), int(first[rows[0]])
+            # U vanishes at the bottom, but for l = 1 at the centre.
+            free = (degree[lanes] == 1) & (first[lanes] == 0)
+            held = (first[lanes] - cell) * stride + ~free
+            l2 = degree[lanes] * (degree[lanes] + 1.0)
+            shared = (matrices.points[1][cell:], matrices.lamb[cell:], l2, shift[lanes], held)
+            count = factorise(self._terms[cell:], *shared, ends[:, lanes].copy(), factors[cell:])
+            orders = (count - beyond[lanes])[: len(rows)]
+            yield rows, orders, cell, (factors[cell:], *shared, inertia[lanes])
+
+    def _nearest(self, cell: int, state: tuple[Array, ...], count: int) -> tuple[Array, ...]:
+        """Two steps of inverse iteration: the way to the nearest λ, and U and H, of any size."""
+        matrices, fields = self.matrices, self.matrices.fields
+        x = np.repeat(self._start[cell * fields * matrices.mesh.order :, None], LANES, axis=1)
+        h = np.zeros((*matrices.lamb[cell:].shape, LANES))
+        parts = matrices.blocks[2, cell:], matrices.coupling[cell:], self._transposed[cell:]
+        inverse_step(state[0], *parts, *state[1:], x, h)
+        overlap, norm = inverse_step(state[0], *parts, *state[1:], x, h)[:, :count]
+        return norm / overlap, x[::fields, :count], h[..., :count]
+
+    def _top(self, degree: Array, shift: Array) -> tuple[Array, Array, Array]:
+        """ρr² Re(h/U) at the top, whether that traps the wave, and whether λ is below its pole."""
+        model, r = self.model, self.model.top
+        scale = model.density(r) * r**2 * model.radius_m
+        if not self.isothermal:
+            everywhere = np.ones(len(degree), bool)
+            return everywhere * scale * self._surface_gravity, everywhere, ~everywhere
+        ratio, trapped = isothermal_top(model, shift / model.radius_m**2, degree)
+        below_lamb = shift < degree * (degree + 1.0) * (model.sound_speed(r) / r) ** 2
+        return scale * (1 / ratio).real, trapped, below_lamb & (ratio.real < 0)
+
+    def _estimate(self, degree: Array, order: Array) -> Array:
+        """λ from the phase ∫ k_r dr = (n + 3/2) π of sound, and for the f mode from ω² = gk."""
+        r, dr = (x.ravel() for x in self._samples)
+        slowness, l2 = self.model.sound_speed(r) ** -2, degree[:, None] * (degree[:, None] + 1.0)
+        low, high = np.zeros(len(degree)), np.full(len(degree), self.eigenvalue(self.band_mhz[1]))
+        for _ in range(12):
+            middle = (low + high) / 2
+            phase = np.sqrt(np.maximum(middle[:, None] * slowness - l2 / r**2, 0)) @ dr
+            short = phase < np.pi * (order + 1.5)
+            low, high = np.where(short, middle, low), np.where(short, high, middle)
+        return np.where(order > 0, high, self._kelvin[np.searchsorted(self.degrees, degree)])
+
+    @cached_property
+    def _kelvin(self) -> Array:
+        """For each degree, a little below the λ of a uniform star's f mode, the lowest of any."""
+        unit = self.model.radius_m * self._surface_gravity / self.model.top
+        return np.asarray(np.maximum(self.degrees - 1.5, 0.75) * unit)
+
+    @cached_property
+    def _surface_gravity(self) -> float:
+        return float(gravity(self.model, self.model.top))
+
+    @cached_property
+    def _lowest(self) -> Array:
+        return np.maximum(self._kelvin, self.eigenvalue(self.band_mhz[0]))
+
+    @cached_property
+    def _samples(self) -> tuple[Array, Array]:
+        return gauss_rule(self.matrices.mesh.vertices, 4)
+
+    @cached_property
+    def _buoyancy(self) -> Array:
+        return squared_buoyancy(self.model, self._samples[0])
+
+    @cached_property
+    def first_cell(self) -> Array:
+        """For each degree, the cell below which all its modes in the band have died away."""
+        (r, dr), l2 = self._samples, self.degrees * (self.degrees + 1.0)
+        sound = self.eigenvalue(self.band_mhz[1]) / self.model.sound_speed(r) ** 2
+        across = np.maximum(l2[:, None, None] / r**2 - sound, 0)
+        rate = np.sqrt(across * np.clip(1 - self._buoyancy / self._lowest[:, None, None], 0, 1))
+        decay = np.cumsum((rate * dr).sum(axis=2)[:, :0:-1], axis=1)
+        return np.asarray(np.count_nonzero(decay > NEGLIGIBLE_DECAY, axis=1))
+
+    @cached_property
+    def _terms(self) -> Array:
+        coupling = self.matrices.coupling.swapaxes(0, 1)
+        i, j = np.tril_indices(coupling.shape[2])
+        terms = [*self.matrices.blocks[..., i, j], *(coupling[..., i] * coupling[..., j])]
+        return np.ascontiguousarray(np.stack(terms, axis=-1))
+
+    @cached_property
+    def _transposed(self) -> Array:
+        return np.ascontiguousarray(self.matrices.coupling.swapaxes(1, 2))
+
+    @cached_property
+    def _start(self) -> Array:
+        """A vector with some of every mode in it."""
+        mesh = self.matrices.mesh
+        mass = self.model.density(mesh.nodes) * (mesh.nodes + 0.01) ** 2 * np.gradient(mesh.nodes)
+        values = np.random.default_rng(0).standard_normal(len(mass)) / np.sqrt(mass)
+        return np.repeat(values, self.matrices.fields)
