@@ -8,8 +8,8 @@ import typer
 
 import heliokern as hk
 
-from ..base.errors import InputError
-from .options import DEFAULT_CATALOGUE, CatalogueFolder, Outputs, RunName, parse_numbers
+from .inversion_options import MethodOptions, SaveOptions
+from .options import DEFAULT_CATALOGUE, CatalogueFolder, Outputs, RunName, grouped, parse_numbers
 from .output import check_outputs, deliver, describe
 
 app = typer.Typer()
@@ -30,6 +30,9 @@ SolveMissing = Annotated[
 ]
 Model = Annotated[str, typer.Option(metavar="FILE", help="A stellar model, or model-s.")]
 Atmosphere = Annotated[str, typer.Option(metavar="free-surface|exponential", help="The top.")]
+Gravity = Annotated[
+    str, typer.Option(metavar="none|cowling|full", help="none is the scalar wave equation.")
+]
 Band = Annotated[str | None, typer.Option(metavar="LOW,HIGH", help="Frequencies in mHz.")]
 Rotation = Annotated[
     str | None, typer.Option(metavar="solar|NHZ|FILE", help="A law, for the a-coefficients.")
@@ -111,21 +114,25 @@ def eigenmodes(
     atmosphere: Atmosphere = "free-surface",
     rotation: Rotation = None,
     count: Count = None,
+    gravity: Gravity = "none",
     output: Outputs = None,
 ) -> None:
     """The frequencies of a model and, with --rotation, its a-coefficients. No run is needed."""
     check_outputs(output)
     if count is not None and rotation is None:
-        raise InputError("--count needs a rotation law, such as --rotation solar.")
+        raise hk.InputError("--count needs a rotation law, such as --rotation solar.")
     modes = hk.eigenmodes(
         model,
         parse_integers(degrees),
         parse_integers(radial_orders),
         band_mhz=_parse_band(band),
         atmosphere=atmosphere,
+        gravity=gravity,
     )
     table = modes.frequencies() if rotation is None else modes.a_coefficients(rotation, count)
-    deliver(table if output else table.round(4) + 0, output)
+    typer.echo(repr(modes), err=True)
+    rounded = {name: table[name].round(4) + 0 for name in table.filter(regex="hz$")}
+    deliver(table if output else table.assign(**rounded), output)
 
 
 @app.command()
@@ -137,11 +144,12 @@ def eigenfunction(
     ] = None,
     model: Model = "model-s",
     atmosphere: Atmosphere = "free-surface",
+    gravity: Gravity = "none",
     output: Outputs = None,
 ) -> None:
     """The eigenfunction of one mode of a model, or its rotation kernel."""
     check_outputs(output)
-    modes = hk.eigenmodes(model, degree, radial_order, atmosphere=atmosphere)
+    modes = hk.eigenmodes(model, degree, radial_order, atmosphere=atmosphere, gravity=gravity)
     if rotation_kernel is None:
         deliver(modes.eigenfunction(degree, radial_order), output)
     else:
@@ -156,6 +164,7 @@ def compare_modes(
     degrees: Degrees = None,
     band: Band = None,
     atmosphere: Atmosphere = "free-surface",
+    gravity: Gravity = "none",
     output: Outputs = None,
 ) -> None:
     """Compare a model's modes with observed ones; --output FILE.png draws the differences."""
@@ -169,11 +178,78 @@ def compare_modes(
         degrees=parse_integers(degrees),
         band_mhz=_parse_band(band),
         atmosphere=atmosphere,
+        gravity=gravity,
     )
     typer.echo(describe(summarise_comparison(result).round(3)))
     _count_statuses(result)
     if output:
         deliver(result, output)
+
+
+@app.command()
+@grouped
+def invert_rotation(
+    tables: Annotated[
+        list[Path], typer.Argument(metavar="TABLE...", help="Mode tables with a-coefficients.")
+    ],
+    settings: MethodOptions,
+    saving: SaveOptions,
+    model: Model = "model-s",
+    count: Annotated[
+        int | None, typer.Option(metavar="J", help="The last a-coefficient; by default all.")
+    ] = None,
+    degrees: Degrees = None,
+    band: Band = None,
+    reject_above: Annotated[
+        float | None,
+        typer.Option(metavar="SIGMA", help="Leave out what the fit misses by this many errors."),
+    ] = None,
+    gravity: Gravity = "full",
+    atmosphere: Atmosphere = "free-surface",
+    splines: Annotated[int, typer.Option(help="B-splines in radius.")] = 32,
+    bottom: Annotated[float, typer.Option(help="In R; the rate is held below it.")] = 0.3,
+    catalogue: CatalogueFolder = DEFAULT_CATALOGUE,
+    output: Outputs = None,
+) -> None:
+    """The rotation rate from observed a-coefficients; of several tables, the zonal flows too."""
+    check_outputs(output, *tables, model)
+    result = hk.invert_rotation(
+        tables,
+        model,
+        count=count,
+        degrees=parse_integers(degrees),
+        band_mhz=_parse_band(band),
+        reject_above=reject_above,
+        gravity=gravity,
+        atmosphere=atmosphere,
+        splines=splines,
+        bottom=bottom,
+        **settings.settings,
+    )
+    _report_rotation(result)
+    if output:
+        deliver(result, output)
+    if saving.save:
+        hk.Catalogue(catalogue).save_result(saving.save, result, overwrite=saving.overwrite)
+        typer.echo(f"Saved as {saving.save!r} in {catalogue}", err=True)
+
+
+def _report_rotation(result: Any) -> None:
+    attrs = result.attrs
+    estimates = result[["estimate", "estimate_error"]].to_dataframe().round(2)
+    names = {"target_radius": "radius", "target_latitude": "latitude"}
+    names |= {"estimate": "rotation_nhz", "estimate_error": "error_nhz"}
+    typer.echo(f"{attrs['description']}\n{describe(estimates[list(names)].rename(columns=names))}")
+    typer.echo(
+        f"χ² = {attrs['chi_squared']:.2f} per coefficient, λ = {attrs['chosen_trade_off']:.3g}. "
+        f"Outliers beyond {attrs['outlier_limit']:g} errors: {attrs['outliers']:,}. "
+        f"Left out: {attrs['rejected']:,}."
+    )
+    if attrs["outliers"]:
+        rows = result[["observed", "predicted", "residual", "outlier"]].to_dataframe().reset_index()
+        rows = rows[rows["outlier"]].sort_values("residual", key=abs, ascending=False)
+        shown = ["table", "degree", "radial_order", "j", "observed", "predicted", "residual"]
+        typer.echo(describe(rows.filter(shown).head(10).round(2)))
 
 
 def parse_integers(text: str | None) -> Any:
@@ -184,7 +260,7 @@ def parse_integers(text: str | None) -> Any:
     for word in text.split(","):
         match = re.fullmatch(r"\s*(\d{1,5})\s*(?:[:-]\s*(\d{1,5})\s*)?", word)
         if not match or int(match[2] or match[1]) < int(match[1]):
-            raise InputError(
+            raise hk.InputError(
                 f"{text!r} must be written as whole numbers or rising ranges, such as 0:3,85."
             )
         numbers += range(int(match[1]), int(match[2] or match[1]) + 1)

@@ -9,7 +9,7 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 from ...base.errors import InputError
-from . import modes, sections
+from . import modes, rotation, sections
 from .style import DIVERGING, label, new_figure, set_title
 
 MOST_CURVES = 6
@@ -124,4 +124,5 @@ FIGURES: dict[object, Callable[..., Figure]] = {
     "mode_frequencies": modes.plot_mode_frequencies,
     "line_fits": modes.plot_line_fits,
     "mode_comparison": modes.plot_comparison,
+    "rotation_inversion": rotation.plot_rotation,
 }
