@@ -1,5 +1,6 @@
 from . import drawing as drawing
 from . import validation as validation
+from .query.inversions.rotation import invert_rotation as invert_rotation
 from .base.errors import CatalogueError as CatalogueError
 from .base.errors import ConvergenceError as ConvergenceError
 from .base.errors import HeliokernError as HeliokernError
@@ -50,11 +51,13 @@ from .query.waves.averages import annulus as annulus
 from .query.waves.averages import arcs as arcs
 from .query.waves.averages import quadrant as quadrant
 from .query.waves.excitation import Shell as Shell
+from .readers.covariance_files import load_covariances as load_covariances
 from .readers.field_files import load_field as load_field
 from .readers.field_files import load_rotation as load_rotation
 from .readers.filter_files import load_filter as load_filter
 from .readers.mode_tables import load_mode_table as load_mode_table
 from .readers.model_files import load_model as load_model
+from .readers.result_files import load as load
 from .readers.rotation_laws import rotation_flow as rotation_flow
 from .run import Run as Run
 from .store import Catalogue as Catalogue

@@ -18,8 +18,11 @@ GLOSSARY = {
     "height_km": "a stored height above r = R, by default the run's first.",
     "latitude": "latitudes in degrees, by default a grid that resolves the result.",
     "mass_conserving": "leave out of a flow kernel the part that no flow with ∇·(ρu) = 0 feels, "
-    "and with it the speckle around the points.",
+    "and with it the speckle around the points. None is the run's own "
+    "form: True with grid.max_lag_s, else False.",
     "measurement": '"plus" (a → b), "minus" (b → a), "mean", or "difference" (plus − minus).',
+    "perturbation": "{quantity: f(radius, latitude)}, with vectorised functions of the radius in R "
+    "and the latitude in degrees. The quantities are those of `kernel`.",
     "progress": "show how the work advances.",
     "quantity": '"sound_speed", "density", "damping" or "excitation" for relative changes, with K '
     'in s; "u_r", "u_theta" (southward) or "u_phi" for flows in m/s, with K in s per m/s.',

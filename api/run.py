@@ -38,12 +38,14 @@ class Run(WaveQueries, TimeQueries, KernelQueries, SpectrumQueries, InversionQue
                 strict=True,
             )
         }
+        if record.reach is not None:
+            config["sources"]["latitudes_deg"] = "all"
         if not record.spherical:
             config["grid"]["max_order"] = record.max_order
         return config
 
     def sources(self) -> pd.DataFrame:
-        """The stored sources. A row with neither latitude nor degree is a spherical part."""
+        """A row for each stored source: h0 is a spherical part, and h0_all every latitude."""
         record = self.stored.record
         rows = [
             (x.id, x.height_km, x.latitude, x.degree, record.highest_order(x))
@@ -58,7 +60,7 @@ class Run(WaveQueries, TimeQueries, KernelQueries, SpectrumQueries, InversionQue
         self,
         *,
         heights_km: Iterable[float] = (),
-        latitudes_deg: Iterable[float] = (),
+        latitudes_deg: Iterable[float] | str = (),
         degrees: Iterable[int] = (),
         max_order: int = 0,
         ranks: int = 1,
@@ -78,7 +80,7 @@ class Run(WaveQueries, TimeQueries, KernelQueries, SpectrumQueries, InversionQue
         )
         stored = self.config["sources"]
         if heights and not (latitudes or harmonics):
-            latitudes, harmonics = stored["latitudes_deg"], stored["degrees"]
+            latitudes, harmonics = np.ravel(stored["latitudes_deg"]).tolist(), stored["degrees"]
         sources = grid_of_sources(heights or stored["heights_km"][:1], latitudes, harmonics)
         add_sources(self.stored.root, self.name, sources, max_order, ranks, progress)
         self.reload()

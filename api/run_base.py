@@ -99,7 +99,12 @@ class RunBase:
         self.stored = StoredRun(self.stored.root, self.name, self.stored.read_only)
 
     def _answer(
-        self, query: Callable[[], Answer], solve_missing: bool, *others: "RunBase | None"
+        self,
+        query: Callable[[], Answer],
+        solve_missing: bool,
+        *others: "RunBase | None",
+        ranks: int = 1,
+        progress: bool = True,
     ) -> Answer:
         """Run a query. A source that this or another run lacks is solved, or its cost is named."""
         while True:
@@ -107,13 +112,13 @@ class RunBase:
                 return query()
             except MissingSourceError as missing:
                 owner = next(x for x in (self, *others) if x and x.stored is missing.run)
-                owner._supply(missing, solve_missing)
+                owner._supply(missing, solve_missing, ranks, progress)
 
     def _require_writable(self) -> None:
         if self.stored.read_only:
             raise InputError(f"{self.stored.root} was opened read-only, so nothing can be added.")
 
-    def _supply(self, missing: MissingSourceError, solve: bool) -> None:
+    def _supply(self, missing: MissingSourceError, solve: bool, ranks: int, progress: bool) -> None:
         from .precompute.plan import make_plan
         from .precompute.run_setup import extended
         from .workflows.solving import add_sources
@@ -136,5 +141,5 @@ class RunBase:
             )
             raise MissingSourceError(self.stored, missing.sources, cost) from None
         self._require_writable()
-        add_sources(root, self.name, missing.sources)
+        add_sources(root, self.name, missing.sources, ranks=ranks, progress=progress)
         self.reload()

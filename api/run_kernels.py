@@ -1,7 +1,9 @@
 """A run's sensitivity kernels, and the travel times that they predict."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import xarray as xr
@@ -11,11 +13,13 @@ from .base.arguments import checked_axis
 from .base.errors import InputError, require_choice
 from .base.limits import require_memory
 from .base.units import Field
+from .glossary import explained
 from .physics.filters import FilterLike
 from .physics.geometry import Point, coordinates, pair_frame
 from .query.kernels.assembly import Kernels
 from .query.kernels.born import QUANTITIES
 from .query.kernels.kernel_arrays import labelled_kernel
+from .query.kernels.wavefields import needs_solves
 from .query.times.measurement import How, Measurement
 from .query.times.windows import Window
 from .query.waves.averages import Average, as_average, checked_pair
@@ -26,16 +30,18 @@ from .run_base import RunBase
 Answer = TypeVar("Answer")
 
 
+class Solving(NamedTuple):
+    """What to do about wavefields that the run lacks."""
+
+    allowed: bool
+    ranks: int
+    progress: bool
+
+
 class KernelQueries(RunBase):
-    """`measurement`, `window`, `filter` and `solve_missing` are as in `travel_time`.
+    """Kernels in the spherical star, or about the run's flow."""
 
-    Quantities are sound_speed, density, damping and excitation (relative changes), and u_r,
-    u_theta and u_phi (m/s). Radii are in units of R and angles in degrees.
-
-    `mass_conserving` takes out of a flow kernel the part that no flow with ∇·(ρu) = 0 feels. The
-    travel times of such flows stay the same, and the kernel loses its speckle.
-    """
-
+    @explained
     def kernel(
         self,
         quantity: str,
@@ -49,8 +55,10 @@ class KernelQueries(RunBase):
         latitude: ArrayLike | None = None,
         mass_conserving: bool | None = None,
         solve_missing: bool = False,
+        ranks: int = 1,
+        progress: bool = True,
     ) -> xr.DataArray:
-        """The kernel integrated over longitude: δτ = ∬ K δq r² sin θ dr dθ.
+        """The kernel over (radius, latitude), summed over longitude: δτ = ∬ K δq r² sin θ dr dθ.
 
         The default grid resolves it, and carries a coordinate `weight` that turns the integral
         into `(K * δq * K.weight).sum()`.
@@ -68,8 +76,11 @@ class KernelQueries(RunBase):
             return result
 
         how = How(measurement, window, filter)
-        return self._with_kernels(answer, a, b, how, solve_missing, mass_conserving)
+        return self._with_kernels(
+            answer, a, b, how, Solving(solve_missing, ranks, progress), mass_conserving
+        )
 
+    @explained
     def kernel_3d(
         self,
         quantity: str,
@@ -84,11 +95,15 @@ class KernelQueries(RunBase):
         longitude: ArrayLike | None = None,
         mass_conserving: bool | None = None,
         solve_missing: bool = False,
+        ranks: int = 1,
+        progress: bool = True,
     ) -> xr.DataArray:
         """The kernel over (radius, latitude, longitude): δτ = ∭ K δq r² sin θ dr dθ dφ.
 
         By default the first two axes are those of `kernel`, and a sum over the even longitudes
         gives that kernel exactly. Give one radius for a cut at that radius.
+
+        longitude: longitudes in degrees, by default all the way round.
         """
         require_choice("quantity", quantity, QUANTITIES)
 
@@ -105,8 +120,11 @@ class KernelQueries(RunBase):
             return labelled_kernel(kernels, quantity, values.reshape(len(r), len(lat), -1), axes)
 
         how = How(measurement, window, filter)
-        return self._with_kernels(answer, a, b, how, solve_missing, mass_conserving)
+        return self._with_kernels(
+            answer, a, b, how, Solving(solve_missing, ranks, progress), mass_conserving
+        )
 
+    @explained
     def kernel_cut(
         self,
         quantity: str,
@@ -121,11 +139,14 @@ class KernelQueries(RunBase):
         angle: ArrayLike | None = None,
         mass_conserving: bool | None = None,
         solve_missing: bool = False,
+        ranks: int = 1,
+        progress: bool = True,
     ) -> xr.DataArray:
         """The 3D kernel over (radius, angle) in a plane through the centre and the pair's midpoint.
 
-        The plane `along` holds the ray, with the angle rising from a to b. The plane `across` is at
-        right angles to it.
+        a: the first `Point`.
+        plane: "along" holds the ray, with the angle rising from a to b; "across" is normal to it.
+        angle: angles from the midpoint in degrees, by default a range that holds the kernel.
         """
         require_choice("quantity", quantity, QUANTITIES)
         require_choice("plane", plane, ("along", "across"))
@@ -147,8 +168,11 @@ class KernelQueries(RunBase):
             return result.assign_coords(latitude=("angle", lat), longitude=("angle", lon))
 
         how = How(measurement, window, filter)
-        return self._with_kernels(answer, a, b, how, solve_missing, mass_conserving)
+        return self._with_kernels(
+            answer, a, b, how, Solving(solve_missing, ranks, progress), mass_conserving
+        )
 
+    @explained
     def predict_travel_time(
         self,
         a: Point | Average,
@@ -159,12 +183,17 @@ class KernelQueries(RunBase):
         window: Window | None = None,
         filter: FilterLike | None = None,
         solve_missing: bool = False,
+        ranks: int = 1,
+        progress: bool = True,
     ) -> float:
-        """δτ in seconds for axisymmetric changes, given as {quantity: f(radius, latitude)}."""
+        """δτ in seconds that the kernels give for axisymmetric changes of the run's star."""
         end, change = _perturbation_argument(b, perturbation)
         how = How(measurement, window, filter)
-        return self._with_kernels(lambda k: k.predict(change), a, end, how, solve_missing)
+        return self._with_kernels(
+            lambda k: k.predict(change), a, end, how, Solving(solve_missing, ranks, progress)
+        )
 
+    @explained
     def predict_by_order(
         self,
         a: Point | Average,
@@ -175,11 +204,19 @@ class KernelQueries(RunBase):
         window: Window | None = None,
         filter: FilterLike | None = None,
         solve_missing: bool = False,
+        ranks: int = 1,
+        progress: bool = True,
     ) -> xr.DataArray:
-        """How `predict_travel_time` converges: its value with the orders up to each max_order."""
+        """How `predict_travel_time` converges: δτ in s from the orders up to each max_order."""
         end, change = _perturbation_argument(b, perturbation)
         how = How(measurement, window, filter)
-        sums = self._with_kernels(lambda k: k.predict_by_order(change), a, end, how, solve_missing)
+        sums = self._with_kernels(
+            lambda k: k.predict_by_order(change),
+            a,
+            end,
+            how,
+            Solving(solve_missing, ranks, progress),
+        )
         attrs = provenance(self.stored, filter) | {"points": str(as_average(a, end))}
         axes = {"max_order": np.arange(len(sums))}
         return labelled("travel_time", sums, axes, "Predicted travel time", "s", **attrs)
@@ -190,14 +227,24 @@ class KernelQueries(RunBase):
         a: Point | Average,
         b: Point | None,
         how: How,
-        solve_missing: bool,
+        solving: Solving,
         mass_conserving: bool | None = None,
     ) -> Answer:
         average = as_average(a, b)
-        self.stored.require_profiles()
+        if self.stored.record.reach is None:
+            self.stored.require_profiles()
+
+        def attempt() -> Answer:
+            measurement, waves = Measurement(self.stored, how), None
+            if needs_solves(self.stored, average.pairs, measurement.filtered):
+                from .workflows.on_the_spot import wavefields_for
+
+                measurement.windows(average.pairs)
+                waves = wavefields_for(self.stored, average.pairs, measurement.filtered, *solving)
+            return answer(Kernels(measurement, average, mass_conserving, waves))
+
         return self._answer(
-            lambda: answer(Kernels(Measurement(self.stored, how), average, mass_conserving)),
-            solve_missing,
+            attempt, solving.allowed, ranks=solving.ranks, progress=solving.progress
         )
 
 

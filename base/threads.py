@@ -18,6 +18,11 @@ def _blas() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 
+def thread_count() -> int:
+    """How many threads `for_each` may use."""
+    return min(min((x["num_threads"] for x in _blas().info()), default=1), MAX_THREADS)
+
+
 def for_each(work: Callable[[Item], None], items: Sequence[Item]) -> None:
     """Run on as many threads as BLAS may use, with BLAS itself held to one.
 
@@ -25,8 +30,7 @@ def for_each(work: Callable[[Item], None], items: Sequence[Item]) -> None:
     callers take turns.
     """
     with _BUSY:
-        allowed = min((library["num_threads"] for library in _blas().info()), default=1)
-        threads = min(allowed, MAX_THREADS, len(items))
+        threads = min(thread_count(), len(items))
         if threads <= 1:
             for item in items:
                 work(item)

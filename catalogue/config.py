@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from copy import copy
 from pathlib import PurePath
 from typing import Annotated, Any, Literal, Self
 
@@ -12,7 +13,9 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    PlainSerializer,
     PlainValidator,
+    WrapValidator,
     model_validator,
 )
 
@@ -84,6 +87,14 @@ def _rate(value: float) -> float:
     return value
 
 
+def _or_all(value: Any, as_list: Callable[[Any], Any]) -> Any:
+    if not isinstance(value, str):
+        return as_list(value)
+    if value.lower() != "all":
+        raise ValueError('it must be "all" or a list of numbers, without quotes')
+    return "all"
+
+
 def _accuracy(value: Any) -> str | float:
     if isinstance(value, str) and value.lower() in REFINEMENTS:
         return value.lower()
@@ -99,6 +110,7 @@ Count = Annotated[int, BeforeValidator(_number)]
 Degree = Annotated[Count, Field(ge=0, le=MAX_DEGREE)]
 Latitude = Annotated[Number, Field(ge=-90, le=90)]
 Keyword = BeforeValidator(lambda value: value.lower() if isinstance(value, str) else value)
+_AS_IT_IS = PlainSerializer(lambda value: copy(value))
 Listed = BeforeValidator(_listed)
 TableOrFunction = Annotated[
     Any, _file_or(Callable, type(None), described="a file, or in Python a function")
@@ -164,7 +176,9 @@ class GridSection(Section):
 
 class SourcesSection(Section):
     heights_km: Annotated[list[Number], Field(min_length=1, max_length=MAX_HEIGHTS), Listed] = [0.0]
-    latitudes_deg: Annotated[list[Latitude], Field(max_length=MAX_SOURCES), Listed] = []
+    latitudes_deg: Annotated[
+        list[Latitude], Field(max_length=MAX_SOURCES), Listed, WrapValidator(_or_all), _AS_IT_IS
+    ] = []
     degrees: Annotated[list[Degree], Field(max_length=MAX_SOURCES), Listed] = []
 
 
@@ -251,6 +265,11 @@ class Config(Section):
     perturbation: PerturbationSection = PerturbationSection()
     filter: Annotated[list[FilterSection], Field(min_length=1), Listed] = [FilterSection()]
     solver: SolverSection = SolverSection()
+
+    @property
+    def every_latitude(self) -> bool:
+        """Whether `sources.latitudes_deg` is "all"."""
+        return isinstance(self.sources.latitudes_deg, str)
 
     def plain(self) -> dict[str, Any]:
         """All keys as plain data, but for those of a later format that are at their defaults."""

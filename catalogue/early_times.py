@@ -8,16 +8,24 @@ from ..physics.frequency_rules import (
     GRID_PERIOD,
     SPARE_NODES,
     EarlyTimes,
+    split_filter,
     with_source_filter,
 )
 from .spec import RunSpec
 
 MAX_NODES = 2000
 REAL_GRID = "Compute a run without grid.max_lag_s for that."
+ALL_NEEDS_LAG = (
+    'sources.latitudes_deg = "all" needs grid.max_lag_s, such as 10000 for the Sun: only at early '
+    "times does a wave stay within a few degrees of its own."
+)
 
 
 def early_rule(spec: RunSpec, point_sources: bool) -> EarlyTimes:
-    """The rule for a run's band and lag. With `point_sources`, it carries the run's filter."""
+    """The rule for a run's band and lag.
+
+    It carries the run's filter if there are `point_sources`, or if that costs no further nodes.
+    """
     band, lag = spec.config.grid.frequency_mhz, spec.config.grid.max_lag_s or 0.0
     given, width = f"grid.max_lag_s = {lag:g}", 1e-3 * (band.stop - band.start)
     # Nodes must stay clear of zero frequency, where neither the damping law nor gravity is smooth.
@@ -33,12 +41,16 @@ def early_rule(spec: RunSpec, point_sources: bool) -> EarlyTimes:
             f"{MAX_NODES * EXACT_SHARE / width:,.0f}, or leave it out and solve on the real grid."
         )
     _require_count(spec, lag)
-    if not point_sources and spec.config.solver.method in ("auto", "radial"):
-        return EarlyTimes.for_band(spec.omega, lag)
-    if (rule := with_source_filter(spec.omega, lag, spec.filter_values(None))) is None:
+    plain = EarlyTimes.for_band(spec.omega, lag)
+    if spec.background.spherical and spec.config.solver.method in ("auto", "radial"):
+        return plain
+    filtered = spec.filter_values(None)
+    if not point_sources and len(split_filter(filtered)[1]) > 1:
+        return plain
+    if (rule := with_source_filter(spec.omega, lag, filtered)) is None:
         raise InputError(
-            f"The filter of run {spec.config.name!r} rings for longer than {given}, so it cannot "
-            "be built into point sources. Use a wider filter or a longer lag, or leave out "
+            f"The filter rings for longer than {given} of run {spec.config.name!r}, so it cannot "
+            "be built into a point source. Use a wider filter or a longer lag, or leave out "
             "grid.max_lag_s."
         )
     _require_count(spec, lag + rule.lead_s / 2)

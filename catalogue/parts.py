@@ -2,6 +2,7 @@
 
 modes: a row for each (observed height, frequency, degree), with G in double precision.
 nodes: the same at complex frequencies, whose real part is the column `node_mhz`.
+responses: a row for each (observed height, source degree, offset to the receiver's, node).
 profiles: a row for each (frequency, degree), with a single-precision column for the real and the
     imaginary part at each radial node. That is the solvers' layout and the kernels', so neither
     side transposes, and plain columns are the quickest for Arrow to encode.
@@ -28,16 +29,24 @@ def write_part(
     """Store the frequencies from `start` on.
 
     Modes are complex over (component × height, frequency, degree). Profiles are float32 over
-    (node, real or imaginary, frequency, degree).
+    (node, real or imaginary, frequency, degree). Responses have the axes of their rows.
     """
     source = record.source_by_id[partition.source]
     degrees = np.array(record.degrees(source, partition.order), dtype=np.int32)
-    stop = start + values.shape[-2]
+    stop = start + values.shape[-1 if partition.kind == "responses" else -2]
     axis, frequency = "frequency_mhz", record.spec.frequency_mhz[start:stop, None]
     if record.spec.early and partition.kind != "modes":
         axis, frequency = "node_mhz", record.spec.early.nodes.real[start:stop, None] / MHZ
-    if partition.kind != "profiles":
-        heights = np.array(record.layer_of(source).observed_km)[:, None, None]
+    heights = np.array(record.layer_of(source).observed_km)[:, None, None]
+    if partition.kind == "responses":
+        labels = {
+            "height_km": heights[..., None],
+            "source_degree": degrees[:, None, None],
+            "degree_offset": np.array(record.offsets, dtype=np.int32)[:, None],
+            axis: frequency[:, 0],
+        }
+        columns = {"green_re": values.real, "green_im": values.imag}
+    elif partition.kind != "profiles":
         labels = {"height_km": heights, axis: frequency, "degree": degrees}
         columns = {}
         for name, x in zip(

@@ -13,25 +13,30 @@ from .spec import RunSpec
 
 FORMAT_VERSION = 2
 """The newest format. A run is written in the oldest one that can hold it."""
-Kind = Literal["modes", "nodes", "profiles"]
-"""G at the stored heights on the real axis, the same at complex frequencies, and the interior."""
-KINDS: tuple[Kind, ...] = ("modes", "nodes", "profiles")
+Kind = Literal["modes", "nodes", "responses", "profiles"]
+"""G at the stored heights: on the real axis, at complex frequencies, and from degree to degree.
+The last is G in the interior."""
+KINDS: tuple[Kind, ...] = ("modes", "nodes", "responses", "profiles")
 SAME_PLACE = 1e-9
 """Latitudes (degrees) and heights (km) closer than this differ by rounding only."""
+RESPONSE_TOLERANCE = 1e-7
 
 
 @dataclass(frozen=True)
 class Source:
-    """A point at a latitude, one spherical harmonic, or (with neither) the spherical part."""
+    """A point at a latitude, one spherical harmonic, `every` harmonic, or the spherical part."""
 
     height_km: float
     latitude: float | None = None
     degree: int | None = None
+    every: bool = False
 
     @cached_property
     def id(self) -> str:
-        """The value of `source=` in the store, such as h0, h0_lat61 or h0_l85."""
+        """The value of `source=` in the store, such as h0, h0_lat61, h0_l85 or h0_all."""
         name = f"h{self.height_km:.12g}"
+        if self.every:
+            return f"{name}_all"
         if self.latitude is not None:
             return f"{name}_lat{self.latitude:.12g}"
         return name if self.degree is None else f"{name}_l{self.degree}"
@@ -39,7 +44,7 @@ class Source:
     @property
     def spherical(self) -> bool:
         """Whether this is the spherical part, which has unit amplitude in every degree."""
-        return self.latitude is None and self.degree is None
+        return self.latitude is None and self.degree is None and not self.every
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +80,8 @@ class RunRecord:
     """Sources, layers and `max_order` can grow; the rest is fixed when the run is made.
 
     `guard_degrees` is how many degrees are carried beyond those of a source. `provenance` holds
-    plain facts about the making, such as the date.
+    plain facts about the making, such as the date. `reach` is the largest |l − l′| of the response
+    to every harmonic, in a run that has it.
     """
 
     spec: RunSpec
@@ -86,6 +92,7 @@ class RunRecord:
     layers: tuple[Layer, ...] = ()
     sources: tuple[Source, ...] = ()
     provenance: dict[str, str | float] = field(default_factory=dict)
+    reach: int | None = None
 
     @property
     def name(self) -> str:
@@ -109,8 +116,33 @@ class RunRecord:
 
     def kinds(self, source: Source) -> tuple[Kind, ...]:
         """The kinds of file that a source has. The spherical part always has the real axis."""
+        if source.every:
+            return ("responses",)
         kinds: tuple[Kind, ...] = (self.surface_kind, "profiles")[: 1 + self.has_volume]
         return ("modes", *kinds) if source.spherical and self.spec.early else kinds
+
+    @property
+    def offsets(self) -> range:
+        """The l − l′ that a response holds. Mirrored hemispheres couple the even ones only."""
+        reach, step = self.reach or 0, 2 if self.spec.background.mirror_symmetric else 1
+        return range(-reach, reach + 1, step)
+
+    def tolerance(self, source: Source) -> float:
+        """The relative residual to which `modal` iterates. A response is cut off far above it."""
+        return RESPONSE_TOLERANCE / self.spec.config.solver.refinement**4 if source.every else 1e-10
+
+    def has_reverse(self, source: Source) -> bool:
+        """Whether a source is solved with the meridional flow reversed, too.
+
+        A harmonic serves spectra, which do not need that. A response has it in its transpose,
+        unless its height was added later and so is not observed from all those that it observes.
+        """
+        if not self.spec.background.circulates:
+            return False
+        if source.every:
+            observed = map(self.layer, self.layer_of(source).observed_km)
+            return any(x and x.row_of(source.height_km) is None for x in observed)
+        return source.latitude is not None
 
     def frequency_count(self, kind: Kind) -> int:
         """How many frequencies a whole partition of a kind has."""
@@ -170,12 +202,14 @@ class RunRecord:
         """The largest |m| solved for a source. One on the axis excites m = 0 only."""
         if source.degree is not None:
             return min(source.degree, self.max_order)
-        return 0 if source.latitude is None or abs(source.latitude) == 90 else self.max_order
+        return 0 if source.spherical or abs(source.latitude or 0) == 90 else self.max_order
 
     def degrees(self, source: Source, order: int) -> range:
         """The degrees stored for one source and order."""
         if source.spherical:
             return range(self.spec.max_degree + 1)
+        if source.every:
+            return range(abs(order), self.spec.max_degree + 1)
         if source.degree is None:
             return range(abs(order), self.spec.max_degree + self.guard_degrees + 1)
         lowest = max(abs(order), source.degree - self.guard_degrees)
@@ -199,9 +233,7 @@ class RunRecord:
         background = self.spec.background
         for source in self.sources:
             highest = self.highest_order(source)
-            # A harmonic source serves spectra, which do not need the reversed flow.
-            reverse = background.circulates and source.latitude is not None
-            for flow in (1, -1) if reverse else (1,):
+            for flow in (1, -1) if self.has_reverse(source) else (1,):
                 for order in range(-highest if background.rotates else 0, highest + 1):
                     for kind in self.kinds(source):
                         yield self.partition(kind, source, flow, order)

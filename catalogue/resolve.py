@@ -19,7 +19,7 @@ from ..readers.field_files import load_field
 from ..readers.model_files import load_model
 from .config import Config
 from .config_files import ConfigLike, read_config
-from .early_times import early_rule
+from .early_times import ALL_NEEDS_LAG, early_rule
 from .named_filters import SAMPLED_KINDS, build_filter
 from .spec import FIELD_SECTIONS, RunSpec
 
@@ -55,7 +55,9 @@ def resolve(source: ConfigLike) -> RunSpec:
             "meridional flow. Leave out one of the two."
         )
     if config.grid.max_lag_s:
-        return replace(spec, early=early_rule(spec, not spec.background.spherical))
+        return replace(spec, early=early_rule(spec, not config.every_latitude))
+    if config.every_latitude and not spec.background.spherical:
+        raise InputError(ALL_NEEDS_LAG)
     damping = config.damping
     if damping.law == "constant" and damping.gamma_uhz < spec.floor_uhz * (1 - 1e-9):
         warn(

@@ -43,7 +43,7 @@ def save_record(root: Path, record: RunRecord) -> None:
         "damping_floor_uhz": record.spec.floor_uhz,
         "guard_degrees": record.guard_degrees,
         "max_order": record.max_order,
-        "sources": [asdict(source) for source in record.sources],
+        "sources": [{k: v for k, v in asdict(x).items() if v is not False} for x in record.sources],
         "layers": [
             {
                 "height_km": layer.height_km,
@@ -59,6 +59,8 @@ def save_record(root: Path, record: RunRecord) -> None:
     }
     if early:
         data["frequency_rule"] = early.to_dict()
+    if record.reach is not None:
+        data["reach"] = record.reach
     text = json.dumps(data | {"checksum": _checksum(data)}, indent=1)
     write_whole(folder / "run.json", (text + "\n").encode())
 
@@ -103,6 +105,7 @@ def load_record(root: Path, name: str) -> RunRecord:
         layers,
         tuple(Source(**source) for source in data["sources"]),
         data["provenance"],
+        data.get("reach"),
     )
 
 

@@ -89,6 +89,19 @@ class StoredRun:
 
         return self.remembered(partition, load)
 
+    def response(self, source: Source, flow: int, order: int) -> Array:
+        """R in s²/kg over (observed height, source degree from |m|, offset, node)."""
+        record = self.record
+        heights, degrees = record.layer_of(source).observed_km, record.degrees(source, order)
+        shape = len(heights), len(degrees), len(record.offsets), record.frequency_count("responses")
+        require_memory(32 * math.prod(shape), f"Reading source {source.id}")
+        values = np.empty(shape, dtype=complex)
+        partition = record.partition("responses", source, flow, order)
+        for part, columns in self._read(partition, ["green_re", "green_im"]):
+            block = values[..., part.start : part.stop]
+            block.real, block.imag = (x.reshape(block.shape) for x in columns)
+        return values
+
     def require_profiles(self) -> None:
         """Refuse a query about the interior in a run that stores the surface only."""
         if not self.record.has_volume:
@@ -214,6 +227,8 @@ class MissingSourceError(NotStoredError):
             held += " and their mirror images" if record.spec.background.mirror_symmetric else ""
         if harmonics := [x for x in record.sources if x.degree is not None]:
             held += f"; {', '.join(_place(x) for x in harmonics[:40])}"
+        if record.reach is not None:
+            held += "; every latitude at those heights, but not inside the star"
         options = dict.fromkeys(
             f"--{option} {value:.12g}"
             for x in sources

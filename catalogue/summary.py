@@ -5,6 +5,7 @@ from .coverage import missing_work
 from .index_tables import describe_background
 from .layout import scan_parts
 from .named_filters import describe_filter
+from .record import RunRecord
 from .stored_run import StoredRun
 
 
@@ -26,7 +27,7 @@ def summarise(run: StoredRun) -> str:
         f"{config.model.atmosphere} atmosphere" + ", with gravity" * spec.gravity,
         "background": describe_background(record) + ", second order" * config.flow.second_order,
         "frequencies": f"{band.count:,} from {band.start:g} to {band.stop:g} mHz",
-        "lags": str(spec.early or "all that the frequency step resolves"),
+        "lags": describe_lags(record),
         "degrees": f"0 to {spec.max_degree}",
         "orders": "all" if record.spherical else f"up to {record.max_order}",
         "damping": law + (floor if damping.floor else ", no floor"),
@@ -39,8 +40,30 @@ def summarise(run: StoredRun) -> str:
         "made": f"{record.provenance.get('created')} by heliokern "
         f"{record.provenance.get('heliokern')}, hash {record.digest}",
     }
+    if record.reach is not None:
+        facts["sources"] += f" ({describe_reach(record)})"
     if (error := float(record.provenance.get("latitude_truncation", 0))) > 1e-5:
         facts["background"] += f" (smoothed in latitude by {error:.1e} rms)"
     if reason := record.provenance.get("method_chosen_for"):
         facts["solver"] += f"; chosen for {reason}"
     return "\n".join([f"Run {record.name}", *(f"  {k:<12}{text}" for k, text in facts.items())])
+
+
+def describe_lags(record: RunRecord) -> str:
+    """The frequency rule, and the tolerance that goes with it."""
+    if not record.spec.early:
+        return "all that the frequency step resolves"
+    loosest = max(map(record.tolerance, record.sources))
+    solves = f"iterated to {loosest:.0e}" if record.method == "modal" else "direct"
+    return f"{record.spec.early}; solves are {solves}"
+
+
+def describe_reach(record: RunRecord) -> str:
+    """How much of the response to every latitude is solved."""
+    reach, top = record.reach or 0, record.spec.max_degree
+    if reach < top:
+        count = len(record.offsets)
+        return (
+            f"every latitude, from |l − l′| ≤ {reach}: {count} solve{'s' * (count > 1)} for each m"
+        )
+    return "every latitude; this background couples all degrees, so each needs a solve of its own"

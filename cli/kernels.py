@@ -8,7 +8,7 @@ import typer
 import heliokern as hk
 
 from ..base.errors import InputError, require_choice
-from .options import AverageOptions, Outputs, RunOptions, TimingOptions, grouped, parse_axis
+from .options import AverageOptions, Outputs, Ranks, RunOptions, TimingOptions, grouped, parse_axis
 from .output import check_outputs, deliver
 
 app = typer.Typer()
@@ -42,11 +42,13 @@ def kernel(
         bool,
         typer.Option(
             "--mass-conserving",
-            help="Take out of a flow kernel the speckle that no mass-conserving flow feels.",
+            help="Take out of a flow kernel the speckle that no mass-conserving flow feels. "
+            "Early-time runs always do.",
         ),
     ] = False,
     saturation: Annotated[float, typer.Option(help="Raise it to see weaker values.")] = 1.0,
     output: Outputs = None,
+    ranks: Ranks = 1,
 ) -> None:
     """A travel-time sensitivity kernel."""
     check_outputs(output)
@@ -61,6 +63,7 @@ def kernel(
         "radius": parse_axis(radius),
         "mass_conserving": mass_conserving or None,
         "solve_missing": points.solve_missing,
+        "ranks": ranks,
     }
     if cut:
         result = run.kernel_cut(quantity, *points.pair, view, **how)
@@ -89,6 +92,11 @@ def predict(
         typer.Option(metavar="QUANTITY=FILE", help="A table over radius and latitude.", **_CHANGE),
     ] = None,
     output: Outputs = None,
+    ranks: Ranks = 1,
+    tracking: Annotated[
+        float,
+        typer.Option(metavar="NHZ", help="The frame's rate, taken off --rotation.", **_CHANGE),
+    ] = 0.0,
 ) -> None:
     """The travel time that the kernels predict. --output saves its convergence with |m|."""
     check_outputs(output, rotation, *(entry.partition("=")[2] for entry in table or []))
@@ -97,7 +105,9 @@ def predict(
     if meridional is not None:
         changes |= hk.MeridionalCell(run.model, meridional).flow
     if rotation is not None:
-        changes |= hk.rotation_flow(run.model, rotation)
+        changes |= hk.rotation_flow(run.model, rotation, tracking)
+    elif tracking:
+        raise InputError("--tracking is taken off --rotation, and there is none.")
     for entry in table or []:
         quantity, _, path = entry.partition("=")
         if not path or quantity in changes:
@@ -105,7 +115,10 @@ def predict(
         changes[quantity] = hk.load_field(path, quantity, radius_m=run.model.radius_m)
     if not changes:
         raise InputError("Name a perturbation with --meridional, --rotation or --table.")
-    how: dict[str, Any] = timing.how(source) | {"solve_missing": points.solve_missing}
+    how: dict[str, Any] = timing.how(source) | {
+        "solve_missing": points.solve_missing,
+        "ranks": ranks,
+    }
     if output:
         sums = run.predict_by_order(points.pairs, changes, **how)
         deliver(sums, output)

@@ -18,6 +18,7 @@ class Cost(NamedTuple):
     disk_bytes: float
     held_bytes: float
     workspace_bytes: float
+    solves: int
 
 
 def cost_per_frequency(record: RunRecord, source: Source, order: int, loads: int) -> Cost:
@@ -26,7 +27,11 @@ def cost_per_frequency(record: RunRecord, source: Source, order: int, loads: int
     degrees = len(record.degrees(source, order))
     unknowns = len(layer.scale) * degrees
     modes = 16 * len(record.components) * len(layer.observed_km) * degrees * loads
-    profiles = 8 * unknowns * loads * record.has_volume
+    profiles = 8 * unknowns * loads * record.has_volume * (not source.every)
+    if source.every:
+        modes *= len(record.offsets)
+        loads *= min(len(record.offsets), -(-degrees // record.offsets.step))
+        unknowns += len(layer.scale) * min(record.offsets[-1], record.guard_degrees)
 
     if source.spherical:
         seconds, workspace = 2e-5 + 8e-9 * unknowns, 16.0 * unknowns
@@ -45,4 +50,5 @@ def cost_per_frequency(record: RunRecord, source: Source, order: int, loads: int
         # Modes pass through several double-precision copies on their way to the file.
         profiles + 6 * modes,
         workspace,
+        loads,
     )

@@ -12,6 +12,7 @@ from ..base.units import format_bytes, format_duration
 from ..catalogue.coverage import missing_work
 from ..catalogue.layout import scan_parts
 from ..catalogue.record import RunRecord
+from ..catalogue.summary import describe_lags, describe_reach
 from .costs import PROCESS_BYTES, cost_per_frequency
 from .dispatch import working_ranks
 from .tasks import FILE_BYTES, Task, plan_tasks
@@ -62,7 +63,9 @@ class Plan:
         nodes = max(layer.mesh.node_count for layer in record.layers)
         head = f"Run {record.name}: method {record.method}, {nodes} radial unknowns"
         if record.spec.early:
-            head += f"\n  lags    {record.spec.early}"
+            head += f"\n  lags    {describe_lags(record)}"
+        if record.reach is not None:
+            head += f"\n  reach   {describe_reach(record)}"
         if not self.tasks:
             return f"{head}\n  Nothing to do: all of it is stored."
         return (
@@ -114,8 +117,7 @@ def _checked_size(record: RunRecord) -> float:
     background, folders, size = record.spec.background, 0, 0.0
     for source in record.sources:
         highest = record.highest_order(source)
-        reverse = background.circulates and source.latitude is not None
-        count = (1 + highest * (1 + background.rotates)) * (1 + reverse)
+        count = (1 + highest * (1 + background.rotates)) * (1 + record.has_reverse(source))
         folders += count
         size += count * cost_per_frequency(record, source, (highest + 1) // 2, 1).disk_bytes
     size *= record.frequency_count(record.surface_kind)

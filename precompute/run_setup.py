@@ -14,7 +14,7 @@ from ..base.elements import RadialMesh, gauss_rule
 from ..base.errors import InputError
 from ..base.units import Array
 from ..catalogue.config import MAX_HEIGHTS, MAX_SOURCES
-from ..catalogue.early_times import REAL_GRID
+from ..catalogue.early_times import ALL_NEEDS_LAG, REAL_GRID
 from ..catalogue.record import SAME_PLACE, Layer, RunRecord, Source
 from ..catalogue.spec import RunSpec
 from ..physics.assembly import RadialAssembly
@@ -22,12 +22,11 @@ from ..physics.background import Background
 from ..physics.cowling import require_resolved
 from ..physics.fields import GridField
 from ..physics.meshing import FIELD_TOLERANCE, radial_mesh, refine_for
-from .solvers.separation import MAX_REACH, ROUGHNESS_LIMIT, coefficients, separate
+from .reach import measured_reach
+from .solvers.separation import CONTRAST_LIMIT, MAX_REACH, ROUGHNESS_LIMIT, coefficients, separate
 from .solvers.with_gravity import stored_scale
 
 DEFAULT_LATITUDES = (61.0, 19.0)
-CONTRAST_LIMIT = 0.1
-"""Beyond this spread of ln c over a sphere, the iteration of `modal` stalls."""
 
 
 def record_for(spec: RunSpec, existing: RunRecord | None = None, root: Path = Path()) -> RunRecord:
@@ -49,17 +48,28 @@ def record_for(spec: RunSpec, existing: RunRecord | None = None, root: Path = Pa
             )
     asked = config.sources
     latitudes = asked.latitudes_deg or (() if asked.degrees else DEFAULT_LATITUDES)
-    sources = grid_of_sources(asked.heights_km, latitudes, asked.degrees)
+    sources = grid_of_sources(
+        asked.heights_km, ["all"] if config.every_latitude else latitudes, asked.degrees
+    )
     highest = config.grid.max_order
     return extended(record, sources, spec.max_degree if highest is None else highest)
 
 
 def grid_of_sources(
-    heights_km: Iterable[float], latitudes: Iterable[float], degrees: Iterable[int]
+    heights_km: Iterable[float], latitudes: Iterable[float | str], degrees: Iterable[int]
 ) -> list[Source]:
     """Each latitude and each harmonic at each height, with the spherical parts."""
-    patterns = [(None, None), *((x + 0.0, None) for x in latitudes), *((None, l) for l in degrees)]
-    return [Source(height + 0.0, *pattern) for height in heights_km for pattern in patterns]
+    patterns = [Source(0), *(_at_latitude(x) for x in latitudes)]
+    patterns += [Source(0, degree=l) for l in degrees]
+    return [replace(x, height_km=height + 0.0) for height in heights_km for x in patterns]
+
+
+def _at_latitude(latitude: float | str) -> Source:
+    if not isinstance(latitude, str):
+        return Source(0, latitude + 0.0)
+    if latitude.lower() == "all":
+        return Source(0, every=True)
+    raise InputError(f'latitudes_deg must be "all" or numbers, not {latitude!r}.')
 
 
 def extended(record: RunRecord, sources: Iterable[Source], max_order: int = 0) -> RunRecord:
@@ -88,6 +98,10 @@ def extended(record: RunRecord, sources: Iterable[Source], max_order: int = 0) -
     )
     if record.spherical:
         return record
+    if any(x.every for x in (*record.sources, *sources)):
+        sources += [Source(height, every=True) for height in heights]
+        if record.reach is None:
+            record = replace(record, reach=measured_reach(record))
     for asked in sources:
         height = min(heights, key=lambda known: abs(known - asked.height_km))
         source = replace(asked, height_km=height)
@@ -114,6 +128,14 @@ def _check(spec: RunSpec, source: Source) -> None:
         )
     if source.latitude is not None and not abs(source.latitude) <= 90:
         raise InputError(f"sources.latitudes_deg = {source.latitude:g} must be from −90 to 90.")
+    if source.every and not (spec.early or spec.background.spherical):
+        raise InputError(ALL_NEEDS_LAG)
+    if source.latitude is not None and spec.config.every_latitude and not _carries_filter(spec):
+        raise InputError(
+            f"Run {spec.config.name!r} holds every latitude at its heights, and cannot store a "
+            "point source beside them, since its filter mixes degree and frequency. For the wave "
+            "inside the star, compute a run with that latitude under sources.latitudes_deg."
+        )
     if source.degree is not None and spec.early and not spec.background.spherical:
         raise InputError(
             "Sources of one degree serve spectra, lines and a-coefficients with flow. Those need "
@@ -125,6 +147,10 @@ def _check(spec: RunSpec, source: Source) -> None:
             f"sources.degrees = {source.degree} must be from 0 to grid.max_degree = "
             f"{spec.max_degree}."
         )
+
+
+def _carries_filter(spec: RunSpec) -> bool:
+    return not spec.early or spec.early.source is not None or spec.background.spherical
 
 
 def refined(record: RunRecord, layer: Layer, factor: float) -> RunRecord:

@@ -36,7 +36,7 @@ class Task:
     @property
     def solves(self) -> int:
         """The number of (frequency, m, source, direction of flow)."""
-        return len(self.frequencies) * len(self.outputs)
+        return len(self.frequencies) * self.per_frequency.solves
 
     @property
     def files(self) -> int:
@@ -73,14 +73,16 @@ def plan_tasks(
 def _blocks(record: RunRecord, missing: Mapping[Partition, list[range]]) -> Iterator[Task]:
     """Uncut tasks: the longest ranges of frequency over which the same files are missing."""
     rotates = record.spec.background.rotates
-    systems: dict[tuple[float, int, int | None, bool, bool], list[Partition]] = defaultdict(list)
+    systems: dict[tuple[float, int, int | None, bool, bool, bool], list[Partition]] = defaultdict(
+        list
+    )
     for partition in missing:
         source = record.source_by_id[partition.source]
         order = partition.order * partition.flow if rotates else partition.order
         real_axis = partition.kind == "modes" != record.surface_kind
-        key = source.height_km, order, source.degree, source.spherical, real_axis
+        key = source.height_km, order, source.degree, source.spherical, source.every, real_axis
         systems[key].append(partition)
-    for (_, order, _, _, real_axis), partitions in systems.items():
+    for (_, order, *_, real_axis), partitions in systems.items():
         ends = {end for x in partitions for gap in missing[x] for end in (gap.start, gap.stop)}
         for start, stop in pairwise(sorted(ends)):
             wanted = defaultdict(list)

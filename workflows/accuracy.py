@@ -137,7 +137,7 @@ def _samples(record: RunRecord) -> list[tuple[Source, int]]:
     """Sources and orders. A point at a latitude hardly excites orders above l cos(latitude)."""
     spherical = _spread([x for x in record.sources if x.spherical], SOURCES)
     samples = [(source, 0) for source in spherical]
-    for source in _spread([x for x in record.sources if not x.spherical], SOURCES):
+    for source in _spread([x for x in record.sources if not (x.spherical or x.every)], SOURCES):
         excited = 0.8 * record.spec.max_degree * np.cos(np.radians(source.latitude or 0))
         orders = range(min(record.highest_order(source), int(excited)) + 1)
         samples += [(source, order) for order in _spread(orders, ORDERS)]

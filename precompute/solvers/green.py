@@ -45,11 +45,17 @@ class Solution(NamedTuple):
         """`modes`, under their name at complex frequencies."""
         return self.modes
 
+    @property
+    def responses(self) -> Array:
+        """`modes`, under their name for the source in every degree."""
+        return self.modes
+
 
 class GreenSolver:
-    """Solves for the sources of one layer of a run."""
+    """Solves for the sources of one layer of a run. A `tolerance` replaces the run's own."""
 
-    def __init__(self, record: RunRecord, layer: Layer) -> None:
+    def __init__(self, record: RunRecord, layer: Layer, tolerance: float | None = None) -> None:
+        self.tolerance = tolerance
         self.record, self.spec, self.layer = record, record.spec, layer
         self.problem = LayerProblem(record.spec, layer)
         self._volume = record.has_volume
@@ -70,9 +76,32 @@ class GreenSolver:
             return self._on_real_axis.solve(order, frequencies, excitations, checkpoint)
         if self.spec.gravity:
             return [self._displacements(frequencies, checkpoint)] * len(excitations)
-        problem, source = self.problem, excitations[0].source
+        source = excitations[0].source
+        if source.every:
+            return [self._response(order, frequencies, x, checkpoint) for x in excitations]
         degrees = self.record.degrees(source, order)
-        nodes = np.arange(self.layer.mesh.node_count) if self._volume else problem.observed_nodes
+        loads = [
+            Load(
+                self._amplitudes(x.source, order, degrees, frequencies),
+                x.transposed,
+                self.tolerance or self.record.tolerance(source),
+            )
+            for x in excitations
+        ]
+        return self._solutions(source, order, degrees, frequencies, loads, checkpoint)
+
+    def _solutions(
+        self,
+        source: Source,
+        order: int,
+        degrees: range,
+        frequencies: range,
+        loads: list[Load],
+        checkpoint: Callable[[], None],
+    ) -> list[Solution]:
+        """Here the amplitude of each load is that of G, over (frequency, degree)."""
+        problem, volume = self.problem, self._volume and not source.every
+        nodes = np.arange(self.layer.mesh.node_count) if volume else problem.observed_nodes
         admittance = self._admittance(source, order, degrees)
         into_source = admittance[problem.source_row] / self.spec.model.radius_m
         if source.spherical:
@@ -81,34 +110,49 @@ class GreenSolver:
                 [field] for field in solve_radial(problem, frequencies, float(into_source))
             )
         else:
-            observed = problem.observed_nodes if self._volume else np.arange(len(nodes))
+            observed = problem.observed_nodes if volume else np.arange(len(nodes))
             system = self._solver.system(order, degrees, frequencies)
-            loads = [
-                np.dot(self._amplitudes(x.source, order, degrees, frequencies), into_source)
-                for x in excitations
-            ]
+            loads = [x._replace(amplitude=np.dot(x.amplitude, into_source)) for x in loads]
             fields = (
-                system.solve(
-                    index,
-                    [Load(b[i], x.transposed) for b, x in zip(loads, excitations, strict=True)],
-                    nodes,
-                )
+                system.solve(index, [x._replace(amplitude=x.amplitude[i]) for x in loads], nodes)
                 for i, index in enumerate(frequencies)
             )
 
         sizes = (2, len(frequencies), len(degrees))
-        surface = np.empty((len(excitations), len(observed), *sizes))
-        profiles = self._reused(len(excitations), len(nodes) if self._volume else 0, *sizes)
+        surface = np.empty((len(loads), len(observed), *sizes))
+        profiles = self._reused(len(loads), len(nodes) if volume else 0, *sizes)
         for i, solved in enumerate(fields):
             checkpoint()
             for k, field in enumerate(solved):
                 surface[k, :, :, i] = field[observed, :, : len(degrees)]
-                if self._volume:
+                if volume:
                     round_profiles(field, profiles[k], i)
         modes = surface[:, :, 0] + 1j * surface[:, :, 1]
         for row, node in enumerate(problem.observed_nodes):
             modes[:, row] = np.dot(modes[:, row], admittance[row] / self.layer.scale[node])
         return [Solution(*pair) for pair in zip(modes, profiles, strict=True)]
+
+    def _response(
+        self, order: int, frequencies: range, excitation: Excitation, checkpoint: Callable[[], None]
+    ) -> Solution:
+        """R over (height, source degree, offset, frequency), from combs of source degrees.
+
+        The teeth of a comb are further apart than the band is wide, so each has its own stretch
+        of the solution. Where the parities do not mix, a comb has teeth in both.
+        """
+        record, source, offsets = self.record, excitation.source, self.record.offsets
+        stored = record.degrees(source, order)
+        degrees = range(stored.start, stored.stop + min(offsets[-1], record.guard_degrees))
+        place = np.arange(len(stored))
+        comb = place // offsets.step % len(offsets)
+        teeth = np.zeros((comb.max() + 1, len(frequencies), len(degrees)))
+        teeth[comb, :, place] = 1
+        loads = [Load(x, excitation.transposed, record.tolerance(source)) for x in teeth]
+        solved = self._solutions(source, order, degrees, frequencies, loads, checkpoint)
+        receiver = place[:, None] + offsets
+        inside = (receiver >= 0) & (receiver < len(stored))
+        band = np.array([x.modes for x in solved])[comb[:, None], :, :, receiver * inside]
+        return Solution((band * inside[:, :, None, None]).transpose(2, 0, 1, 3), np.empty(0))
 
     def _displacements(self, frequencies: range, checkpoint: Callable[[], None]) -> Solution:
         """The solution of a run with gravity, which has its spherical part only."""

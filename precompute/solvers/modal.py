@@ -17,7 +17,6 @@ from .problem import LayerProblem, Load
 from .radial import boundary_lanes, diagonal_part, fill_groups, spherical_factors
 from .terms import Term, angular_matrices, aspherical_terms, frequency_factors
 
-TOLERANCE = 1e-10
 RESTART = 60
 MAX_ITERATIONS = 600
 
@@ -56,7 +55,7 @@ class ModalSystem:
         for columns, system in self._classes:
             for load, result in zip(loads, results, strict=True):
                 if (amplitude := load.amplitude[columns]).any():
-                    field = system.solve(frequency, amplitude, load.transposed)
+                    field = system.solve(frequency, amplitude, load.transposed, load.tolerance)
                     result[:, :, columns] = field if len(nodes) == len(field) else field[nodes]
         return results
 
@@ -72,7 +71,7 @@ class _Class:
         self.reach = max((term.reach for term in terms), default=0)
         self.factorised_at = -1
 
-    def solve(self, frequency: int, amplitude: Array, transposed: bool) -> Array:
+    def solve(self, frequency: int, amplitude: Array, transposed: bool, tolerance: float) -> Array:
         """The scaled solution over (node, real or imaginary, degree), valid until the next call."""
         if self.factorised_at < 0:
             self._set_up()
@@ -96,12 +95,12 @@ class _Class:
             self.first[i],
             node,
             self.load,
-            TOLERANCE,
+            tolerance,
             MAX_ITERATIONS,
             self.field,
             self.krylov,
         )
-        if not residual <= TOLERANCE:
+        if not residual <= tolerance:
             raise ConvergenceError(
                 f"The modal solve at ω/2π = {self.problem.frequency_mhz(frequency):.6g} mHz, "
                 f"m = {self.order} did not converge: the residual is {residual:.1e} after "

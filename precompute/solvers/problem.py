@@ -21,11 +21,13 @@ NEGLIGIBLE_DECAY = 18.0
 class Load(NamedTuple):
     """A right-hand side: `amplitude` over degree, on the node at the layer's height.
 
-    The transposed system of order m is the one of order −m with the flow reversed.
+    The transposed system of order m is the one of order −m with the flow reversed. An iterative
+    solver stops at the relative residual `tolerance`.
     """
 
     amplitude: Array
     transposed: bool = False
+    tolerance: float = 1e-10
 
 
 class OrderSystem(Protocol):

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import legendre as series
 
+from ...base.elements import RadialMesh, gauss_rule
 from ...base.legendre import gauss_colatitudes
 from ...base.units import Array, latitude_of
 from ...physics.background import Background
@@ -15,6 +16,8 @@ TOLERANCE = 1e-6
 """The relative rms error at which a Legendre series, or a sum of products, is cut."""
 ROUGHNESS_LIMIT = 1e-3
 """The largest error at `MAX_REACH` for which a background still counts as smooth."""
+CONTRAST_LIMIT = 0.1
+"""Beyond this spread of ln c over a sphere, the iteration of `modal` stalls."""
 Coefficient = Callable[[Array, Array], Array]
 
 
@@ -90,3 +93,9 @@ def separate(coefficient: Coefficient, radius: Array, refinement: float = 1.0) -
             radial.append(aspherical @ shape)
             angular.append(np.append(0, shape) * norms[: reach + 1])
     return Separated([f.reshape(radius.shape) for f in radial], angular, float(tail[reach]))
+
+
+def roughness(background: Background, mesh: RadialMesh) -> float:
+    """The largest relative error that `separate` leaves in any coefficient."""
+    radius, _ = gauss_rule(mesh.vertices, 8)
+    return max((separate(f, radius).error for f in coefficients(background).values()), default=0)

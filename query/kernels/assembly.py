@@ -6,7 +6,7 @@ with the spherical part standing in for the orders that were not solved.
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -18,15 +18,16 @@ from ...catalogue.record import Source
 from ...catalogue.stored_run import MissingSourceError
 from ..times.measurement import Measurement
 from ..waves.averages import Average
-from ..waves.stored_sources import emitters, source_gain
 from .born import QUANTITIES, born_terms
 from .causal_form import check_form, warn_if_mass_is_lost
 from .degree_matrices import SphericalSums
 from .in_3d import spatial_kernel
-from .order_by_order import OrderSums
+from .order_by_order import OrderSums, Wanted
+from .orders_in_3d import spatial_sum
 from .over_longitude import zonal_kernel, zonal_orders
 from .point_terms import sheet_orders, sheet_total
 from .quadrature import weighted_perturbation
+from .wavefields import StoredWavefields, Wavefields
 
 CENTRE = 1e-7
 """r = 0 is evaluated here instead, where the angular derivatives over r have their limit."""
@@ -37,20 +38,23 @@ class Kernels:
     """The kernels of one measurement on a pair, or on an average of pairs.
 
     `mass_conserving` chooses the form of the flow kernels; see `born_terms`. None is the run's own.
+    With flow, `wavefields` supplies the fields of the two points, by default from the run's files.
     """
 
     measurement: Measurement
     average: Average
     mass_conserving: bool | None = None
+    wavefields: Wavefields | None = None
 
     def __post_init__(self) -> None:
         run = self.measurement.run
         points = [point for pair in self.average.pairs for point in pair]
         if not run.record.spherical:
-            emitters(run, points)
+            self._waves.ends(points)
         elif absent := [Source(x.height_km) for x in points if not run.record.layer(x.height_km)]:
             raise MissingSourceError(run, absent)
-        run.require_profiles()
+        if run.record.spherical or run.record.max_order < run.spec.max_degree:
+            run.require_profiles()
 
     @property
     def heights_km(self) -> set[float]:
@@ -75,12 +79,10 @@ class Kernels:
         radius = np.maximum(radius, CENTRE)
         kernel = np.zeros((len(radius), len(latitude)))
         for group, weight in self._groups:
-            for sums, share in self._order_sums(quantity, group, weight):
-                for part in sums.zonal_orders(radius, latitude):
-                    kernel += share * part
-            if (lowest := self._first_unsolved(group)) is not None:
-                spherical = self._spherical_sums(quantity, group, weight)
-                kernel += zonal_kernel(spherical, group, radius, latitude, lowest)
+            for sums, share in self._order_sums(group, weight):
+                job = partial(sums.zonal, Wanted(quantity, radius, latitude))
+                kernel += share * self._waves.perform(job)
+            kernel += self._unsolved(quantity, group, weight, radius, latitude)
         return kernel
 
     def spatial(self, quantity: str, radius: Array, latitude: Array, longitude: Array) -> Array:
@@ -97,8 +99,9 @@ class Kernels:
             )
         kernel = np.zeros((len(radius), len(latitude)), np.float32)
         for group, weight in self._groups:
-            for sums, share in self._order_sums(quantity, group, weight):
-                kernel += share * sums.spatial(radius, latitude, longitude)
+            for sums, share in self._order_sums(group, weight):
+                job = partial(spatial_sum, sums, Wanted(quantity, radius, latitude), longitude)
+                kernel += share * self._waves.perform(job)
             if record.spherical:
                 spherical = self._spherical_sums(quantity, group, weight)
                 for pair, share in zip(group.pairs, group.weights, strict=True):
@@ -108,19 +111,22 @@ class Kernels:
     def predict(self, perturbation: Mapping[str, Field]) -> float:
         """δτ = Σ ∬ K δq r² sin θ dr dθ in seconds."""
         total = float(sum(self._sheets(perturbation, sheet_total)))
-        for quantity, radius, latitude, weighted in self._integrands(perturbation):
-            total += float((self.zonal(quantity, radius, latitude) * weighted).sum())
-        return total
+        integrands = list(self._integrands(perturbation))
+        for quantity, radius, latitude, weighted in integrands:
+            for group, weight in self._groups:
+                total += np.sum(
+                    self._unsolved(quantity, group, weight, radius, latitude) * weighted
+                )
+        return float(total + self._solved_orders(integrands).sum())
 
     def predict_by_order(self, perturbation: Mapping[str, Field]) -> Array:
         """`predict` with the orders up to |m| = 0, 1, …, `max_degree`."""
         shares = np.zeros(self.measurement.run.spec.max_degree + 1)
         shares += sum(self._sheets(perturbation, sheet_orders))
-        for quantity, radius, latitude, weighted in self._integrands(perturbation):
+        integrands = list(self._integrands(perturbation))
+        shares += self._solved_orders(integrands)
+        for quantity, radius, latitude, weighted in integrands:
             for group, weight in self._groups:
-                for sums, share in self._order_sums(quantity, group, weight):
-                    for m, part in enumerate(sums.zonal_orders(radius, latitude)):
-                        shares[m] += share * (part * weighted).sum()
                 if (lowest := self._first_unsolved(group)) is not None:
                     spherical = self._spherical_sums(quantity, group, weight)
                     rest = zonal_orders(spherical, group, radius, latitude, weighted)
@@ -154,14 +160,33 @@ class Kernels:
         heights = (a.height_km, b.height_km)
         return SphericalSums.of(run, heights, terms, weight, self.measurement.filtered)
 
-    def _order_sums(
-        self, quantity: str, group: Average, weight: Array
-    ) -> Iterator[tuple[OrderSums, float]]:
-        run = self.measurement.run
-        if not run.record.spherical:
-            gained = weight * source_gain(run, self.measurement.filtered) ** 2
-            terms = born_terms(run.spec, quantity, mass_conserving=self.conserving)
-            yield OrderSums(run, group.pairs[0], terms, gained), group.weights[0]
+    @cached_property
+    def _waves(self) -> Wavefields:
+        return self.wavefields or StoredWavefields(self.measurement.run)
+
+    def _unsolved(
+        self, quantity: str, group: Average, weight: Array, radius: Array, latitude: Array
+    ) -> Array | float:
+        """The 2D kernel of the orders that the spherical part supplies."""
+        if (lowest := self._first_unsolved(group)) is None:
+            return 0.0
+        require_memory(80 * len(radius) * len(latitude), "This kernel", "Use a coarser grid.")
+        spherical = self._spherical_sums(quantity, group, weight)
+        return zonal_kernel(spherical, group, radius, latitude, lowest)
+
+    def _order_sums(self, group: Average, weight: Array) -> Iterator[tuple[OrderSums, float]]:
+        if not self.measurement.run.record.spherical:
+            gained, pair = weight * self._waves.gain(self.measurement.filtered) ** 2, group.pairs[0]
+            yield OrderSums(pair, self._waves.ends(pair), gained, self.conserving), group.weights[0]
+
+    def _solved_orders(self, integrands: list[tuple[str, Array, Array, Array]]) -> Array:
+        """What each solved |m| adds to δτ. One pass over the orders serves all quantities."""
+        shares = np.zeros(self.measurement.run.spec.max_degree + 1)
+        wanted = [Wanted(*x) for x in integrands]
+        for group, weight in self._groups if wanted else ():
+            for sums, share in self._order_sums(group, weight):
+                shares += share * self._waves.perform(partial(sums.by_order, wanted))
+        return shares
 
     def _integrands(
         self, perturbation: Mapping[str, Field]
@@ -172,6 +197,8 @@ class Kernels:
             (quantity, *weighted_perturbation(run, self.heights_km, quantity, field))
             for quantity, field in perturbation.items()
         ]
+        for quantity in perturbation:
+            check_form(run, quantity, self.conserving)
         warn_if_mass_is_lost(run, found)
         return (x for x in found if len(x[1]))
 
@@ -184,7 +211,9 @@ class Kernels:
             change = perturbation[quantity]
             for group, weight in self._groups:
                 for pair, share in zip(group.pairs, group.weights, strict=True):
-                    yield share * integral(run, pair, weight, filtered, quantity, change)
+                    yield share * integral(
+                        run, pair, weight, filtered, quantity, change, self._waves
+                    )
 
 
 def _checked(perturbation: Mapping[str, Field]) -> Mapping[str, Field]:

@@ -10,7 +10,9 @@ where D_b = Σ F_l Z_l is b as the filter blurs it, and C_a the covariance with 
 For a, the points swap and the weight is conjugated.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -21,9 +23,9 @@ from ...physics.fields import evaluate
 from ...physics.geometry import Point
 from ..waves.averages import Pair
 from ..waves.covariance import covariances, excitation_factor
-from ..waves.profiles import Profiles
-from ..waves.stored_sources import emitters, source_gain, spherical_waves
+from ..waves.stored_sources import Emitter, spherical_waves
 from .quadrature import FINE_LATITUDES, weighted_in_latitude
+from .wavefields import StoredWavefields, Wavefields
 
 
 def sheet_matrix(
@@ -38,58 +40,93 @@ def sheet_matrix(
 
 
 def sheet_orders(
-    run: StoredRun, pair: Pair, weight: Array, filtered: Array, quantity: str, change: Field
+    run: StoredRun,
+    pair: Pair,
+    weight: Array,
+    filtered: Array,
+    quantity: str,
+    change: Field,
+    waves: Wavefields | None = None,
 ) -> Array:
     """δτ from both sheets, over the orders |m| from 0 to `max_degree`."""
     spec, shares = run.spec, np.zeros(run.spec.max_degree + 1)
-    highest = spec.max_degree + run.record.guard_degrees
+    highest, waves = spec.max_degree + run.record.guard_degrees, waves or StoredWavefields(run)
     for other, own, w in ((*pair, weight), (*pair[::-1], weight.conj())):
         radius = spec.model.radius_at([own.height_km])
         latitude, weighted = weighted_in_latitude(quantity, change, radius, highest)
-        theta, values = colatitude(latitude), weighted[0] / (2 * np.pi)
-        if values.any():
-            for m, field in enumerate(_summed_covariances(run, other, own, w, filtered, latitude)):
-                basis = legendre(m, spec.max_degree, np.append(theta, colatitude(own.lat)))
-                shares[m] += basis[:, -1] @ (basis[:, :-1] * field) @ values
+        if not weighted.any():
+            continue
+        sheet, solved = _Sheet(own, other, latitude, weighted[0] / (2 * np.pi)), -1
+        if not run.record.spherical:
+            (end,) = waves.ends([other])
+            solved = waves.highest_order(end.source)
+            factor = -w * excitation_factor(spec) * waves.gain(filtered)
+            shares += waves.perform(partial(sheet.with_flow, end, factor[:, None] * filtered))
+        f = sheet_matrix(run, (other.height_km, own.height_km), w, filtered)
+        for m in range(solved + 1, spec.max_degree + 1):
+            shares[m] += sheet.spherical(m, f)
     return shares
 
 
 def sheet_total(
-    run: StoredRun, pair: Pair, weight: Array, filtered: Array, quantity: str, change: Field
+    run: StoredRun,
+    pair: Pair,
+    weight: Array,
+    filtered: Array,
+    quantity: str,
+    change: Field,
+    waves: Wavefields | None = None,
 ) -> float:
     """The sum of `sheet_orders`, without that sum where δq does not depend on latitude."""
     radii = run.spec.model.radius_at([point.height_km for point in pair])
     values = evaluate(quantity, change, radii, FINE_LATITUDES)
     if np.ptp(values, axis=1).any():
-        return float(sheet_orders(run, pair, weight, filtered, quantity, change).sum())
+        return float(sheet_orders(run, pair, weight, filtered, quantity, change, waves).sum())
     return -float(values[:, 0].sum() * (weight @ covariances(run, [pair], filtered)[0]).real)
 
 
-def _summed_covariances(
-    run: StoredRun, other: Point, own: Point, weight: Array, filtered: Array, latitude: Array
-) -> Iterator[Array]:
-    """For each |m|, −2π Re Σ_ω weight F_l C^±m at the longitude of `own`, over (l, latitude)."""
-    spec, record, theta = run.spec, run.record, colatitude(latitude)
-    apart, solved = np.radians(own.lon - other.lon), -1
-    if not record.spherical:
-        ((source, mirrored),) = emitters(run, [other])
-        solved, radius = record.highest_order(source), spec.model.radius_at([own.height_km])
-        factor = -weight * excitation_factor(spec) * source_gain(run, filtered)
-        for m in range(solved + 1):
-            degrees = record.degrees(source, m)
-            total = np.zeros((len(weight), len(degrees)), complex)
+@dataclass(frozen=True, eq=False)
+class _Sheet:
+    """The sheet at the height of `own`. `values` is δq times the weights of `latitude`, over 2π."""
+
+    own: Point
+    other: Point
+    latitude: Array
+    values: Array
+
+    def spherical(self, m: int, f: Array) -> float:
+        """The part of one |m|, from `sheet_matrix`."""
+        basis = legendre(m, len(f) - 1, colatitude(np.append(self.latitude, self.other.lat)))
+        turn = np.cos(m * np.radians(self.own.lon - self.other.lon)) * (2 if m else 1)
+        return turn * self._integral(m, (f[m:, m:] * basis[:, -1]) @ basis[:, :-1])
+
+    def with_flow(
+        self, end: Emitter, weights: Array, waves: Wavefields, add_up: Callable[..., None]
+    ) -> Array:
+        """The parts of the solved orders; a job. `weights` is over (frequency, degree of `own`)."""
+        spec, theta = waves.record.spec, colatitude(self.latitude)
+        radius, apart = spec.model.radius_at([self.own.height_km]), self.own.lon - self.other.lon
+        # The conjugate of the reversed wave goes with the conjugate weights.
+        moved = spec.rule.to_nodes(weights.T), -spec.rule.to_nodes(weights.T.conj())
+
+        def task(m: int) -> tuple[int, float]:
+            degrees = waves.record.degrees(end.source, m)
+            f = np.zeros((spec.max_degree + 1 - m, len(degrees)))
             for order in {m, -m}:
-                direct, reverse = (
-                    spec.rule.to_grid(
-                        x.complex_at(radius, degrees=len(degrees))[0].T.astype(complex) * x.unit
-                    ).T
-                    for x in Profiles.both_ways(run, source, order)
-                )
-                total += (direct - reverse.conj()) * np.exp(1j * order * apart)
-            f = filtered[:, m:].T @ (factor[:, None] * total).real
-            basis = legendre(m, degrees[-1], np.pi - theta if mirrored else theta)
-            yield f @ basis / spec.background.impedance(radius, latitude)
-    f = sheet_matrix(run, (other.height_km, own.height_km), weight, filtered)
-    for m in range(solved + 1, spec.max_degree + 1):
-        basis = legendre(m, spec.max_degree, np.append(theta, colatitude(other.lat)))
-        yield (f[m:, m:] * basis[:, -1]) @ basis[:, :-1] * np.cos(m * apart) * (2 if m else 1)
+                (fields,) = waves.order([end.source], order)
+                for sign, w, x in zip((1, -1), moved, fields, strict=True):
+                    turn = np.exp(1j * sign * order * np.radians(apart)) * x.unit
+                    f += (turn * w[m:] @ x.complex_at(radius, degrees=len(degrees))[0]).real
+            basis = legendre(m, degrees[-1], np.pi - theta if end.mirrored else theta)
+            return m, self._integral(
+                m, f @ basis / spec.background.impedance(radius, self.latitude)
+            )
+
+        total = np.zeros(spec.max_degree + 1)
+        add_up(total, [partial(task, m) for m in range(waves.highest_order(end.source) + 1)])
+        return total
+
+    def _integral(self, m: int, field: Array) -> float:
+        """`field` is −2π Re Σ_ω weight F_l C^±m at the longitude of `own`, over (l, latitude)."""
+        basis = legendre(m, m + len(field) - 1, colatitude(np.append(self.latitude, self.own.lat)))
+        return float(basis[:, -1] @ (basis[:, :-1] * field) @ self.values)

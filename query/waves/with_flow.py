@@ -31,7 +31,9 @@ def solved_orders(run: StoredRun, pairs: Sequence[Pair], filtered: Array) -> Arr
         row = record.layer_of(source).row_of(height)
         highest = 0 if np.all(np.abs(latitudes) == 90) else record.highest_order(source)
         total = np.zeros((2, len(filtered), len(members)), dtype=complex)
+        misfit = _source_misfit(run, source.height_km, row)
         for m in range(highest + 1):
+            restored = misfit[:, m:] * legendre(m, max_degree, colatitude(source.latitude or 0)).T
             pattern = legendre(m, max_degree, colatitude(latitudes)) / (2 * np.pi)
             at_receivers = {}
             for side, flow in enumerate((1, -1)):
@@ -39,9 +41,22 @@ def solved_orders(run: StoredRun, pairs: Sequence[Pair], filtered: Array) -> Arr
                     key = record.partition(record.surface_kind, source, flow, order)
                     if key not in at_receivers:
                         modes = run.surface(source, flow, order)[row, :, : len(pattern)]
-                        modes = run.spec.rule.to_grid(modes.T).T
+                        modes = run.spec.rule.to_grid(modes.T).T + restored
                         at_receivers[key] = (both_ends[:, m:] * modes) @ pattern
                     total[side] += at_receivers[key] * np.exp(1j * order * np.radians(longitudes))
         # Reciprocity: G(b, a; u) = G(a, b; −u).
         result[:, members] = np.where(reverse, total[::-1], total).swapaxes(1, 2)
     return result
+
+
+def _source_misfit(run: StoredRun, height_km: float, row: int) -> Array:
+    """What the spherical part lacks, over (frequency, degree), if its source has a fitted filter.
+
+    Adding it leaves the error of the fit on the small scattered wave alone.
+    """
+    spec = run.spec
+    if not (spec.early and spec.early.lead_s):
+        return np.zeros((1, spec.max_degree + 1))
+    still = run.surface(Source(height_km))[row].T
+    fitted = spec.early.to_grid(still * spec.source_at_nodes(slice(None)).T)
+    return spec.source_filter() * spec.early.to_grid(still).T - fitted.T

@@ -1,0 +1,66 @@
+"""How far in degree the background scatters a wave within the longest lag.
+
+That is the width of the band that the response to every latitude needs. It is measured by solving
+for a few single harmonics, and comparing in time what arrives in each other degree with what stays.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..base.units import Array
+from ..catalogue.record import RunRecord, Source
+from ..physics.filters import RollOffFilter
+from .solvers.green import Excitation, GreenSolver
+from .solvers.separation import CONTRAST_LIMIT, ROUGHNESS_LIMIT, roughness
+
+SMALLEST_LEAK = 2e-5
+"""A share of the wave that is worth 1e-3 s at 3 mHz."""
+RELATIVE_LEAK = 2e-4
+"""Against the change that the background makes, a leak this small is left out too."""
+
+
+def measured_reach(record: RunRecord) -> int:
+    """The largest |l − l′| that matters; `max_degree` or more if all do."""
+    spec, layer = record.spec, record.layers[0]
+    top, step = spec.max_degree, 2 if spec.background.mirror_symmetric else 1
+    everything = top + -top % step
+    if record.method == "fem2d" and (
+        spec.background.contrast > CONTRAST_LIMIT
+        or roughness(spec.background, layer.mesh) > ROUGHNESS_LIMIT
+    ):
+        return everything
+    config = spec.config.model_copy(update={"store": "surface"})
+    trial, width = replace(record, spec=replace(spec, config=config), method="modal"), 24
+    while True:
+        leaks = _leaks(GreenSolver(replace(trial, guard_degrees=width), layer))
+        reach = int(np.flatnonzero(leaks > spec.config.solver.refinement**-4).max(initial=0))
+        if 2 * reach >= top:
+            return everything
+        if reach <= 2 * width // 3:
+            return reach + -reach % step
+        width *= 2
+
+
+def _leaks(solver: GreenSolver) -> Array:
+    """Over |l − l′|, the largest leak of the sampled harmonics, in units of what is allowed."""
+    record, spec, height = solver.record, solver.spec, solver.layer.height_km
+    nodes, row = range(len(spec.rule.nodes)), solver.problem.source_row
+    band = RollOffFilter(1, *spec.frequency_mhz[[0, -1]])(np.zeros(1), spec.frequency_mhz)
+    time = (spec.config.grid.max_lag_s or 0) * np.linspace(0.1, 0.7, 60)
+    in_time = spec.rule.to_nodes(
+        np.exp(-1j * np.outer(time, spec.omega)) * band * spec.source_power
+    )
+    (still,) = solver.solve(0, nodes, [Excitation(Source(height))])
+    leaks = np.zeros(record.guard_degrees + 1)
+    for degree in {int(share * spec.max_degree) for share in (0.2, 0.45, 0.8)}:
+        source, unchanged = Source(height, degree=degree), still.modes[row, :, degree]
+        for order in {int(share * degree) for share in (0, 0.45, 0.8)}:
+            degrees = record.degrees(source, order)
+            (solved,) = solver.solve(order, nodes, [Excitation(source)])
+            solved.modes[row, :, degrees.index(degree)] -= unchanged
+            change = np.linalg.norm(in_time @ solved.modes[row], axis=0)
+            allowed = SMALLEST_LEAK * np.linalg.norm(in_time @ unchanged)
+            allowed = max(allowed, RELATIVE_LEAK * np.linalg.norm(change))
+            np.maximum.at(leaks, np.abs(np.array(degrees) - degree), change / allowed)
+    return leaks
