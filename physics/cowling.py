@@ -12,7 +12,7 @@ first-order system from its bottom to its top, so there are no modes but the sta
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -79,9 +79,17 @@ class CowlingAssembly:
         return levels, (psi @ turn).mT @ (weight[..., None] * lifted), at_points @ normal @ turn
 
 
+@cache
 def gauss_points(count: int) -> Array:
     """The Gauss points of [0, 1]."""
     return np.asarray((legendre.leggauss(count)[0] + 1) / 2)
+
+
+def gauss_interpolation(count: int, points: Array) -> Array:
+    """The Lagrange polynomials of `gauss_points` at other points, over (point, polynomial)."""
+    nodes, others = gauss_points(count), ~np.eye(count, dtype=bool)
+    gaps = np.where(others, nodes[:, None] - nodes, 1)
+    return np.asarray(np.prod((points[:, None, None] - nodes) / gaps, axis=2, where=others))
 
 
 def top_flux(

@@ -29,7 +29,8 @@ from ...catalogue.early_times import REAL_GRID
 from ...catalogue.spec import RunSpec
 from ...physics.background import Background
 from ..waves.covariance import excitation_factor
-from ..waves.profiles import Derivative
+from ..waves.profiles import HESSIAN, Blend, Derivative, Wave
+from .vector_terms import vector_products
 
 QUANTITIES = {
     "sound_speed": "δc/c",
@@ -47,13 +48,19 @@ Local = Callable[[Array, Array], Array]
 
 @dataclass(frozen=True, eq=False)
 class Term:
-    """One product. `local` includes the factor −R³."""
+    """One product. `local` includes the factor −R³. `blends` are for waves with gravity."""
 
     local: Local
     left: Derivative
     right: Derivative
     alpha: Array
     beta: Array
+    blends: tuple[Blend, Blend] | None = None
+
+    @property
+    def waves(self) -> tuple[Wave, Wave]:
+        """What is taken of the left and of the right profile at a radius."""
+        return self.blends or (radial_part(self.left), radial_part(self.right))
 
 
 def born_terms(
@@ -73,6 +80,8 @@ def born_terms(
     H[A] also holds a sheet at the height of the point itself; see `point_terms`.
     """
     require_choice("quantity", quantity, QUANTITIES)
+    if spec.gravity:
+        return _with_gravity(spec, quantity, mass_conserving)
     if spec.early and quantity == "excitation":
         raise NotStoredError(
             f"The excitation kernel needs all times, and run {spec.config.name!r} holds the early "
@@ -166,6 +175,21 @@ def born_terms(
     return _merged(terms)
 
 
+def _with_gravity(spec: RunSpec, quantity: str, both_halves: bool) -> list[Term]:
+    """δC = Π ω [δG(b, a) − δG(a, b)*]/4i, with the δG of `vector_terms`.
+
+    Without `both_halves`, a flow has twice its first half, of which only the part that is odd in
+    a and b has a meaning.
+    """
+    flow = QUANTITIES[quantity] == "m/s"
+    alpha = excitation_factor(spec) * ((1j if both_halves else 2j) * spec.omega if flow else 1)
+    terms = [
+        Term(x.local, x.left, x.right, alpha, 0 * alpha, x.waves)
+        for x in vector_products(spec.model, quantity)
+    ]
+    return terms + _reversed(terms) * (flow and both_halves)
+
+
 def radial_part(derivative: Derivative) -> Derivative:
     """What a derivative does to a radial profile."""
     return derivative if derivative in ("r", "r_of_psi") else "none"
@@ -173,12 +197,15 @@ def radial_part(derivative: Derivative) -> Derivative:
 
 def angular_part(derivative: Derivative) -> Derivative:
     """What a derivative does to a function of latitude."""
-    return derivative if derivative in ("theta", "phi") else "none"
+    return derivative if derivative in ("theta", "phi", *HESSIAN) else "none"
 
 
 def _reversed(terms: list[Term]) -> list[Term]:
     """Each derivative moved to the other wave, as integration by parts does."""
-    return [Term(t.local, t.right, t.left, -t.alpha, -t.beta) for t in terms]
+    return [
+        Term(t.local, t.right, t.left, -t.alpha, -t.beta, t.blends and t.blends[::-1])
+        for t in terms
+    ]
 
 
 def _product(*factors: Local) -> Local:

@@ -1,4 +1,4 @@
-"""What an early-time run says about its kernels, which have the causal form only; see `born`."""
+"""What runs say about their kernels if they have the causal form only; see `born`."""
 
 from collections.abc import Sequence
 
@@ -10,17 +10,30 @@ from ...base.units import Array, colatitude
 from ...catalogue.early_times import REAL_GRID
 from ...catalogue.stored_run import StoredRun
 from .born import QUANTITIES
+from .vector_terms import require_vector_quantity
 
 WITH_EXCITATION = ("density", "damping")
 LEAK_LIMIT = 0.02
 """The share of a flow's mass flux that may go astray."""
 
 
+def is_causal(run: StoredRun) -> bool:
+    """Whether the kernels of a run are the change of G alone."""
+    return bool(run.spec.early) or run.spec.gravity
+
+
 def check_form(run: StoredRun, quantity: str, mass_conserving: bool) -> None:
     """Refuse a form of kernel that the run lacks, and warn of one that has another meaning."""
-    if not run.spec.early:
+    if not is_causal(run):
         return
     name = run.record.name
+    if run.spec.gravity:
+        require_vector_quantity(quantity)
+    if QUANTITIES[quantity] == "m/s" and not mass_conserving and run.spec.gravity:
+        raise NotStoredError(
+            f"Run {name!r} has gravity, so its flow kernels have the mass-conserving form only. "
+            "Leave out mass_conserving=False, or use a run without model.gravity."
+        )
     if QUANTITIES[quantity] == "m/s" and not mass_conserving:
         raise NotStoredError(
             f"Run {name!r} holds early times, which give the mass-conserving form of the flow "
@@ -48,7 +61,7 @@ def warn_if_mass_is_lost(
 ) -> None:
     """Warn unless ∫ ρu·∇f dV vanishes for smooth f. Each integrand is δq times its weights."""
     parts = [x for x in integrands if x[0] in ("u_r", "u_theta") and len(x[1])]
-    if not (run.spec.early and parts):
+    if not (is_causal(run) and parts):
         return
     low, high = min(x[1][0] for x in parts), max(x[1][-1] for x in parts) + 1e-9
     orders, fluxes = np.eye(9), []
@@ -64,7 +77,7 @@ def warn_if_mass_is_lost(
     if (lost := np.abs(sum(fluxes)).max()) > LEAK_LIMIT * np.abs(fluxes).max():
         warn(
             f"This flow does not conserve mass: {lost / np.abs(fluxes).max():.0%} of its flux is "
-            f"unbalanced. Run {run.record.name!r} holds early times, so it predicts with the "
-            "mass-conserving kernels, which then differ from the paper's. Give u_r and u_theta "
+            f"unbalanced. Run {run.record.name!r} has the mass-conserving kernels only, "
+            "which then differ from the paper's. Give u_r and u_theta "
             "together, with ∇·(ρu) = 0."
         )

@@ -21,9 +21,10 @@ import numpy as np
 from ...base.threads import for_each
 from ...base.units import Array
 from ...catalogue.stored_run import StoredRun
-from ..waves.profiles import RADII_AT_ONCE, Derivative, FrequencySum, Profiles, radial_batches
+from ...physics.observables import Channel
+from ..waves.profiles import RADII_AT_ONCE, Derivative, FrequencySum, Profiles, Wave, radial_batches
 from ..waves.sampling import Sampling
-from .born import Local, Term, angular_part, radial_part
+from .born import Local, Term, angular_part
 
 Sides = tuple[Derivative, Derivative]
 """What acts on the wave of point a, and on that of point b."""
@@ -33,17 +34,20 @@ class Summand(NamedTuple):
     """local(r) × a sum over frequency. With `swapped`, that sum has point b on its left."""
 
     local: Local
-    radial: Sides
+    radial: tuple[Wave, Wave]
     total: FrequencySum
     swapped: bool
+
+    def __neg__(self) -> "Summand":
+        return self._replace(total=-self.total)
 
 
 @dataclass(frozen=True, eq=False)
 class Product:
-    """One matrix f, as its summands, and the angular derivatives whose products it multiplies."""
+    """One matrix f, as its summands, and the angular products that it multiplies, with signs."""
 
     summands: tuple[Summand, ...]
-    angular: tuple[Sides, ...]
+    angular: tuple[tuple[Sides, int], ...]
 
     def scales(self, radius: Array) -> tuple[Array, Array]:
         """The unit of f over radius, and each summand's factor in it over (summand, radius)."""
@@ -55,11 +59,12 @@ class Product:
 
 def products_of(terms: list[Term], weight: Array, sampling: Sampling) -> list[Product]:
     """Both directions of every term, with as few sums over frequency as their forms allow."""
-    sums: dict[tuple[Sides, Local, Sides], dict[bool, FrequencySum]] = defaultdict(dict)
+    sums: dict[tuple[Sides, Local, tuple[Wave, Wave]], dict[bool, FrequencySum]] = defaultdict(dict)
     for term in terms:
+        angular = angular_part(term.left), angular_part(term.right)
         for swapped, w in ((True, weight), (False, weight.conj())):
-            a, b = (term.right, term.left) if swapped else (term.left, term.right)
-            key = (angular_part(a), angular_part(b)), term.local, (radial_part(a), radial_part(b))
+            way = -1 if swapped else 1
+            key = angular[::way], term.local, term.waves[::way]
             sums[key][swapped] = FrequencySum.of(*sampling.weights(w * [term.alpha, term.beta]))
     by_angular: dict[Sides, list[Summand]] = defaultdict(list)
     for (angular, local, radial), directions in sums.items():
@@ -68,22 +73,25 @@ def products_of(terms: list[Term], weight: Array, sampling: Sampling) -> list[Pr
         by_angular[angular] += [Summand(local, radial, y, x) for x, y in directions.items()]
     products: list[Product] = []
     for angular, summands in by_angular.items():
-        if products and products[-1].summands == tuple(summands):
-            products[-1] = replace(products[-1], angular=(*products[-1].angular, angular))
-        else:
-            products.append(Product(tuple(summands), (angular,)))
+        signs = {1: tuple(summands), -1: tuple(-x for x in summands)}
+        same = [(i, x) for i, old in enumerate(products) for x in signs if old.summands == signs[x]]
+        for i, sign in same:
+            products[i] = replace(products[i], angular=(*products[i].angular, (angular, sign)))
+        if not same:
+            products.append(Product(signs[1], ((angular, 1),)))
     return products
 
 
 @dataclass(frozen=True, eq=False)
 class SphericalSums:
-    """The matrices f of one measurement, for points at two heights."""
+    """The matrices f of one measurement, for points at two heights and in one channel each."""
 
     max_degree: int
     profiles: tuple[Profiles, Profiles]
     products: list[Product]
     filtered: Array
     unit: float
+    channels: tuple[Channel, Channel]
 
     @classmethod
     def of(
@@ -93,18 +101,18 @@ class SphericalSums:
         terms: list[Term],
         weight: Array,
         filtered: Array,
+        channels: tuple[Channel, Channel] = (Channel(), Channel()),
     ) -> "SphericalSums":
         """`weight` is over frequency, and `filtered` over (frequency, degree)."""
         sampling = Sampling.of(run, filtered)
         filtered, products = sampling.filtered, products_of(terms, weight, sampling)
-        loaded = {h: sampling.profiles(run.spherical_source(h)) for h in set(heights_km)}
-        first, second = (loaded[height] for height in heights_km)
+        first, second = sampling.both_points(heights_km, channels)
         peak = float(np.abs(filtered).max())
         # What is cut here would only become denormal numbers, which are slow.
         shape = np.where(np.abs(filtered) > 1e-7 * peak, filtered / peak, 0).astype(np.float32)
         shape = np.ascontiguousarray(shape[:, : np.flatnonzero(shape.any(axis=0))[-1] + 1])
         unit = first.unit * second.unit * peak**2
-        return cls(shape.shape[1] - 1, (first, second), products, shape, unit)
+        return cls(shape.shape[1] - 1, (first, second), products, shape, unit, channels)
 
     def units(self, radius: Array) -> Array:
         """The value in the kernel of f = 1, over (product, radius)."""
@@ -122,14 +130,14 @@ class SphericalSums:
 
         def batch(rows: slice) -> None:
             buffers = kept.__dict__.setdefault("buffers", {})
-            values: dict[tuple[Profiles, Derivative], Array] = {}
+            values: dict[tuple[Profiles, Wave], Array] = {}
 
             def scratch(key: object, count: int) -> Array:
                 if key not in buffers:
                     buffers[key] = np.empty(count * size, np.float32)
                 return buffers[key]
 
-            def at(point: int, derivative: Derivative) -> Array:
+            def at(point: int, derivative: Wave) -> Array:
                 key = self.profiles[point], derivative
                 if key not in values:
                     found = key[0].at(radius[rows], key[1], scratch(key, RADII_AT_ONCE))

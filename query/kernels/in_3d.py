@@ -6,19 +6,23 @@ over both angles by two matrix products and interpolated, which errs by 2e-4 at 
 1e-6 at half of it.
 """
 
+import itertools
+from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import legendre_p_all
 
 from ...base.compiled import compiled
 from ...base.units import Array
 from ...physics.geometry import Point, angle_between, tangent_vectors, unit_vectors
+from ...physics.observables import Channel
+from ..waves.line_of_sight import zonal_derivatives
 from ..waves.profiles import Derivative
 from .degree_matrices import SphericalSums
 
 OVERSAMPLING = 4
 STENCIL = 8
+_Chain = list[tuple[int, Array]]
 
 
 def spatial_kernel(
@@ -26,20 +30,29 @@ def spatial_kernel(
 ) -> Array:
     """The kernel over (radius, direction), in single precision."""
     direct = len(latitude) < OVERSAMPLING**2 * (sums.max_degree + 1)
-    a, b = (_View.of(point, latitude, longitude, sums.max_degree, direct) for point in pair)
+    used = {x for product in sums.products for sides, _ in product.angular for x in sides}
+    a, b = (
+        _View.of(point, channel, used, latitude, longitude, sums.max_degree, direct)
+        for point, channel in zip(pair, sums.channels, strict=True)
+    )
     units = sums.units(radius)
-    # Derivatives along θ and φ both act through d/d(cos Θ), so they differ in a factor only.
-    geometry = [sum(a.factor(x) * b.factor(y) for x, y in p.angular) for p in sums.products]
+    # All derivatives on the sphere act through d/d(cos Θ), so they differ in a factor only.
+    geometry: list[dict[tuple[int, int], Array]] = [defaultdict(float) for _ in sums.products]
+    for factors, product in zip(geometry, sums.products, strict=True):
+        for (on_a, on_b), sign in product.angular:
+            for (j, x), (k, y) in itertools.product(a.chain[on_a], b.chain[on_b]):
+                factors[j, k] += sign * x * y
     kernel = np.zeros((len(radius), len(latitude)), np.float32)
 
     def add(i: int, number: int, f: Array) -> None:
-        on_a, on_b = sums.products[number].angular[0]
-        left, right = a.basis(on_a)[:, : f.shape[0]] @ f, b.basis(on_b)[:, : f.shape[1]]
-        if direct:
-            values = np.einsum("il,il->i", left, right)
-        else:
-            values = _interpolate(left @ right.T, a.start, a.weights, b.start, b.weights)
-        kernel[i] += units[number, i] * geometry[number] * values
+        lefts = {j: a.zonal[j][:, : f.shape[0]] @ f for j in {j for j, _ in geometry[number]}}
+        for (j, k), factor in geometry[number].items():
+            left, right = lefts[j], b.zonal[k][:, : f.shape[1]]
+            if direct:
+                values = np.einsum("il,il->i", left, right)
+            else:
+                values = _interpolate(left @ right.T, a.start, a.weights, b.start, b.weights)
+            kernel[i] += units[number, i] * factor * values
 
     sums.each_radius(radius, add)
     return kernel
@@ -49,21 +62,28 @@ def spatial_kernel(
 class _View:
     """The directions as seen from one point.
 
-    `zonal` holds Z_l and dZ_l/d(cos Θ) over (2, angle, degree), at the directions themselves or on
-    the table's angles. `slopes` are the derivatives of cos Θ along θ and φ.
+    `zonal` holds Z_l and its derivatives in cos Θ over (derivative, angle, degree), at the
+    directions themselves or on the table's angles. `chain` lists, for each derivative on the
+    sphere, which of those it is made of, each with a factor over the directions.
     """
 
     zonal: Array
-    slopes: dict[str, Array]
+    chain: dict[Derivative, _Chain]
     start: Array
     weights: Array
 
     @classmethod
     def of(
-        cls, point: Point, latitude: Array, longitude: Array, max_degree: int, direct: bool
+        cls,
+        point: Point,
+        channel: Channel,
+        used: set[Derivative],
+        latitude: Array,
+        longitude: Array,
+        max_degree: int,
+        direct: bool,
     ) -> "_View":
         angle = angle_between(unit_vectors(latitude, longitude), point.direction)
-        south, east = tangent_vectors(latitude, longitude)
         step = np.pi / (OVERSAMPLING * (max_degree + 1))
         # Z_l is even about 0 and π, so the table simply runs on past both ends.
         start = np.floor(angle / step).astype(np.int64) - STENCIL // 2 + 1
@@ -73,20 +93,40 @@ class _View:
             [np.prod([(offset - j) / (k - j) for j in nodes if j != k], axis=0) for k in nodes]
         )
         angles = angle if direct else step * np.arange(start.min(), start.max() + STENCIL)
-        zonal = legendre_p_all(max_degree, np.cos(angles), diff_n=1).swapaxes(1, 2)
-        zonal = zonal * (2 * np.arange(max_degree + 1) + 1) / (4 * np.pi)
+        chain = {x: _chain_rule(x, point, channel, latitude, longitude) for x in used}
+        highest = max(k for terms in chain.values() for k, _ in terms)
+        zonal = zonal_derivatives(max_degree, np.cos(angles), highest).swapaxes(1, 2)
+        # Each derivative is about l times the last, which would soon leave single precision.
+        sizes = (max_degree + 1.0) ** np.arange(highest + 1)
         return cls(
-            np.ascontiguousarray(zonal, np.float32),
-            {"theta": south @ point.direction, "phi": east @ point.direction},
+            np.ascontiguousarray(zonal / sizes[:, None, None], np.float32),
+            {name: [(k, x * sizes[k]) for k, x in terms] for name, terms in chain.items()},
             start - start.min(),
             np.ascontiguousarray(weights.T, np.float32),
         )
 
-    def basis(self, derivative: Derivative) -> Array:
-        return self.zonal[int(derivative in self.slopes)]
 
-    def factor(self, derivative: Derivative) -> Array | float:
-        return self.slopes.get(derivative, 1.0)
+def _chain_rule(
+    derivative: Derivative, point: Point, channel: Channel, latitude: Array, longitude: Array
+) -> _Chain:
+    """A derivative of n_r Z(μ), or of νZ′(μ) in the horizontal channel, at directions x.
+
+    μ = x·point and ν = x·n, with n the horizontal part of the line of sight at the point. Both are
+    linear in x, so their Hessians are −μ and −ν times the unit matrix.
+    """
+    x = unit_vectors(latitude, longitude)
+    tangents = dict(zip(("theta", "phi"), tangent_vectors(latitude, longitude), strict=True))
+    names = [] if derivative == "none" else derivative.split("_")
+    slopes = [tangents[name] @ point.direction for name in names]
+    diagonal = len(names) == 2 and names[0] == names[1]
+    plain = [(len(names), np.prod(slopes, axis=0))] + [(1, -x @ point.direction)] * diagonal
+    if not channel.horizontal:
+        return [(k, channel.upward(point.direction) * factor) for k, factor in plain]
+    n = channel.sideways(point.direction)
+    terms = [(k + 1, x @ n * factor) for k, factor in plain] + [(1, -x @ n)] * diagonal
+    for i, name in enumerate(names):
+        terms.append((len(names), tangents[name] @ n * np.prod(np.delete(slopes, i, 0), axis=0)))
+    return terms
 
 
 @compiled

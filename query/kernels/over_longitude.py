@@ -5,7 +5,8 @@ The integral of the two angular factors is, at each colatitude, a sum over order
     T_ll′(θ) = Σ_m P̄_lm(θ) P̄_l′m(θ) s*_lm s′_l′m / (2π),    s_lm = P̄_lm(θ_j) exp(−imφ_j),
 
 and the kernel is Σ_ll′ f_ll′(r) T_ll′(θ). Both steps are matrix products. Mirroring θ only flips
-the sign of odd l + l′, so one hemisphere gives both.
+the sign of odd l + l′, so one hemisphere gives both. The horizontal channel of a line of sight n
+has n·∇₁ of s_lm in its place.
 """
 
 from collections import defaultdict
@@ -15,17 +16,23 @@ from functools import lru_cache
 
 import numpy as np
 
+from ...base.compiled import compiled
 from ...base.legendre import legendre_table, off_axis
 from ...base.limits import require_memory
 from ...base.threads import for_each
 from ...base.units import Array, colatitude
+from ...physics.geometry import Point, tangent_vectors
+from ...physics.observables import Channel
 from ..waves.averages import Average
+from ..waves.profiles import HESSIAN, Derivative
 from .degree_matrices import Product, Sides, SphericalSums
 
 BLOCK_BYTES = 2.5e8
 LATITUDES_AT_ONCE = 160
 _BLOCKS = ((0, 0), (1, 1), (0, 1), (1, 0))
 """The parities of (l, l′): first the two that mirroring keeps, then the two that it flips."""
+_Pattern = tuple[float, Derivative]
+"""A derivative of P̄_lm at the latitude of a point."""
 
 
 def zonal_kernel(
@@ -46,9 +53,9 @@ def zonal_kernel(
             angles = off_axis(colatitude(northern[start : start + size]))
 
             def fill(i: int, angles: Array = angles, angular: Array = angular) -> None:
-                table = legendre_table(sums.max_degree, angles[i], np.float32)
+                table = _derivatives(sums, angles[i])
                 for number, factor in enumerate(factors):
-                    _split_by_parity(factor.matrix(table, angles[i]), angular[number, i])
+                    _split_by_parity(factor.matrix(table), angular[number, i])
 
             for_each(fill, range(len(angles)))
             for number, parity in np.ndindex(len(factors), 2):
@@ -61,7 +68,7 @@ def zonal_kernel(
         for product, unit, (kept, flipped) in zip(
             sums.products, sums.units(radius[rows]), parts[..., folded], strict=True
         ):
-            odd = product.angular[0].count("theta") % 2
+            odd = "".join(product.angular[0][0]).count("theta") % 2
             kernel[rows] += unit[:, None] * (kept + sign * flipped) * sign**odd
     return kernel
 
@@ -82,9 +89,9 @@ def zonal_orders(
                 summed = np.tensordot((chosen / peak).astype(np.float32), f[number], (0, 0))
                 for i, blocks in enumerate(summed, start):
                     angle = float(off_axis(colatitude(latitude[i])))
-                    table = legendre_table(sums.max_degree, angle, np.float32)
+                    table = _derivatives(sums, angle)
                     matrix = _joined(blocks, count)
-                    for left, right in factor.sides(table, angle):
+                    for left, right in factor.sides(table):
                         shares[i, : left.shape[1]] += peak * (left * (matrix @ right)).sum(axis=0)
     return shares.sum(axis=0)
 
@@ -103,45 +110,85 @@ class _AngularFactors:
         m = np.arange(sums.max_degree + 1)
 
         @lru_cache(maxsize=4)
-        def pattern(lat: float) -> Array:
-            return legendre_table(sums.max_degree, float(colatitude(lat)))[0]
+        def patterns(lat: float) -> dict[Derivative, Array]:
+            angle = float(colatitude(lat))
+            if not any(channel.horizontal for channel in sums.channels):
+                return {"none": legendre_table(sums.max_degree, angle)[0]}
+            value, slope = legendre_table(sums.max_degree, float(off_axis(angle)))
+            return {"none": value, "theta": slope, "phi": m * value / np.sin(off_axis(angle))}
 
-        turns: dict[float, dict[float, Array]] = defaultdict(lambda: defaultdict(lambda: 0j * m))
+        turns: dict[_Pattern, dict[_Pattern, Array]] = defaultdict(
+            lambda: defaultdict(lambda: 0j * m)
+        )
         for (a, b), weight in zip(average.pairs, average.weights, strict=True):
-            turn = np.exp(-1j * m * np.radians(b.lon - a.lon))
-            turns[round(a.lat, 9)][round(b.lat, 9)] += weight * turn
+            turn = weight * np.exp(-1j * m * np.radians(b.lon - a.lon))
+            for start, first in _shares(sums.channels[0], a):
+                for end, second in _shares(sums.channels[1], b):
+                    turns[start][end] += np.conj(first) * second * turn
         coefficients = []
-        for sides in product.angular:
-            phase: Array = np.where(m, 1, 0.5) / np.pi * (m >= lowest_order)
-            for derivative, sign in zip(sides, (-1, 1), strict=True):
-                phase = phase * (sign * 1j * m if derivative == "phi" else 1)
-            for start, ends in turns.items():
-                end = sum(pattern(lat) * (phase * turn).real for lat, turn in ends.items())
-                first, second = (
-                    np.where(np.abs(x) > 1e-9, x, 0).astype(np.float32)
-                    for x in (pattern(start), end)
-                )
-                coefficients.append((sides, first, second))
+        for start, ends in turns.items():
+            first = _single(patterns(start[0])[start[1]])
+            for sides, sign in product.angular:
+                phase: Array = sign * np.where(m, 1, 0.5) / np.pi * (m >= lowest_order)
+                for derivative, way in zip(sides, (-1, 1), strict=True):
+                    phase = phase * (way * 1j * m if derivative in ("phi", "theta_phi") else 1)
+                second = sum(patterns(x)[y] * (phase * turn).real for (x, y), turn in ends.items())
+                coefficients.append((sides, first, _single(second)))
         return cls(coefficients)
 
-    def sides(self, table: Array, angle: float) -> Iterator[tuple[Array, Array]]:
+    def sides(self, table: dict[Derivative, Array]) -> Iterator[tuple[Array, Array]]:
         """Arrays over (degree, order) whose products, summed over orders, make T."""
         for (on_a, on_b), left, right in self.coefficients:
-            stretch = np.sin(angle) ** -[on_a, on_b].count("phi")
             # Orders beyond l sin θ at the point, or at this colatitude, are evanescent zeros.
-            alive = np.all([x[-2:].any(axis=0) for x in (table[0], left, right)], axis=0)
-            orders = np.flatnonzero(alive).max(initial=0) + 3
-            first = table[int(on_a == "theta"), :, :orders] * left[:, :orders]
-            second = table[int(on_b == "theta"), :, :orders] * right[:, :orders]
-            yield (first if stretch == 1 else first * np.float32(stretch)), second
+            alive = np.all([x[-2:].any(axis=0) for x in (table["none"], left, right)], axis=0)
+            used = np.s_[:, : np.flatnonzero(alive).max(initial=0) + 3]
+            yield table[on_a][used] * left[used], table[on_b][used] * right[used]
 
-    def matrix(self, table: Array, angle: float) -> Array:
+    def matrix(self, table: dict[Derivative, Array]) -> Array:
         """T over (degree of a, degree of b)."""
-        products = (left @ right.T for left, right in self.sides(table, angle))
-        total = next(products)
-        for product in products:
-            total += product
+        total = np.zeros(table["none"].shape, np.float32)
+        for left, right in self.sides(table):
+            total += left @ right.T
         return total
+
+
+def _shares(channel: Channel, point: Point) -> list[tuple[_Pattern, complex]]:
+    """s_lm without its exp(−imφ), as patterns P̄, ∂_θP̄ and mP̄/sin θ with their amplitudes."""
+    lat = round(point.lat, 9)
+    if not channel.horizontal:
+        return [((lat, "none"), float(channel.upward(point.direction)))]
+    south, east = (x @ channel.sideways(point.direction) for x in tangent_vectors(lat, point.lon))
+    shares: list[tuple[_Pattern, complex]] = [((lat, "theta"), south), ((lat, "phi"), -1j * east)]
+    return [x for x in shares if abs(x[1]) > 1e-12]
+
+
+def _single(values: Array) -> Array:
+    return np.where(np.abs(values) > 1e-9, values, 0).astype(np.float32)
+
+
+def _derivatives(sums: SphericalSums, angle: float) -> dict[Derivative, Array]:
+    """What the derivatives in use make of P̄_lm at a colatitude, but for a factor im from ∂_φ."""
+    used = {x for product in sums.products for sides, _ in product.angular for x in sides}
+    if used & set(HESSIAN):
+        # Near the axis the Hessian is a small difference, which needs double precision.
+        tables = np.zeros((5, sums.max_degree + 1, sums.max_degree + 1), np.float32)
+        _fill_hessian(*legendre_table(sums.max_degree, angle), angle, tables)
+    else:
+        tables = legendre_table(sums.max_degree, angle, np.float32)
+    table = dict(zip(("none", "theta", *HESSIAN), tables, strict=False))
+    return table | ({"phi": tables[0] / np.float32(np.sin(angle))} if "phi" in used else {})
+
+
+@compiled
+def _fill_hessian(value: Array, slope: Array, angle: float, out: Array) -> None:
+    """Write P̄, ∂_θP̄ and the components of `HESSIAN`. Its trace is −l(l+1) P̄."""
+    cot, cosec = 1 / np.tan(angle), 1 / np.sin(angle)
+    for l in range(len(value)):
+        for m in range(l + 1):
+            p, dp = value[l, m], slope[l, m]
+            phi_phi = cot * dp - (m * cosec) ** 2 * p
+            out[0, l, m], out[1, l, m], out[2, l, m] = p, dp, -l * (l + 1) * p - phi_phi
+            out[3, l, m], out[4, l, m] = (dp - cot * p) * cosec, phi_phi
 
 
 def _frequency_blocks(sums: SphericalSums, radius: Array) -> Iterator[tuple[slice, Array]]:

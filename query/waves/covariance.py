@@ -17,8 +17,9 @@ from ...base.legendre import legendre, zonal_weights
 from ...base.units import MHZ, Array, colatitude
 from ...catalogue.spec import RunSpec
 from ...catalogue.stored_run import StoredRun
+from ...physics.observables import LineOfSight
 from .averages import Pair
-from .stored_sources import spherical_waves
+from .line_of_sight import PARTS, part_waves, require_observable, sight_weights, zonal_derivatives
 from .with_flow import solved_orders
 
 
@@ -27,29 +28,61 @@ def excitation_factor(spec: RunSpec) -> Array:
     return spec.source_power / 4j * spec.omega ** (1 if spec.gravity else -1)
 
 
+def covariance_units(spec: RunSpec, in_time: bool = False) -> str:
+    """The unit of C over frequency, or over time."""
+    return ("kg-1", "s kg-1", "s2 kg-1", "s3 kg-1")[3 - 2 * spec.gravity - in_time]
+
+
 def covariances(
-    run: StoredRun, pairs: Sequence[Pair], filtered: Array, spherical_part: bool = False
+    run: StoredRun,
+    pairs: Sequence[Pair],
+    filtered: Array,
+    spherical_part: bool = False,
+    observable: LineOfSight | None = None,
 ) -> Array:
     """C(a, b, ω), or that of the run's spherical part."""
+    require_observable(run, observable)
     if spherical_part or run.record.spherical:
-        return 2j * excitation_factor(run.spec) * spherical_sum(run, pairs, filtered, np.imag)
+        green = spherical_sum(run, pairs, filtered, np.imag, observable=observable)
+        return 2j * excitation_factor(run.spec) * green
     with_flow, against = _summed_orders(run, pairs, filtered)
     return excitation_factor(run.spec) * (with_flow - against.conj())
 
 
-def greens(run: StoredRun, pairs: Sequence[Pair], filtered: Array) -> Array:
+def part_covariances(run: StoredRun, pairs: Sequence[Pair], filtered: Array) -> Array:
+    """What `sight_factors` multiply in C, over (pair, part, frequency)."""
+    result = np.empty((len(pairs), len(PARTS), len(filtered)))
+    power = filtered**2 * (2j * excitation_factor(run.spec)).real[:, None]
+    for heights, members in _by_heights(pairs).items():
+        cosine = np.cos(np.radians([pairs[i][0].distance_deg(pairs[i][1]) for i in members]))
+        zonal = zonal_derivatives(run.spec.max_degree, cosine, 2)
+        for number, (*_, order) in enumerate(PARTS):
+            modes = part_waves(run, heights, number).imag * power
+            result[members, number] = (modes @ zonal[order]).T
+    return result
+
+
+def greens(
+    run: StoredRun, pairs: Sequence[Pair], filtered: Array, observable: LineOfSight | None = None
+) -> Array:
     """G(b, a, ω) in s²/kg: the response at b to a source at a."""
+    require_observable(run, observable)
     if run.record.spherical:
-        return spherical_greens(run, pairs, filtered)
+        return spherical_greens(run, pairs, filtered, observable=observable)
     return _summed_orders(run, pairs, filtered)[0]
 
 
 def spherical_greens(
-    run: StoredRun, pairs: Sequence[Pair], filtered: Array, above_order: int | None = None
+    run: StoredRun,
+    pairs: Sequence[Pair],
+    filtered: Array,
+    above_order: int | None = None,
+    observable: LineOfSight | None = None,
 ) -> Array:
     """Σ_l F² G_l (2l+1)/(4π) P_l(cos Θ), or only its orders |m| > `above_order`."""
     real, imaginary = (
-        spherical_sum(run, pairs, filtered, part, above_order) for part in (np.real, np.imag)
+        spherical_sum(run, pairs, filtered, part, above_order, observable)
+        for part in (np.real, np.imag)
     )
     return real + 1j * imaginary
 
@@ -60,17 +93,20 @@ def spherical_sum(
     filtered: Array,
     part: Callable[[Array], Array],
     above_order: int | None = None,
+    observable: LineOfSight | None = None,
 ) -> Array:
     """The real or the imaginary part of `spherical_greens`."""
-    result = np.empty((len(pairs), len(filtered)))
-    by_heights = defaultdict(list)
-    for i, (a, b) in enumerate(pairs):
-        by_heights[a.height_km, b.height_km].append(i)
-    for heights, members in by_heights.items():
-        weights = degree_weights([pairs[i] for i in members], run.spec.max_degree, above_order)
-        modes = part(spherical_waves(run, *heights)) * filtered
-        modes *= filtered
-        result[members] = (modes @ weights).T
+    result = np.zeros((len(pairs), len(filtered)))
+    for heights, members in _by_heights(pairs).items():
+        some, top = [pairs[i] for i in members], run.spec.max_degree
+        if observable:
+            parts = sight_weights(observable, some, top)
+        else:
+            parts = [degree_weights(some, top, above_order)]
+        for number, weights in enumerate(parts):
+            modes = part(part_waves(run, heights, number)) * filtered
+            modes *= filtered
+            result[members] += (modes @ weights).T
     return result
 
 
@@ -97,6 +133,13 @@ def in_time(spec: RunSpec, spectrum: Array, time_s: Array) -> Array:
         waves = np.exp(-1j * np.outer(spec.omega, time_s[start : start + size]))
         result[..., start : start + size] = (spectrum @ waves).real
     return 2 * MHZ * spec.step_mhz * result
+
+
+def _by_heights(pairs: Sequence[Pair]) -> dict[tuple[float, float], list[int]]:
+    members = defaultdict(list)
+    for i, (a, b) in enumerate(pairs):
+        members[a.height_km, b.height_km].append(i)
+    return members
 
 
 def _summed_orders(run: StoredRun, pairs: Sequence[Pair], filtered: Array) -> Array:

@@ -38,6 +38,11 @@ def excited_covariance(
     run: StoredRun, pair: Pair, filtered: Array, excitation: Excitation
 ) -> Array:
     """C over frequency. The degrees are orthogonal, so it is a sum of radial integrals."""
+    if run.spec.gravity:
+        raise InputError(
+            f"Run {run.record.name!r} has gravity, for which only the convenient excitation is "
+            "defined. Leave out `excitation`, or use a run without model.gravity."
+        )
     run.require_real_axis("Covariances for another excitation than the convenient one need")
     record, spec, (a, b) = run.record, run.spec, pair
     integral = _RadialIntegral.of(run, (a.height_km, b.height_km), excitation)

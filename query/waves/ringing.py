@@ -18,6 +18,7 @@ from ...base.units import Array
 from ...catalogue.stored_run import StoredRun
 from ...physics.filters import ramp
 from .averages import Pair
+from .covariance import excitation_factor
 from .stored_sources import spherical_modes
 
 WINDOW_LIMIT = 5e-3
@@ -83,7 +84,7 @@ class Ringing:
     def _by_degree(self, heights_km: tuple[float, float], lag_s: float) -> Array:
         """Over (real or imaginary, whole or late, time, degree)."""
         spec = self.run.spec
-        power = self.filtered**2 * (spec.source_power / spec.omega)[:, None]
+        power = self.filtered**2 * np.abs(excitation_factor(spec))[:, None]
         # A cosine transform mirrors the band, whose ends would otherwise pass for late waves.
         waves = dct(spherical_modes(self.run, *heights_km).imag, axis=0)
         time = np.arange(len(waves)) * 500 / (len(waves) * spec.step_mhz)

@@ -14,7 +14,9 @@ from ...base.units import Array
 from ...catalogue.record import Source
 from ...catalogue.stored_run import StoredRun
 from ...physics.frequency_rules import split_filter
-from .profiles import Profiles
+from ...physics.observables import Channel
+from .line_of_sight import horizontal_ratios
+from .profiles import Displacements, Profiles
 
 THINNED_PERIOD = 2.3
 """1/Δν of those frequencies, in periods of the rule. A product of two fields lasts for two."""
@@ -52,24 +54,42 @@ class Sampling:
         edges = np.concatenate([[-0.5], (picked[1:] + picked[:-1]) / 2, [len(self.gain) - 0.5]])
         return on_grid[..., picked] * np.diff(edges)
 
-    def profiles(self, source: Source) -> Profiles:
-        """The spherical part's profiles at the samples, unfiltered."""
-        stored, early = Profiles.load(self.run, source), self.run.spec.early
-        if not (self.stride and early):
-            return stored
+    def profiles(self, source: Source, horizontal: bool = False) -> Profiles:
+        """The spherical part's unfiltered profiles at the samples, for a force in one channel."""
+        stored, spec = Profiles.load(self.run, source), self.run.spec
+        ratios = horizontal_ratios(self.run, source.height_km) if horizontal else None
+        if not (self.stride and spec.early):
+            return replace(stored, ratios=ratios) if isinstance(stored, Displacements) else stored
+        picked = _picked(len(self.gain), self.stride)
+        matrix = spec.early.matrix[picked]
 
-        def mapped() -> list[Array]:
+        def mapped(number: int, cell: Array) -> Array:
             # The map amplifies rounding, so it is applied in double precision.
-            a = early.matrix[_picked(len(self.gain), self.stride)]
-            both = np.block([[a.real, -a.imag], [a.imag, a.real]])
-            return [
-                (both @ x.reshape(len(x), both.shape[1], x.shape[-1]))
-                .astype(np.float32)
-                .reshape(len(x), 2, len(a), x.shape[-1])
-                for x in stored.cells
-            ]
+            values = cell[:, 0] + np.complex128(1j) * cell[:, 1]
+            if ratios is not None:
+                values *= ratios[int(stored.is_below(number)), :, : cell.shape[-1]]
+            values = matrix @ values
+            return np.stack([values.real, values.imag], axis=1, dtype=np.float32)
 
-        return replace(stored, cells=self.run.remembered(("thinned", source.id), mapped))
+        cells = self.run.remembered(
+            ("thinned", source.id, horizontal),
+            lambda: [mapped(*x) for x in enumerate(stored.cells)],
+        )
+        if isinstance(stored, Displacements):
+            s = spec.model.radius_m * spec.on_real_axis.sigma_squared[picked, None]
+            return replace(stored, cells=cells, s=s)
+        return replace(stored, cells=cells)
+
+    def both_points(
+        self, heights_km: tuple[float, float], channels: tuple[Channel, Channel]
+    ) -> tuple[Profiles, Profiles]:
+        """`profiles` for two points. Equal ones are one object."""
+        a, b = (
+            (self.run.spherical_source(h), x.horizontal)
+            for h, x in zip(heights_km, channels, strict=True)
+        )
+        first = self.profiles(*a)
+        return first, first if a == b else self.profiles(*b)
 
 
 def _picked(count: int, stride: int) -> Array:

@@ -3,7 +3,8 @@
     G(r, r′, ω) = Σ_m e^(im(φ−φ′))/(2π) Σ_l G_lm(r, ω) P̄_lm(cos θ),
     G(r, r′, t) = (1/π) Re ∫ G(r, r′, ω) exp(−iωt) dω,  over ω > 0.
 
-The filter acts at the source only, so that this is the wave that a filtered source sends out.
+The filter acts at the source only, so that this is the wave that a filtered source sends out. With
+gravity, G is the radial displacement that a radial force drives.
 """
 
 from dataclasses import dataclass, replace

@@ -25,24 +25,25 @@ def spherical_modes(run: StoredRun, first_km: float, second_km: float) -> Array:
 
     They are solved on the real axis, and so hold all times, in every kind of run.
     """
-    source, row = _spherical_row(run, first_km, second_km)
+    source, row = spherical_row(run, first_km, second_km)
     return run.modes(source)[row]
 
 
 def spherical_waves(run: StoredRun, first_km: float, second_km: float) -> Array:
     """As `spherical_modes`, through the run's frequency rule: the G_l of queries in time."""
-    source, row = _spherical_row(run, first_km, second_km)
+    source, row = spherical_row(run, first_km, second_km)
     return run.remembered(
         ("waves", source.id, row), lambda: run.spec.rule.to_grid(run.surface(source)[row].T).T
     )
 
 
-def _spherical_row(run: StoredRun, first_km: float, second_km: float) -> tuple[Source, int]:
+def spherical_row(run: StoredRun, first_km: float, second_km: float) -> tuple[Source, int]:
+    """The source at one of two heights that is observed at the other, and the row of that."""
     if absent := [Source(h) for h in (first_km, second_km) if run.record.layer(h) is None]:
         raise MissingSourceError(run, absent)
     source = run.spherical_source(first_km)
     row = run.record.layer_of(source).row_of(second_km)
-    return _spherical_row(run, second_km, first_km) if row is None else (source, row)
+    return spherical_row(run, second_km, first_km) if row is None else (source, row)
 
 
 def emitters(run: StoredRun, points: Iterable[Point]) -> list[Emitter]:

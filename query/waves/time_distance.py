@@ -18,8 +18,9 @@ from ...physics.geometry import Point
 from ...physics.model import StellarModel
 from ...physics.rays import trace_ray
 from .averages import checked_point
-from .covariance import covariances, in_time
+from .covariance import covariance_units, covariances, in_time
 from .lags import checked_lags, default_lags_s, warn_if_unresolved
+from .line_of_sight import seen_as
 from .results import labelled, provenance
 from .ringing import require_early_lags
 
@@ -60,7 +61,8 @@ def time_distance(
         attrs["points"] = f"from {start} at a bearing of {bearing_deg:g}°"
     axes = {"distance_deg": distances, "time_s": times}
     values = in_time(spec, spectrum, times)
-    result = labelled("time_distance", values, axes, "Cross-covariance", "s2 kg-1", **attrs)
+    units, attrs = covariance_units(spec, in_time=True), attrs | seen_as(run, None)
+    result = labelled("time_distance", values, axes, "Cross-covariance", units, **attrs)
     rays = _ray_times(spec.model, float(spec.model.radius_at(start.height_km)), distances)
     label = {"long_name": "Ray time of the first skip", "units": "s"}
     return result.assign_coords(ray_time_s=("distance_deg", rays, label))
