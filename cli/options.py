@@ -27,11 +27,18 @@ RunName = Annotated[str, typer.Argument(metavar="RUN", help="The name of a run."
 Ranks = Annotated[int, typer.Option(min=1, metavar="N", help="The number of MPI ranks.")]
 Outputs = Annotated[
     list[Path] | None,
-    typer.Option("--output", "-o", metavar="FILE", help="Save as .nc, .csv or .png; repeatable."),
+    typer.Option(
+        "--output",
+        "-o",
+        metavar="FILE",
+        help="Save as .nc, .fits, .h5, .ecsv, .vtk, .csv or .png; repeatable.",
+    ),
 ]
 TableOutputs = Annotated[
     list[Path] | None,
-    typer.Option("--output", "-o", metavar="FILE", help="Save as .nc or .csv; repeatable."),
+    typer.Option(
+        "--output", "-o", metavar="FILE", help="Save as .nc, .fits, .h5, .ecsv or .csv; repeatable."
+    ),
 ]
 Filters = Annotated[
     list[str] | None,

@@ -20,6 +20,7 @@ from ...catalogue.stored_run import StoredRun
 from ...physics.observables import LineOfSight
 from .averages import Pair
 from .line_of_sight import PARTS, part_waves, require_observable, sight_weights, zonal_derivatives
+from .responses import scattered_greens
 from .with_flow import solved_orders
 
 
@@ -144,6 +145,8 @@ def _by_heights(pairs: Sequence[Pair]) -> dict[tuple[float, float], list[int]]:
 
 def _summed_orders(run: StoredRun, pairs: Sequence[Pair], filtered: Array) -> Array:
     """G(b, a; u) and G(b, a; −u), stacked. Orders that were not solved are the spherical part's."""
+    if run.record.reach is not None:
+        return scattered_greens(run, pairs, filtered) + spherical_greens(run, pairs, filtered)
     result = solved_orders(run, pairs, filtered)
     if run.record.max_order < run.spec.max_degree:
         result += spherical_greens(run, pairs, filtered, run.record.max_order)
