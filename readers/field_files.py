@@ -1,5 +1,7 @@
 """Axisymmetric fields from files: tables in (radius, latitude), and the HMI rotation map."""
 
+from __future__ import annotations
+
 from pathlib import Path
 
 import numpy as np
@@ -8,9 +10,10 @@ import pandas as pd
 from ..base.errors import InputError, require_choice
 from ..base.units import NHZ, Array
 from ..physics.fields import GridField
-from .model_tables import FRACTIONAL_RADIUS, LENGTHS_M, MAX_RADIUS
-from .table_cells import Lines
-from .tables import has_header, read_lines, read_numbers, read_table, require_values
+from .model_tables import FRACTIONAL_RADIUS, LENGTHS_M, MAX_RADIUS, SOLAR_RADII, solar_radius_m
+from .table_columns import report_unused
+from .table_headers import Exact, Vocabulary, Weak, name_key
+from .tables import Table, has_header, open_table, read_numbers, read_table, require_values
 
 _VELOCITY = {"m/s": 1.0, "cm/s": 1e-2, "km/s": 1e3}
 _RELATIVE = {"relative": 1.0, "%": 1e-2}
@@ -28,24 +31,30 @@ QUANTITIES: dict[str, tuple[list[str], dict[str, float]]] = {
 HMI_LATITUDES = 49
 HMI_MESH = "rmesh.orig"
 
-_RADIUS = {"radius": ["r", *FRACTIONAL_RADIUS]}
-_ANGLES = {"latitude": ["lat"], "colatitude": ["colat"]}
+_RADIUS = {"radius": ["r", *FRACTIONAL_RADIUS, *map(Weak, SOLAR_RADII)]}
+_ANGLES = {"latitude": ["lat", Exact("CRLT"), Exact("HGLT")], "colatitude": ["colat"]}
 _ANGLE_UNITS = {"deg": 1.0, "rad": 180 / np.pi}
 _SLOWEST_NHZ = 1e-3
 _LARGEST_CHANGE = 100.0
 
 
 def load_field(path: str | Path, quantity: str, *, radius_m: float | None = None) -> GridField:
-    """A table with one row for each (radius, latitude) of a grid, in any order.
+    """An axisymmetric field, from a table or a grid over radius and latitude.
 
-    The values are in the column named after the quantity, or `value`: rotation in nHz,
-    stream_function, u_r and u_theta in SI, and sound_speed, density and damping as relative
-    changes. `radius_m` is needed only if the header gives the radii as lengths.
+    path: a table with a row for each (radius, latitude) of a grid, in any order, or a FITS, HDF5,
+        NetCDF or .npz file with the grid and its axes
+    quantity: the column to read, which may also be called `value`: "rotation" in nHz;
+        "stream_function", "u_r" or "u_theta" in SI; or "sound_speed", "density" or "damping", as
+        relative changes
+    radius_m: the star's radius in metres, for radii that are lengths. Without it, radii in solar
+        radii are taken to be the Sun's.
+
+    Returns a function of (radius in R, latitude in °), in the quantity's unit.
     """
     require_choice("quantity", quantity, QUANTITIES)
     if quantity == "rotation":
         return load_rotation(path, radius_m=radius_m)
-    return _read_field(read_lines(path), quantity, radius_m)
+    return _read_field(open_table(path), quantity, radius_m)
 
 
 def load_rotation(
@@ -53,16 +62,20 @@ def load_rotation(
 ) -> GridField:
     """Ω/2π in nHz, from a table as for `load_field` or from an HMI or MDI rotation map.
 
-    A map takes its radii from the file `mesh`, by default the rmesh.orig beside it.
+    path: the table or the map
+    mesh: the file with a map's radii; by default the rmesh.orig beside it
+    radius_m: the star's radius in metres, for a table whose radii are lengths
+
+    Returns a function of (radius in R, latitude in °).
     """
-    lines = read_lines(path)
-    if not has_header(lines, _RADIUS | _ANGLES | {"rotation": ["value"]}):
-        table = read_numbers(lines)
+    source = open_table(path)
+    if not has_header(source, _RADIUS | _ANGLES | {"rotation": ["value"]}):
+        table = read_numbers(source)
         if table.shape[1] == HMI_LATITUDES:
             return _rotation_map(table, Path(path), mesh)
     if mesh is not None:
         raise InputError(f"{path} is not a map of {HMI_LATITUDES} latitudes, so it takes no mesh.")
-    return _read_field(lines, "rotation", radius_m)
+    return _read_field(source, "rotation", radius_m)
 
 
 def _rotation_map(table: pd.DataFrame, path: Path, mesh: str | Path | None) -> GridField:
@@ -89,21 +102,28 @@ def _rotation_map(table: pd.DataFrame, path: Path, mesh: str | Path | None) -> G
     return GridField(r[:: (len(r) - 1) // (len(table) - 1)], latitude, values, held=True)
 
 
-def _read_field(lines: Lines, quantity: str, radius_m: float | None) -> GridField:
+def _read_field(source: Table, quantity: str, radius_m: float | None) -> GridField:
     aliases, value_units = QUANTITIES[quantity]
     lengths = {unit: metres / (radius_m or np.nan) for unit, metres in LENGTHS_M.items()}
     units = {"radius": {"R": 1.0} | lengths, quantity: value_units}
     units |= dict.fromkeys(_ANGLES, _ANGLE_UNITS)
-    columns = _RADIUS | {quantity: ["value", *aliases]}
-    table = read_table(lines, columns, _ANGLES, units=units, refuse_similar=False)
+    columns = _RADIUS | {quantity: [Weak("value"), *aliases]}
+    table = read_table(source, columns, _ANGLES, units=units, refuse_similar=False)
+    path = table.attrs["path"]
     if table["radius"].isna().any():
-        raise InputError(f"{lines.path} gives radius as a length; divide it by R and label it r/R.")
+        raise InputError(f"{path} gives radius as a length; divide it by R and label it r/R.")
+    if radius_m and Vocabulary({"solar": SOLAR_RADII}, {}).identify(
+        table.attrs["columns"]["radius"]
+    ):
+        table["radius"] *= solar_radius_m(radius_m, table["radius"].max()) / radius_m
     in_range = table["radius"].between(0, MAX_RADIUS)
     require_values(table, "radius", in_range, "give radii in units of R, not in km or m.")
     table["latitude"] = _latitude(table)
     _require_plausible(table, quantity)
     radius, latitude, values = _on_grid(table, quantity)
-    _require_both_hemispheres(latitude, quantity, lines.path)
+    _require_both_hemispheres(latitude, quantity, path)
+    others = [x for name, (more, _) in QUANTITIES.items() for x in (name, *more)]
+    report_unused(table, harmless="|".join(map(name_key, others)))
     return GridField(radius, latitude, values, held=quantity == "rotation")
 
 

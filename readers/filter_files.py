@@ -1,22 +1,38 @@
 """Reading a filter from a table."""
 
+from __future__ import annotations
+
 from pathlib import Path
 
-from ..base.errors import InputError
+from ..base.errors import InputError, warn
 from ..physics.filters import TableFilter
+from .table_columns import report_unused, states_unit
+from .table_headers import Weak
 from .tables import read_table
 
 COLUMNS = {
     "degree": ("l", "ell"),
-    "frequency_mhz": ("frequency", "nu", "nu_mhz"),
-    "value": ("filter", "amplitude", "f"),
+    "frequency_mhz": ("frequency", "nu"),
+    "value": ("filter", "amplitude", Weak("f")),
 }
 UNITS = {"frequency_mhz": {"mHz": 1.0, "µHz": 1e-3, "Hz": 1e3}}
 
 
 def load_filter(path: str | Path) -> TableFilter:
-    """Columns degree, frequency_mhz and value, with a row for every point of a grid."""
+    """A filter from its values on a grid of degrees and frequencies.
+
+    path: a table with the columns degree, frequency_mhz and value and a row for every point of the
+        grid, or a FITS, HDF5, NetCDF or .npz file with the grid and its axes
+
+    Returns a `TableFilter`.
+    """
     table = read_table(path, COLUMNS, units=UNITS)
+    report_unused(table)
+    if not states_unit(table, "frequency_mhz") and table["frequency_mhz"].max() > 100:
+        warn(
+            f"{path}: the frequencies state no unit and reach {table['frequency_mhz'].max():g}, "
+            'but are taken as mHz. Label them, as in "frequency (µHz)" or frequency_mhz.'
+        )
     if table.duplicated(["degree", "frequency_mhz"]).any():
         raise InputError(f"{path} gives some (degree, frequency_mhz) more than once.")
     grid = table.pivot(index="degree", columns="frequency_mhz", values="value")

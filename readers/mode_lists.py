@@ -2,11 +2,14 @@
 
 import re
 import struct
+from dataclasses import replace
 from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 from tomso.adipls import ADIPLSGrandSummary, cs_floats
 
 from ..base.errors import InputError, warn
@@ -16,6 +19,8 @@ from .table_cells import Lines, split_line
 from .tables import Table
 
 _GRAND_RECORD, _SHORT_RECORD = 400, 56
+_PLUS_MINUS = r"(\d) *(±|\+/-) *(\d)"
+_LAST_LABEL = re.compile(r"(?i)\b((nu|ν|freq|frequency)\s*([(\[][^()\[\]]*[)\]])?)\s*$")
 _LARGEST_INERTIA = 1e-5
 
 
@@ -94,6 +99,24 @@ def gyre_rows(source: Table) -> tuple[Table, set[str]]:
                     )
                 return source.rows(after=head.number[i]), stated
     return source, set()
+
+
+def with_error_column(source: Table) -> Table:
+    """Make "2900.0 ± 0.1" two columns, in a table whose header has the frequency last."""
+    if not isinstance(source, Lines):
+        return source
+    marked = pc.match_substring_regex(source.text, _PLUS_MINUS).to_numpy(zero_copy_only=False)
+    if not (marked & ~source.is_comment).any():
+        return source
+    first = int((marked & ~source.is_comment).argmax())
+    texts = list(source)
+    separator = next((x for x in ";\t|," if x in texts[first]), " ")
+    texts[first:] = [re.sub(_PLUS_MINUS, rf"\1{separator}\3", text) for text in texts[first:]]
+    if first and (last := _LAST_LABEL.search(texts[first - 1])):
+        texts[first - 1] = (
+            texts[first - 1].rstrip() + separator * (1 + (separator == " ")) + f"e_{last[1]}"
+        )
+    return replace(source, text=pa.array(texts, source.text.type))
 
 
 def plain_list(table: pd.DataFrame) -> pd.DataFrame:

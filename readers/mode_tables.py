@@ -8,8 +8,15 @@ import numpy as np
 import pandas as pd
 
 from ..base.errors import InputError, warn
+from .formats.contents import Contents
 from .formats.opening import file_content
-from .mode_lists import gyre_rows, plain_list, read_adipls_summary, read_basta_xml
+from .mode_lists import (
+    gyre_rows,
+    plain_list,
+    read_adipls_summary,
+    read_basta_xml,
+    with_error_column,
+)
 from .table_columns import (
     BARE_ERRORS,
     error_labels,
@@ -45,7 +52,7 @@ _LOWEST_UHZ, _HIGHEST_UHZ = 10.0, 1e5
 _SMALLEST_SPACING_UHZ = 3.0
 _WIDEST_PLAIN_LIST = 8
 _GYRE_UNITS = {"UHZ": 1.0, "HZ": 1e6, "RAD_PER_SEC": 5e5 / np.pi, "CYC_PER_DAY": 1e6 / 86400}
-_GYRE_EXTRAS = "(re|im)?(omega|freq)|n[pg]|frequnits|[mrl]star"
+_GYRE_EXTRAS = "(re|im)?(omega|freq)|frequnits|[mrl]star"
 
 
 def _error_names(*stems: str) -> list[str]:
@@ -118,7 +125,7 @@ def _read(source: Source) -> tuple[pd.DataFrame, bool]:
     for reader in (read_adipls_summary, read_basta_xml):
         if (listed := reader(content, source)) is not None:
             return _named_table(listed, str(source))
-    opened, gyre_units = gyre_rows(open_table(source, content))
+    opened, gyre_units = gyre_rows(with_error_column(open_table(source, content)))
     if gyre_units:
         if len(gyre_units) > 1 or (unit := gyre_units.pop().upper()) not in _GYRE_UNITS:
             raise InputError(
@@ -128,6 +135,8 @@ def _read(source: Source) -> tuple[pd.DataFrame, bool]:
         table = _named_table(opened)[0]
         return table.assign(nu_uhz=table["nu_uhz"] * _GYRE_UNITS[unit]), True
     if has_header(opened, _REQUIRED | _OPTIONAL, _UNITS):
+        return _named_table(opened)
+    if isinstance(opened, Contents) and len(next(iter(opened.parts.values()), ())) > 1:
         return _named_table(opened)
     table = read_numbers(opened)
     if 3 <= table.shape[1] <= _WIDEST_PLAIN_LIST:
@@ -145,7 +154,8 @@ def _named_table(source: Table, path: str | None = None) -> tuple[pd.DataFrame, 
     for j in _INDICES:
         require_both_units(table, f"a{j}_nhz", f"a{j}_error_nhz", "nHz")
     advice = "Those that are read are l, n, nu, nu_error, width, width_error, amplitude, a1, …."
-    report_unused(table, advice, _GYRE_EXTRAS)
+    nodes = "|n[pg]" if table.attrs["columns"]["radial_order"] == "n_pg" else ""
+    report_unused(table, advice, _GYRE_EXTRAS + nodes)
     return table, states_unit(table, "nu_uhz")
 
 

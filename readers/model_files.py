@@ -1,6 +1,9 @@
 """Reading a stellar model from a file of any known format, and saving a fitted one."""
 
+from __future__ import annotations
+
 import json
+from dataclasses import replace
 from numbers import Real
 from pathlib import Path
 
@@ -8,11 +11,19 @@ import numpy as np
 
 from ..base.errors import InputError, require_choice, suggestion
 from ..physics.model import StellarModel, model_s
-from .model_formats import Structure, read_amdl, read_fgong, read_gyre, read_mesa_profile
+from .formats.opening import file_content, opened
+from .model_checks import refuse_other_format
+from .model_formats import (
+    BIG_G_RANGE,
+    read_amdl,
+    read_fgong,
+    read_gyre,
+    read_gyre_hdf5,
+    read_mesa_profile,
+)
 from .model_smoothing import smooth_model
 from .model_tables import read_model_table
-from .table_cells import split_lines
-from .text_files import decode_text, read_bytes
+from .table_cells import Lines, split_lines
 
 BUILT_IN = "model-s"
 
@@ -26,10 +37,14 @@ def load_model(
 ) -> StellarModel:
     """The built-in Model S, or a smooth fit to the model in a file.
 
-    FGONG, AMDL, GYRE text, MESA profiles, column tables and the JSON of `save_model` are
-    recognised by content. For a table, `columns` names the columns in order, `units` ("cgs" or
-    "si") applies to those whose labels state none, and `radius_m` gives R. For the formats that
-    state R themselves, `radius_m` moves the level r = R and leaves the star as it is.
+    source: "model-s", or a file, which is known by its content: FGONG, OSC, AMDL, GYRE (text or
+        HDF5), a MESA profile, a table of columns, or the JSON of `heliokern fit-model`
+    columns: for a table, the names of its columns in order, in place of its header
+    units: for a table, "cgs" or "si", for the columns whose labels state no unit
+    radius_m: R in metres. For a format that states R, it moves the level r = R and leaves the star
+        as it is.
+
+    Returns a `StellarModel`, in SI.
     """
     if units is not None:
         units = str(units).lower()
@@ -40,31 +55,37 @@ def load_model(
         _refuse_options(source, columns=columns, units=units, radius_m=radius_m)
         return model_s()
     try:
-        content = read_bytes(source)
+        content = file_content(source)
     except InputError as error:
         raise InputError(f"{error}{suggestion(source, [BUILT_IN])}") from None
 
     structure = read_amdl(content, source)
     if structure is None:
-        text = decode_text(content, source)
-        if text.lstrip().startswith("{"):
+        found = opened(content, source)
+        if isinstance(found, str) and found.lstrip().startswith("{"):
             _refuse_options(source, columns=columns, units=units, radius_m=radius_m)
-            return _read_json(text, source)
-        lines = split_lines(text, source)
-        structure = read_mesa_profile(lines) or read_fgong(lines) or read_gyre(lines)
+            return _read_json(found, source)
+        refuse_other_format(found, source)
+        table = split_lines(found, source) if isinstance(found, str) else found
+        if isinstance(table, Lines):
+            structure = read_mesa_profile(table) or read_fgong(table) or read_gyre(table)
+        else:
+            structure = read_gyre_hdf5(table)
     if structure is None:
-        structure = read_model_table(lines, columns, units, radius_m)
+        structure = read_model_table(table, columns, units, radius_m)
     else:
         _refuse_options(source, columns=columns, units=None if units == "cgs" else units)
         if radius_m is not None:
             radius = structure.points["radius"] * (structure.radius_m / radius_m)
-            structure = Structure(radius_m, structure.points.assign(radius=radius))
+            structure = replace(
+                structure, radius_m=radius_m, points=structure.points.assign(radius=radius)
+            )
     return smooth_model(Path(source).name, structure)
 
 
 def save_model(model: StellarModel, path: str | Path, credit: str | None = None) -> None:
     """Write a model's splines as JSON, from which `load_model` restores it exactly."""
-    data = ({"credit": credit} if credit else {}) | model.to_dict()
+    data = ({"credit": credit} if credit else {}) | model.to_dict(gravity=True)
     try:
         Path(path).write_text(json.dumps(data, indent=1) + "\n", encoding="utf-8")
     except OSError as error:
@@ -89,6 +110,8 @@ def _read_json(text: str, path: str | Path) -> StellarModel:
             raise ValueError("radius_m must be positive and the knots must start at 0")
         if not all(0 < edge < model.top for edge in model.edges):
             raise ValueError("the edges must lie inside the model")
+        if not BIG_G_RANGE[0] < model.big_g < BIG_G_RANGE[1]:
+            raise ValueError("big_g must be the gravitational constant in SI")
     except (KeyError, TypeError, ValueError, RecursionError) as error:
         reason = f"the key {error} is missing" if isinstance(error, KeyError) else error
         raise InputError(f"{path} is not a model as `fit-model` writes it: {reason}.") from None

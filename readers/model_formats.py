@@ -1,4 +1,4 @@
-"""The formats of stellar evolution and oscillation codes: FGONG, AMDL, GYRE and MESA.
+"""The formats of stellar evolution and oscillation codes: FGONG, OSC, AMDL, GYRE and MESA.
 
 Each reader returns None for a file of another format. tomso's loaders want a plain, well-formed
 file on disk, so the numbers are read here and tomso is left to interpret them.
@@ -18,6 +18,7 @@ from tomso.fgong import FGONG
 
 from ..base.errors import InputError
 from ..base.units import Array
+from .formats.contents import Contents
 from .numerals import parse_numbers, separate_touching
 from .table_cells import Lines, choose_separator, numeric_frame, split_line, usual_width
 from .tables import read_table, require_values
@@ -29,6 +30,8 @@ MAX_INNER_RADIUS = 0.1
 MESA_SOLAR_RADIUS_CM = 6.9598e10
 """MESA's unit of length in the versions whose profiles do not state it."""
 
+BIG_G_RANGE = (6e-11, 7.5e-11)
+
 _GYRE_VERSIONS = (1, 19, 100, 101, 120)
 _FIRST_LINES = 12
 
@@ -37,11 +40,13 @@ _FIRST_LINES = 12
 class Structure:
     """A star as its file gives it: `points` has radius (units of R), sound_speed and density (SI).
 
-    The index of `points` says where each stands in the file.
+    It may have pressure too. Its index says where each point stands in the file. `big_g` is the
+    gravitational constant in SI, if the file gives it.
     """
 
     radius_m: float
     points: pd.DataFrame
+    big_g: float | None = None
 
 
 def require_positive(table: pd.DataFrame, *columns: str) -> None:
@@ -54,26 +59,36 @@ def require_positive(table: pd.DataFrame, *columns: str) -> None:
 def adiabatic_sound_speed(table: pd.DataFrame) -> pd.Series:
     """c = sqrt(Γ₁ p/ρ), from the columns gamma1, pressure and density."""
     require_positive(table, "density", "pressure", "gamma1")
+    if not 0.9 < table["gamma1"].median() < 10:
+        raise InputError(
+            f"{table.attrs['path']}: gamma1 is typically {table['gamma1'].median():.3g}, but the "
+            "adiabatic exponent Γ₁ of a star is near 5/3. Check the labels of the columns."
+        )
     return (table["gamma1"] * table["pressure"] / table["density"]) ** 0.5
 
 
 def read_fgong(lines: Lines) -> Structure | None:
-    """FGONG: remarks, a line of counts, the global constants, then the variables point by point."""
+    """FGONG: remarks, a line of counts, the global constants, then the variables point by point.
+
+    CESAM's OSC has one more count, of the abundances that follow each point's variables. What is
+    used here stands in the same places.
+    """
     head = lines.rows(limit=_FIRST_LINES)
     texts = list(head)
     for number, text, following in zip(head.number, texts, texts[1:], strict=False):
-        counts = re.fullmatch(r"\s*(\d+)\s+(\d\d)\s+(\d\d)\s+\d+\s*", text)
+        counts = re.fullmatch(r"\s*(\d+)\s+(\d\d)\s+(\d\d)\s+(?:(\d+)\s+)?-?\d+\s*", text)
         if counts and len(re.findall(r"\.\d+[eEdD]?[-+]\d\d", following)) == 5:
             rows = lines.rows(after=number)
             break
     else:
         return None
-    points, constants, variables = map(int, counts.groups())
+    points, constants, variables, abundances = map(int, counts.groups("0"))
+    variables, kind = variables + abundances, "OSC" if counts[4] else "FGONG"
     cells = pc.ascii_split_whitespace(pc.ascii_trim_whitespace(separate_touching(rows.text)))
     values = parse_numbers(cells.flatten())
     if len(values) != constants + points * variables:
         raise InputError(
-            f"{lines.path}, line {number}: this FGONG file announces {points} points, or "
+            f"{lines.path}, line {number}: this {kind} file announces {points} points, or "
             f"{constants + points * variables} numbers, but holds {len(values)}. "
             "It is truncated or damaged."
         )
@@ -84,7 +99,8 @@ def read_fgong(lines: Lines) -> Structure | None:
         index=pd.Index(rows.number[starts], name="the point from line"),
     )
     table.attrs["path"] = lines.path
-    return _from_cgs(star.R, table.assign(sound_speed=adiabatic_sound_speed(table)))
+    big_g = values[14] if constants > 14 else 0.0
+    return _from_cgs(star.R, table.assign(sound_speed=adiabatic_sound_speed(table)), big_g)
 
 
 def read_amdl(content: bytes, path: str | Path) -> Structure | None:
@@ -107,14 +123,14 @@ def read_amdl(content: bytes, path: str | Path) -> Structure | None:
         # The file does not state its G, but the pressure next to the centre must meet p_c.
         inner = np.argmin(np.where(star.x > 0, star.x, np.inf))
         ratio = star.P_c * np.exp(-star.Gamma_1[inner] * star.Vg[inner] / 2) / star.P[inner]
-        if abs(ratio - 1) < 1e-3:
-            star = ADIPLSStellarModel(constants, variables, G=G_DEFAULT * ratio)
+        if big_g := G_DEFAULT * ratio if abs(ratio - 1) < 1e-3 else 0.0:
+            star = ADIPLSStellarModel(constants, variables, G=big_g)
         table = pd.DataFrame(
             {"radius": star.r, "density": star.rho, "pressure": star.P, "gamma1": star.Gamma_1},
             index=pd.RangeIndex(1, points + 1, name="point"),
         )
     table.attrs["path"] = path
-    return _from_cgs(star.R, table.assign(sound_speed=adiabatic_sound_speed(table)))
+    return _from_cgs(star.R, table.assign(sound_speed=adiabatic_sound_speed(table)), big_g)
 
 
 def read_gyre(lines: Lines) -> Structure | None:
@@ -145,6 +161,17 @@ def read_gyre(lines: Lines) -> Structure | None:
     if version == 1:
         table["gamma1"] = table["chi_rho"] * table["c_p"] / table["c_v"]
     return _from_cgs(header["R"], table.assign(sound_speed=adiabatic_sound_speed(table)))
+
+
+def read_gyre_hdf5(contents: Contents) -> Structure | None:
+    """GYRE's HDF5 model (GSM): M and R as attributes, and an array in cgs for each quantity."""
+    root = contents.parts.get("")
+    if root is None or not {"R_star", "M_star", "n", "r", "Gamma_1"} <= {*root.attrs, *root}:
+        return None
+    names = {"radius": "r", "density": "rho", "pressure": "P", "gamma1": "Gamma_1"}
+    table = read_table(contents, names, refuse_similar=False)
+    _require_count(table, root.attrs["n"])
+    return _from_cgs(root.attrs["R_star"], table.assign(sound_speed=adiabatic_sound_speed(table)))
 
 
 def read_mesa_profile(lines: Lines) -> Structure | None:
@@ -211,14 +238,13 @@ def _require_count(table: pd.DataFrame, announced: float) -> None:
         )
 
 
-def _from_cgs(radius_cm: float, table: pd.DataFrame) -> Structure:
+def _from_cgs(radius_cm: float, table: pd.DataFrame, big_g_cgs: float = 0.0) -> Structure:
     if not 0 < radius_cm < np.inf:
         raise InputError(
             f"{table.attrs['path']}: the radius R is {radius_cm}; it must be positive."
         )
-    points = table.assign(
-        radius=table["radius"] / radius_cm,
-        sound_speed=table["sound_speed"] * CGS["sound_speed"],
-        density=table["density"] * CGS["density"],
-    )
-    return Structure(float(radius_cm) * CGS["radius"], points)
+    scaled = {name: table[name] * factor for name, factor in CGS.items() if name in table}
+    points = table.assign(**scaled | {"radius": table["radius"] / radius_cm})
+    big_g = float(1e-3 * big_g_cgs)
+    stated = big_g if BIG_G_RANGE[0] < big_g < BIG_G_RANGE[1] else None
+    return Structure(float(radius_cm) * CGS["radius"], points, stated)

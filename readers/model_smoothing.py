@@ -9,6 +9,7 @@ from scipy.interpolate import BSpline
 from ..base.errors import InputError, warn
 from ..base.units import Array
 from ..physics.model import SPLINE_DEGREE, StellarModel, fit_model, layered_model
+from .model_checks import implied_big_g, require_support
 from .model_formats import MAX_INNER_RADIUS, Structure, require_positive
 from .model_tables import MAX_RADIUS
 from .tables import require_values
@@ -40,12 +41,15 @@ def smooth_model(name: str, structure: Structure) -> StellarModel:
     fits = [fit_model(name, structure.radius_m, layer[0], *np.exp(layer[1:])) for layer in layers]
     for fit, layer in zip(fits, layers, strict=True):
         _report_misfit(fit, layer, path)
-    return replace(
+    model = replace(
         fits[0],
         log_sound_speed=_joined([fit.log_sound_speed for fit in fits]),
         log_density=_joined([fit.log_density for fit in fits]),
         edges=tuple(fit.top for fit in fits[:-1]),
+        big_g=structure.big_g or implied_big_g(points, structure.radius_m),
     )
+    require_support(model, path)
+    return model
 
 
 def _ascending(points: pd.DataFrame) -> pd.DataFrame:

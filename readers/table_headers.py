@@ -3,8 +3,9 @@
 import difflib
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -49,6 +50,7 @@ class Header:
     separator: str
 
 
+@lru_cache(maxsize=1 << 14)
 def name_key(label: str) -> str:
     """A label without case, spaces or punctuation."""
     key = unicodedata.normalize("NFKC", label).casefold()
@@ -62,6 +64,7 @@ def stem_key(label: str) -> str:
     return name_key(_BRACKETS.sub(r"\1", label))
 
 
+@lru_cache(maxsize=1 << 10)
 def unit_key(unit: str) -> str:
     """One spelling for a unit: "cm/sec", "cm s^-1" and "cm_s" all give "cms"."""
     key = name_key(re.sub("[-−]1", "", unicodedata.normalize("NFKC", unit)))
@@ -81,19 +84,19 @@ class Vocabulary:
             for alias in ([others] if isinstance(others, str) else others)
         ] + [(name, name) for name in aliases]
         self.names = {name_key(alias): name for alias, name in labels}
+        endings = {name: {unit_key(x): x for x in units.get(name, ())} for name in aliases}
         self.with_units = {
-            key + unit_key(unit): (name, unit)
+            key + ending: (name, unit)
             for key, name in self.names.items()
-            for unit in units.get(name, ())
+            for ending, unit in endings[name].items()
         }
-        spellings = [
-            (name_key(alias) + unit_key(unit), alias)
-            for alias, name in labels
-            for unit in ["", *units.get(name, ())]
-        ]
-        self.weak = {key for key, alias in spellings if isinstance(alias, Weak)}
-        self.weak -= {key for key, alias in spellings if not isinstance(alias, Weak)}
-        self.inexact = {key for key, x in spellings if not isinstance(x, Exact) and x not in text}
+
+        def spellings(kept: Callable[[str], bool]) -> set[str]:
+            keys = [(name_key(alias), name) for alias, name in labels if kept(alias)]
+            return {key + ending for key, name in keys for ending in ["", *endings[name]]}
+
+        self.inexact = spellings(lambda alias: not isinstance(alias, Exact) and alias not in text)
+        self.weak = spellings(lambda alias: isinstance(alias, Weak)) - self.inexact
 
     def is_weak(self, label: str) -> bool:
         """Whether a label that is known is one of the `Weak` ones."""
@@ -123,7 +126,10 @@ class Vocabulary:
     def resembled(self, label: str, cutoff: float = 0.8) -> str | None:
         """The column of which an unknown label may be a misspelling."""
         keys = self.names | {key: name for key, (name, _) in self.with_units.items()}
-        close = difflib.get_close_matches(stem_key(label), self.inexact, 1, cutoff)
+        word = stem_key(label)
+        # A slip seldom hits the first letter, and weight is no misspelling of height.
+        alike = [key for key in self.inexact if key[:1] == word[:1]]
+        close = difflib.get_close_matches(word, alike, 1, cutoff)
         return keys[close[0]] if close else None
 
     def suggestion(self, labels: Iterable[str], absent: Sequence[str]) -> str:

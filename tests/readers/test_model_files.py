@@ -2,6 +2,7 @@ import gzip
 import re
 import struct
 
+import h5py
 import numpy as np
 import pytest
 
@@ -41,6 +42,16 @@ def fgong(x=X[::-1], field="{:16.9E}", version=300, speed=speed, density=density
     numbers = np.concatenate([[2e33, R_CM], np.zeros(13), variables.ravel()]).reshape(-1, 5)
     rows = ["".join(map(field.format, row)) for row in numbers]
     return "\n".join(["Étoile", "", "", "", f"{len(x):10}{15:10}{25:10}{version:10}", *rows])
+
+
+def osc():
+    variables = np.zeros((len(X), 24))
+    variables[:, [0, 3, 4, 9]] = np.transpose([X * R_CM, pressure(X), density(X), X * 0 + GAMMA1])
+    blocks = [np.append([2e33, R_CM], np.zeros(13)), *variables[::-1]]
+    rows = [
+        "".join(map("{:19.12E}".format, x[i : i + 5])) for x in blocks for i in range(0, len(x), 5)
+    ]
+    return "\n".join(["CESAM", "a", "b", "c", "  2 H1 He4", f"{len(X)} 15 22 2 -1", *rows])
 
 
 def gyre(version):
@@ -101,6 +112,7 @@ FILES = {
     "packed utf-16 fgong": gzip.compress(fgong().replace("\n", "\r\n").encode("utf-16")),
     "windows fgong": fgong().encode("cp1252"),
     **{f"gyre {version}": gyre(version) for version in (None, 19, 100, 101, 120)},
+    "osc": osc(),
     "amdl": amdl("<"),
     "packed big-endian amdl": gzip.compress(amdl(">")),
 }
@@ -109,6 +121,16 @@ FILES = {
 @pytest.mark.parametrize("name", FILES)
 def test_formats_are_known_by_content(load, name):
     assert_is_the_star(load(FILES[name]))
+
+
+@pytest.mark.parametrize("label", ["P", "p"])
+def test_gyre_hdf5(tmp_path, label):
+    with h5py.File(tmp_path / "star", "w") as file:
+        file.attrs.update({"n": len(X), "M_star": 2e33, "R_star": R_CM})
+        file.update(
+            {"r": X * R_CM, label: pressure(X), "rho": density(X), "Gamma_1": X * 0 + GAMMA1}
+        )
+    assert_is_the_star(load_model(tmp_path / "star"))
 
 
 def test_mesa_values_belong_to_the_middles_of_cells(load):
@@ -147,6 +169,39 @@ def test_radius_of_a_table(load):
     solar = table("r/R,c (m/s),rho (kg/m3)", [r, sun.sound_speed(r), sun.density(r)])
     with pytest.warns(HeliokernWarning, match="radius of Model S"):
         assert load(solar).radius_m == sun.radius_m
+
+
+@pytest.mark.parametrize("sun_cm", [6.957e10, 6.9598e10])
+@pytest.mark.parametrize("label", ["R/Rsun", "r (R☉)"])
+def test_solar_radii_are_not_the_stars_own(load, label, sun_cm):
+    text = table(HEADER.replace("r/R", label), [X * R_CM / sun_cm, speed(X), density(X)])
+    assert_is_the_star(load(text, radius_m=R_CM / 100))
+    with pytest.warns(HeliokernWarning, match="outermost point"):
+        assert load(text).radius_m == pytest.approx(R_CM / 100, rel=5e-4)
+
+
+def test_bare_radii_beyond_any_atmosphere_are_doubted(load):
+    with pytest.warns(HeliokernWarning, match="label them r/Rsun"):
+        load(table("radius,c,rho", [1.2 * X, speed(X), density(X)]), units="cgs", radius_m=8e8)
+
+
+@pytest.mark.parametrize(
+    "header",
+    ["Radius,Rho,Pres,gamma1,P", "Radius,Rho,P,gamma1,C", "r/R,Rho,P,gamma1,X", "r,rho,P,G1,X"],
+)
+def test_an_abundance_is_not_taken_for_its_namesake(load, header):
+    abundance = 0.7 * np.minimum(0.5 + 2 * X, 1) if header[-1] == "X" else X * 0 + 7e-6
+    text = table(header, [X, density(X), pressure(X), X * 0 + GAMMA1, abundance])
+    assert_is_the_star(load(text, units="cgs", radius_m=R_CM / 100))
+
+
+def test_what_a_table_has_besides_is_named_or_compared(load):
+    options = {"radius_m": R_CM / 100, "units": "cgs"}
+    with pytest.warns(HeliokernWarning, match="ignored the column 'omega'"):
+        load(table("r/R,c,rho,T,omega", [X, speed(X), density(X), X, X]), **options)
+    columns = [X, speed(X), density(X), pressure(X) / 10, X * 0 + GAMMA1]
+    with pytest.warns(HeliokernWarning, match="Γ₁ p/ρ is 0.1 times"):
+        assert_is_the_star(load(table("r/R,c,rho,p,gamma1", columns), **options))
 
 
 def test_radius_option_moves_the_surface_of_a_described_star(load):
@@ -210,6 +265,23 @@ REFUSED = {
     "not one of cgs, si": (table(), {"units": "mks"}),
     "positive number of metres": (table(), {"radius_m": -1}),
     "remove model.columns": (fgong(), {"columns": ["r"]}),
+    "OSC file announces 201 points": (osc()[:-300], {}),
+    "times too fast for the star's weight": (table("x,c,rho"), {"units": "si", "radius_m": 5e8}),
+    "times too slow": (table(columns=[X, speed(X) / 1e5, density(X)]), {"radius_m": 5e8}),
+    "gamma1 is typically 0.4": (
+        table("x,rho,p,gamma1", [X, X + 1, X + 1, X * 0 + 0.4]),
+        {"units": "si"},
+    ),
+    "no column sound_speed": (table("r,rho,gamma1,P", [X, X + 1, X + 1, X * 0 + 7e-6]), {}),
+    "no Γ1 and no sound speed": (
+        "M/Msun R/Rsun T Rho P X\n0 0 1e7 150 2e17 0.3\nLsun= 3.8E+33",
+        {},
+    ),
+    "but no Γ1": ("Standard Solar Model\n1) Mass\n0 0 1e7 150 2e17\n1 1 6e3 1e-7 1e5", {}),
+    "FAMDL.*form-amdl": ("  1  201  5\n" + " 1.0000000000000E+33" * 4 + "\n", {}),
+    "LOSC": ("A star\n%%beginoscdata\n1 2 3", {}),
+    "MESA's saved models": ("! note\n   n_shells   812\n", {}),
+    "MESA history": ("1 2\nversion mass\n1 1\n\n1 2 3\nmodel_number num_zones age\n1 9 0\n", {}),
     "key 'knots' is missing": ('{"name": "x"}', {}),
 }
 
@@ -230,6 +302,13 @@ def test_built_in_model_and_its_json(tmp_path):
     assert load_model(tmp_path / "fit").to_dict() == model_s().to_dict()
 
 
+def test_a_files_own_g_reaches_the_model_and_its_json(load, tmp_path):
+    lines = fgong().split("\n")
+    lines[7] = lines[7][:-16] + f"{6.672e-8:16.9E}"
+    save_model(load("\n".join(lines), radius_m=R_CM / 101), tmp_path / "fit")
+    assert load_model(tmp_path / "fit").big_g == pytest.approx(6.672e-11, rel=1e-12, abs=0)
+
+
 def test_model_s_file_reproduces_the_built_in_coefficients():
     fit, built_in = load_model(data_file("models/modelS.fgong")).to_dict(), model_s().to_dict()
     for key in ("radius_m", "knots", "log_sound_speed", "log_density"):
@@ -242,6 +321,7 @@ def test_model_s_file_reproduces_the_built_in_coefficients():
         ("modelS.amdl", "modelS.fgong", 1e-8),
         ("cptrho.l5bi.d.15c", "modelS.fgong", 1e-5),
         ("mesa.gyre", "mesa.fgong", 1e-6),
+        ("mesa.gsm", "mesa.gyre", 1e-12),
         ("mesa.amdl", "mesa.fgong", 1e-5),
         ("mesa.profile.gz", "mesa.fgong", 1e-3),
     ],
@@ -249,6 +329,9 @@ def test_model_s_file_reproduces_the_built_in_coefficients():
 def test_one_star_in_several_formats(name, reference, tolerance):
     model, other = (load_model(data_file(f"models/{file}")) for file in (name, reference))
     assert model.radius_m == pytest.approx(other.radius_m, rel=1e-9)
+    assert model.big_g == pytest.approx(
+        6.67232e-11 if "S" in reference else 6.67428e-11, rel=4e-6, abs=0
+    )
     np.testing.assert_allclose(model.sound_speed(INTERIOR), other.sound_speed(INTERIOR), tolerance)
     np.testing.assert_allclose(model.density(INTERIOR), other.density(INTERIOR), tolerance)
 
