@@ -1,15 +1,19 @@
 """A run's travel times, and the windows and rays that place them."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
 from .base.errors import InputError
+from .glossary import explained
 from .physics.filters import FilterLike
 from .physics.geometry import Point
 from .physics.rays import Ray, trace_ray
 from .query.times.measurement import How, Measurement
+from .query.times.measurement_sets import MeasurementSet, RowsLike
 from .query.times.travel_times import travel_times
 from .query.times.windows import Window, placed
 from .query.waves.averages import Average, Pair, as_average, checked_pair
@@ -19,6 +23,7 @@ from .run_base import RunBase
 class TimeQueries(RunBase):
     """Travel times measured from the run's covariances."""
 
+    @explained
     def travel_time(
         self,
         a: Point | Average,
@@ -28,69 +33,82 @@ class TimeQueries(RunBase):
         measurement: str = "plus",
         window: Window | None = None,
         filter: FilterLike | None = None,
+        definition: str = "linear",
         solve_missing: bool = False,
     ) -> float:
-        """δτ in seconds against a reference run, by default this run's spherical part.
+        """δτ in seconds against a reference.
 
-        `measurement` is plus (a → b), minus (b → a), mean or difference (plus − minus).
+        reference: the run without the delay, by default this run's spherical part.
+        definition: "linear", for which the kernels are made; "shift", the delay of the reference
+            that fits best, which does not saturate; or "wavelet", a Gabor wavelet's phase time.
         """
-        average = as_average(a, b)
         table = self.travel_times(
-            average.pairs,
+            [as_average(a, b)],
             reference,
             measurement=measurement,
             window=window,
             filter=filter,
+            definition=definition,
             solve_missing=solve_missing,
         )
-        return float(np.dot(average.weights, table["travel_time_s"]))
+        return float(table["travel_time_s"].item())
 
+    @explained
     def travel_times(
         self,
-        pairs: Sequence[Pair],
+        pairs: RowsLike,
         reference: RunBase | None = None,
         *,
-        measurement: str = "plus",
+        measurement: str | None = None,
         window: Window | None = None,
         filter: FilterLike | None = None,
+        definition: str = "linear",
         solve_missing: bool = False,
     ) -> pd.DataFrame:
-        """`travel_time` for many pairs in one pass over the files: a row for each pair.
+        """`travel_time` for many rows at once, as a table of them with travel_time_s.
 
-        `share_above_max_order` is the part of the pair's sensitivity in orders that were taken from
-        the spherical part.
+        Its column share_above_max_order is the part of a row's sensitivity in orders that were
+        taken from the spherical part.
+
+        pairs: a `MeasurementSet`, or any rows that make one. What they state of the measurement,
+            window and filter is honoured; the measurement is otherwise "plus".
+        reference: the run without the delay, by default this run's spherical part.
+        definition: "linear", "shift" or "wavelet", as in `travel_time`.
         """
         if not isinstance(reference, RunBase | None):
             raise InputError(f'reference must be a run, as catalogue["name"], not {reference!r}.')
-        checked = [checked_pair(pair) for pair in pairs]
-        times, shares = self._answer(
+        rows = MeasurementSet.of(pairs, measurement, window, filter)
+        return self._answer(
             lambda: travel_times(
-                Measurement(self.stored, How(measurement, window, filter)),
-                checked,
-                reference.stored if reference else None,
+                self.stored, rows, reference.stored if reference else None, definition
             ),
             solve_missing,
             reference,
         )
-        places = {
-            f"{name}_{end}": [getattr(pair[i], name) for pair in checked]
-            for i, end in enumerate("ab")
-            for name in ("lat", "lon", "height_km")
-        }
-        distance = [a.distance_deg(b) for a, b in checked]
-        measured = {
-            "distance_deg": distance,
-            "travel_time_s": times,
-            "share_above_max_order": shares,
-        }
-        return pd.DataFrame(places | measured)
 
+    @explained
+    def has_orders_for(
+        self,
+        pairs: Sequence[Pair],
+        *,
+        window: Window | None = None,
+        filter: FilterLike | None = None,
+    ) -> np.ndarray:
+        """For each pair, whether the orders up to `max_order` suffice for its travel time.
+
+        pairs: a list of pairs of points.
+        """
+        measurement = Measurement(self.stored, How("plus", window, filter))
+        return measurement.has_orders([checked_pair(pair) for pair in pairs])
+
+    @explained
     def window(self, a: Point, b: Point, window: Window | None = None) -> Window:
         """The window that a measurement on this pair would use, with its centre set."""
         return placed(self.stored.spec, *checked_pair((a, b)), window)
 
+    @explained
     def ray(self, a: Point, b: Point) -> Ray:
-        """The first-skip ray from a to b."""
+        """The first-skip ray from a to b, with its time, turning radius and phase speed."""
         checked_pair((a, b))
         radii = self.model.radius_at([a.height_km, b.height_km])
         return trace_ray(self.model, a.distance_deg(b), *radii)

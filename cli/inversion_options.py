@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from types import SimpleNamespace
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -9,11 +10,10 @@ import typer
 import heliokern as hk
 
 from ..base.errors import InputError, require_choice
-from .options import parse_axis, parse_numbers
+from .options import RunOptions, TimingOptions, parse_axis, parse_numbers, typed
 
 if TYPE_CHECKING:
     from ..query.inversions.bases import Basis
-    from ..query.times.pairs import Pairs
 
 _ROWS: dict[str, Any] = {"rich_help_panel": "Pairs"}
 _AXIS: dict[str, Any] = {"metavar": "VALUE|START,STOP,COUNT", **_ROWS}
@@ -32,24 +32,64 @@ class RowOptions:
     ] = None
     distances: Annotated[str | None, typer.Option(help="Of a grid, in degrees.", **_AXIS)] = None
     latitudes: Annotated[str | None, typer.Option(help="Of a grid's midpoints.", **_AXIS)] = None
+
+    @property
+    def rows(self) -> Any:
+        """The rows, before any averaging."""
+        if self.pairs_file and not (self.distances or self.latitudes):
+            return self.pairs_file
+        if self.pairs_file or not (self.distances and self.latitudes):
+            raise InputError(
+                "Give either --pairs FILE, or a grid with both --distances and --latitudes."
+            )
+        import pandas as pd
+
+        axes = parse_axis(self.distances), parse_axis(self.latitudes)
+        grid = pd.MultiIndex.from_product(axes, names=["distance_deg", "latitude"])
+        return grid.to_frame(index=False)
+
+
+@dataclass
+class AveragingOptions:
+    """What each row is the mean of."""
+
     towards: Annotated[
         str | None, typer.Option(help="From a to b: south (default), north, east, west.", **_ROWS)
     ] = None
     arc: Annotated[
         float, typer.Option(metavar="DEG", help="Average over arcs this wide.", **_ROWS)
     ] = 0.0
+    spacing: Annotated[
+        float | None, typer.Option(metavar="DEG", help="Of the points on an arc.", **_ROWS)
+    ] = None
+    strip: Annotated[
+        float | None, typer.Option(metavar="DEG", help="Average over these longitudes.", **_ROWS)
+    ] = None
 
-    @property
-    def pairs(self) -> "Pairs":
-        """The rows."""
-        if self.pairs_file and not (self.distances or self.latitudes or self.towards or self.arc):
-            return hk.load_pairs(self.pairs_file)
-        if self.pairs_file or not (self.distances and self.latitudes):
-            raise InputError(
-                "Give either --pairs FILE, or a grid with both --distances and --latitudes."
-            )
-        axes = parse_axis(self.distances), parse_axis(self.latitudes)
-        return hk.pair_grid(*axes, self.towards or "south", arc_deg=self.arc)
+    def of(self, rows: Any, how: dict[str, Any]) -> "hk.MeasurementSet":
+        """The set of some rows, measured as `how` says."""
+        return hk.MeasurementSet(
+            rows,
+            towards=self.towards,
+            arc_deg=self.arc or None,
+            spacing_deg=self.spacing,
+            strip_deg=self.strip,
+            **how,
+        )
+
+
+def stated(context: typer.Context, timing: TimingOptions, source: RunOptions) -> dict[str, Any]:
+    """The way of measuring, as far as it was typed. A table may state the rest."""
+    how, given = timing.how(source), {x for x in vars(timing) if typed(context, _one(x))}
+    if "measurement" not in given:
+        del how["measurement"]
+    if not any(x.startswith(("window", "skip")) for x in given):
+        del how["window"]
+    return {name: x for name, x in how.items() if x is not None}
+
+
+def _one(option: str) -> SimpleNamespace:
+    return SimpleNamespace(**{option: None})
 
 
 @dataclass

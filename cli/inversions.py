@@ -10,12 +10,20 @@ import heliokern as hk
 
 from ..base.errors import InputError
 from .computing import Quiet
-from .inversion_options import BasisOptions, MethodOptions, RowOptions, SaveOptions
+from .inversion_options import (
+    AveragingOptions,
+    BasisOptions,
+    MethodOptions,
+    RowOptions,
+    SaveOptions,
+    stated,
+)
 from .options import Outputs, Ranks, RunOptions, TimingOptions, grouped, typed
 from .output import check_outputs, deliver, describe
 
 app = typer.Typer()
 _NOISE: dict[str, Any] = {"rich_help_panel": "Noise (by default the table's error_s)"}
+_PAIRS: dict[str, Any] = {"rich_help_panel": "Pairs"}
 Uncorrelated = Annotated[
     bool, typer.Option("--uncorrelated", help="Compute errors only, not their covariance.")
 ]
@@ -24,8 +32,10 @@ Uncorrelated = Annotated[
 @app.command()
 @grouped
 def matrix(
+    context: typer.Context,
     source: RunOptions,
     rows: RowOptions,
+    averaging: AveragingOptions,
     columns: BasisOptions,
     timing: TimingOptions,
     saving: SaveOptions,
@@ -41,13 +51,12 @@ def matrix(
     if not (output or saving.save):
         raise InputError("Say where the matrix goes, with --save NAME or --output FILE.")
     result = source.run.kernel_matrix(
-        rows.pairs,
+        averaging.of(rows.rows, stated(context, timing, source)),
         columns.on(source.run.model),
         save_as=saving.save,
         overwrite=saving.overwrite,
         ranks=ranks,
         progress=not quiet,
-        **timing.how(source),
     )
     if is_leader():
         typer.echo(result.attrs["description"] + (f"; saved as {saving.save}" * bool(saving.save)))
@@ -57,8 +66,10 @@ def matrix(
 @app.command()
 @grouped
 def noise(
+    context: typer.Context,
     source: RunOptions,
     rows: RowOptions,
+    averaging: AveragingOptions,
     days: Annotated[float, typer.Option(help="The length of the observation.")],
     timing: TimingOptions,
     uncorrelated: Uncorrelated = False,
@@ -74,7 +85,8 @@ def noise(
     compute = (
         source.run.noise_covariance if output and not uncorrelated else source.run.noise_errors
     )
-    result = compute(rows.pairs, days, ranks=ranks, progress=not quiet, **timing.how(source))
+    measured = averaging.of(rows.rows, stated(context, timing, source))
+    result = compute(measured, days, ranks=ranks, progress=not quiet)
     if is_leader():
         _write(result, noise_table, output)
         if not output:
@@ -89,6 +101,7 @@ def invert(
     table: Annotated[
         Path, typer.Argument(help="Travel times: lat_a, lat_b, travel_time_s, lon_a, error_s, ….")
     ],
+    averaging: AveragingOptions,
     columns: BasisOptions,
     timing: TimingOptions,
     method: MethodOptions,
@@ -107,6 +120,13 @@ def invert(
     uncorrelated: Annotated[
         bool, typer.Option("--uncorrelated", help="With --days: ignore correlations.", **_NOISE)
     ] = False,
+    antisymmetrise: Annotated[
+        bool, typer.Option("--antisymmetrise", help="Fold the hemispheres together.", **_PAIRS)
+    ] = False,
+    east_west: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Subtract these times' centre-to-limb error.", **_PAIRS),
+    ] = None,
     ranks: Ranks = 1,
     quiet: Quiet = False,
     output: Outputs = None,
@@ -115,36 +135,44 @@ def invert(
     from ..precompute.dispatch import on_leader
     from ..precompute.world import communicator, is_leader
     from ..query.inversions.estimates import checked_settings
-    from ..query.inversions.matrix_arrays import basis_of, matrix_array
-    from ..query.inversions.observations import lined_up_noise
+    from ..query.inversions.matrix_arrays import matrix_array
+    from ..query.inversions.observations import checked_noise
     from ..workflows.results import require_free_name
 
-    check_outputs(output, table, noise)
+    check_outputs(output, table, noise, east_west)
     if (days is not None and noise is not None) or (uncorrelated and days is None):
         raise InputError("Give either --days, with or without --uncorrelated, or --noise.")
-    run, catalogue, how = source.run, hk.open_catalogue(source.catalogue), timing.how(source)
+    run, catalogue, how = (
+        source.run,
+        hk.open_catalogue(source.catalogue),
+        stated(context, timing, source),
+    )
     if saving.save:
         on_leader(
             communicator(),
             partial(require_free_name, catalogue.path, saving.save, saving.overwrite),
         )
-    times = on_leader(communicator(), partial(hk.load_travel_times, table))
+    times = averaging.of(table, how)
+    if not times.observed:
+        raise InputError(f"{table} has no column travel_time_s.")
+    times = times.antisymmetrised() if antisymmetrise else times
+    times = times.corrected(hk.MeasurementSet(east_west, **how)) if east_west else times
     kernels = matrix_array(catalogue.result(matrix)) if matrix else None
     if kernels is not None:
         if typed(context, columns):
             raise InputError("--matrix brings its own basis; leave out the options for one.")
         restated = days is not None or typed(context, timing) or bool(source.filters)
-        _require_same_making(kernels, run, how if restated else None)
-    basis = columns.on(run.model) if kernels is None else basis_of(kernels)
+        _require_same_making(kernels, run, times if restated else None)
+    basis = columns.on(run.model) if kernels is None else hk.basis_of(kernels)
     checked_settings(basis, **method.settings)
-    how |= {"ranks": ranks, "progress": not quiet}
-    errors: Any
+    work: dict[str, Any] = {"ranks": ranks, "progress": not quiet}
+    errors: Any = _number_or_file(noise)
     if days is not None:
-        errors = (run.noise_errors if uncorrelated else run.noise_covariance)(times, days, **how)
+        errors = (run.noise_errors if uncorrelated else run.noise_covariance)(times, days, **work)
     else:
-        errors = lined_up_noise(_number_or_file(noise), times)
+        errors = checked_noise(errors, times)
     if kernels is None:
-        kernels = run.kernel_matrix(times, basis, **how)
+        kernels = run.kernel_matrix(times, basis, **work)
     if is_leader():
         result = hk.invert(kernels, times, errors, **method.settings)
         typer.echo(_summary(result))
@@ -168,14 +196,14 @@ def _number_or_file(text: str | None) -> float | str | None:
         return text
 
 
-def _require_same_making(kernels: Any, run: "hk.Run", how: dict[str, Any] | None) -> None:
+def _require_same_making(kernels: Any, run: "hk.Run", rows: "hk.MeasurementSet | None") -> None:
     """Refuse a saved matrix of another run or, if a measurement is stated, of another one."""
-    from ..query.inversions.matrix_arrays import measurement_attributes
-    from ..query.times.measurement import How, Measurement
+    from ..query.inversions.labelled_rows import SEVERAL, making
 
-    asked = measurement_attributes(Measurement(run.stored, How(*(how or {}).values())))
-    for key in ("run", "run_hash", "measurement", "window", "filter")[: 5 if how else 2]:
-        if kernels.attrs[key] != asked[key]:
+    asked = {"run": run.name, "run_hash": run.stored.record.digest}
+    asked |= making(run.stored, rows) if rows else {}
+    for key in ("run", "run_hash", "measurement", "window", "filter")[: 5 if rows else 2]:
+        if kernels.attrs[key] != asked[key] and SEVERAL not in (kernels.attrs[key], asked[key]):
             raise InputError(
                 f"The saved matrix has {key} = {kernels.attrs[key]!r}, and this command has "
                 f"{asked[key]!r}. Give the run and options that made it, or leave out --matrix."

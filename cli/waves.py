@@ -1,5 +1,6 @@
 """Commands for Green's functions, covariances and travel times."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -18,6 +19,14 @@ from .options import (
 from .output import TABLE_ENDINGS, check_outputs, deliver
 
 app = typer.Typer()
+Definition = Annotated[
+    str,
+    typer.Option(
+        metavar="linear|shift|wavelet",
+        help="Linear in the covariance, the best shift of the reference, or a wavelet's phase.",
+        rich_help_panel="Measurement",
+    ),
+]
 
 
 @app.command()
@@ -60,6 +69,7 @@ def travel_time(
         str | None,
         typer.Option(metavar="RUN", help="By default, the run's own spherical part."),
     ] = None,
+    definition: Definition = "linear",
     output: TableOutputs = None,
 ) -> None:
     """The travel time measured from the covariances of a run and a reference."""
@@ -68,6 +78,7 @@ def travel_time(
     table = source.run.travel_times(
         average.pairs,
         hk.open_catalogue(source.catalogue)[reference] if reference else None,
+        definition=definition,
         solve_missing=points.solve_missing,
         **timing.how(source),
     )
@@ -80,3 +91,29 @@ def travel_time(
         )
     if output:
         deliver(table, output)
+
+
+@app.command()
+@grouped
+def measure(
+    covariances: Annotated[Path, typer.Argument(help="Your covariances over time lag.")],
+    reference: Annotated[Path, typer.Argument(help="The covariances that have no delay.")],
+    timing: TimingOptions,
+    definition: Definition = "linear",
+    rescale: Annotated[
+        bool, typer.Option("--rescale", help="Scale each curve to its reference's amplitude.")
+    ] = False,
+    output: TableOutputs = None,
+) -> None:
+    """Travel times from covariances in files, as a table that `invert` reads."""
+    check_outputs(output, covariances, reference, endings=TABLE_ENDINGS)
+    times = hk.measure_travel_times(
+        hk.load_covariances(covariances),
+        hk.load_covariances(reference),
+        measurement=timing.measurement,
+        window=timing.window,
+        definition=definition,
+        rescale=rescale,
+    )
+    table = (times if times.ndim else times.expand_dims("pair")).to_dataframe().reset_index()
+    deliver(table.drop(columns="pair", errors="ignore"), output)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from ..base.errors import InputError, warn
 from ..base.units import Array
@@ -36,10 +37,35 @@ _ADVICE = (
 )
 
 
-def read_pairs(source: Source) -> pd.DataFrame:
-    """The columns `PLACES` and arc_deg, checked, and any others of `DETAILS` and `MIDPOINT`."""
-    measured = [name_key(x) for name, aliases in (_TIME | ERROR).items() for x in [name, *aliases]]
-    return _checked(_read(source, {}, {}, harmless="|".join(f"{x}(m?s)?" for x in measured)))
+def read_pairs(source: Source, times: bool = False, towards: str | None = None) -> pd.DataFrame:
+    """The columns `PLACES` and arc_deg, checked, and any others of `DETAILS` and `MIDPOINT`.
+
+    With `times`, any travel times and errors are read too, and may be missing. `towards` is for a
+    table of midpoints that does not say it.
+    """
+    opened = open_table(source)
+    if times and (isinstance(source, xr.DataArray) or has_header(opened, _TIME, UNITS, least=1)):
+        table = _read(opened, _TIME, ERROR, allow_missing=True)
+        require_both_units(table, "travel_time_s", "error_s", "s")
+        placing = [*PLACES, *(() if "lat_a" in table else MIDPOINT), "longitude", "arc_deg"]
+        for name in table.columns.intersection(placing):
+            require_values(table, name, table[name].notna(), "a row needs its place.")
+        gaps = table.filter([*_TIME, *ERROR]).isna().any(axis=1)
+        if len(missing := table.index[gaps]):
+            warn(
+                f"{table.attrs['path']}: {len(missing):,} of {len(table):,} rows have a missing "
+                f"value ({_listed(table.index.name, list(missing))}). An inversion leaves them out."
+            )
+    else:
+        names = [name_key(x) for name, aliases in (_TIME | ERROR).items() for x in [name, *aliases]]
+        table = _read(opened, {}, {}, harmless="|".join(f"{x}(m?s)?" for x in names))
+    if towards is not None:
+        if "lat_a" in table or "towards" in table:
+            raise InputError(
+                f"{table.attrs['path']} says which way its pairs run; leave out towards."
+            )
+        table["towards"] = str(towards)
+    return _checked(table)
 
 
 def read_travel_times(source: Source) -> pd.DataFrame:

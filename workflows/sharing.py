@@ -2,7 +2,8 @@
 
 import threading
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from copy import copy
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,19 +15,22 @@ from ..precompute.dispatch import run_tasks
 from ..precompute.launch import run_on_ranks
 from ..precompute.progress import Progress
 from ..precompute.world import communicator, is_leader
-from ..query.inversions.matrix import Task
-from ..query.times.measurement import How, Measurement
+from ..query.inversions.shapes import Task
+from ..query.times.measurement_sets import MeasurementSet
 
 Job = Callable[..., Array]
-"""A function of a measurement, with the keyword `spread`. It must pickle."""
+"""A function of a run and a set of measurements, with the keyword `spread`. It must pickle."""
 
 
-def shared(job: Job, measurement: Measurement, label: str, ranks: int, progress: bool) -> Array:
+def shared(
+    job: Job, run: StoredRun, rows: MeasurementSet, label: str, ranks: int, progress: bool
+) -> Array:
     """Do a job on this process's threads, on new ranks, or on the ranks of a running MPI job."""
     if ranks == 1 or communicator():
-        return run_on_ranks(ranks, partial(_work, job, measurement, label, progress))
-    run, how = measurement.run, replace(measurement.how, filter=_Sampled(measurement.filtered))
-    call = partial(_work_afresh, job, run.root, run.record.name, how, label, progress)
+        return run_on_ranks(ranks, partial(_work, job, run, rows, label, progress))
+    rows, used = copy(rows), rows.filters.keys() & set(rows.columns["filter"])
+    rows.filters = {name: _Sampled(run.spec.filter_values(rows.filters[name])) for name in used}
+    call = partial(_work_afresh, job, run.root, run.record.name, rows, label, progress)
     return run_on_ranks(ranks, call)
 
 
@@ -40,16 +44,16 @@ class _Sampled:
         return self.values
 
 
-def _work_afresh(job: Job, root: Path, name: str, how: How, label: str, progress: bool) -> Array:
-    return _work(job, Measurement(StoredRun(root, name, True), how), label, progress)
+def _work_afresh(job: Job, root: Path, name: str, *rest: Any) -> Array:
+    return _work(job, StoredRun(root, name, True), *rest)
 
 
-def _work(job: Job, measurement: Measurement, label: str, progress: bool) -> Array:
+def _work(job: Job, run: StoredRun, rows: MeasurementSet, label: str, progress: bool) -> Array:
     with Progress(label, progress and is_leader()) as display:
-        return job(measurement, spread=_Crew(display))
+        return job(run, rows, spread=Crew(display))
 
 
-class _Crew:
+class Crew:
     """The `Spread` of one job. Every rank ends with the whole total."""
 
     def __init__(self, display: Progress) -> None:
@@ -72,3 +76,6 @@ class _Crew:
         else:
             for task in tasks:
                 add(task())
+
+
+_Crew = Crew

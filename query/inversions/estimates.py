@@ -48,6 +48,7 @@ def estimate(
     constraints: Constraint | Sequence[Constraint] | None = None,
     bias_for: FlowLike | None = None,
     axes: Mapping[str, Any] | None = None,
+    norm: Callable[[Basis, tuple[float, float]], Array] = smoothing_norm,
 ) -> xr.Dataset:
     """An inversion of any kind of data. See `invert` for the settings; `axes` are the map's."""
     widths, places = checked_settings(basis, method, trade_off, widths, targets)
@@ -56,7 +57,7 @@ def estimate(
     known, sola = constraint_equations(basis, constraints), method == "sola"
     parts = Decomposition.of(
         _less(seen, start),
-        smoothing_norm(basis, (0.0, 0.0) if sola else widths),
+        norm(basis, (0.0, 0.0) if sola else widths),
         uniform_field(basis) if sola or isinstance(basis, RotationBasis) else None,
         _less(known, start) if known else None,
     )

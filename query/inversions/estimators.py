@@ -84,10 +84,7 @@ class Decomposition:
             if felt > UNSEEN * scale * np.linalg.norm(free @ root):
                 fields = free[:, None] / felt
         first = matrix @ fields
-        scaled -= first @ (first.T @ scaled)
-        u, singular, vt = svd(scaled, full_matrices=False, overwrite_a=True)
-        kept = slice(len(singular) - fields.shape[1])
-        u, singular, vt = np.hstack([first, u[:, kept]]), singular[kept], vt[kept]
+        u, singular, vt = _svd_beside(first, scaled)
         modes, along = solve_triangular(root, vt.T, lower=True, trans="T"), first.T @ matrix
         covariance = None
         if seen.covariance_of:
@@ -141,6 +138,22 @@ class Decomposition:
         weights = np.array([self.weights(values, x) for x in trade_offs])
         misfit = (((weights * self.singular - values) ** 2).sum(axis=2) + unreachable) / whole
         return np.sqrt(misfit.mean(axis=1)), np.sqrt((self.errors(weights) ** 2).mean(axis=1))
+
+
+def _svd_beside(first: Array, matrix: Array) -> tuple[Array, Array, Array]:
+    """The SVD of what is orthogonal to the unit column `first`, if any, which then leads U.
+
+    A reflection takes that direction out, so that not even the null vectors can hold it.
+    """
+    if not first.size:
+        return svd(matrix, full_matrices=False, overwrite_a=True)
+    mirror = first[:, 0].copy()
+    mirror[0] += np.copysign(1, mirror[0])
+    mirror *= np.sqrt(2) / np.linalg.norm(mirror)
+    rest = (matrix - np.outer(mirror, mirror @ matrix))[1:]
+    u, singular, vt = svd(rest, full_matrices=False, overwrite_a=True)
+    u = np.pad(u, [(1, 0), (0, 0)])
+    return np.hstack([first, u - np.outer(mirror, mirror @ u)]), singular, vt
 
 
 def smoothing_norm(basis: Basis, lengths: tuple[float, float]) -> Array:

@@ -11,10 +11,17 @@ from numpy.typing import ArrayLike
 
 from ...base.errors import InputError
 from ...base.limits import require_memory
+from ...base.units import NHZ
+from ...physics.rays import trace_ray
+from .bases import Basis
 from .estimates import METHODS, checked_settings, estimate, named
 from .knowledge import Constraint, FlowLike
+from .labelled_rows import redescribed
 from .matrix_arrays import basis_of, matrix_array
 from .observations import Observations
+
+ROUND_OFF = 1e-4
+"""A matrix below this share of its usual size is empty. The kernels are in single precision."""
 
 
 def invert(
@@ -59,9 +66,8 @@ def invert(
     seen = Observations.of(array, travel_times, noise)
     needed = 40 * basis.size * (len(seen.rows) + 2 * basis.size + 6000) + 8 * seen.noise.size
     require_memory(needed, "This inversion", "Use fewer pairs or a smaller basis.")
-    used = array[seen.rows]
-    if not np.abs(used.values).max() > 0:
-        raise InputError("The matrix is zero or not finite, so these pairs say nothing.")
+    used = redescribed(array[seen.rows])
+    _require_sensitivity(used, basis)
     result = estimate(
         basis,
         seen.equations(used.values),
@@ -87,3 +93,24 @@ def invert(
         predicted = used.values @ result["coefficients"].values
         result["predicted"] = "pair", predicted, named("Predicted travel time", "s")
     return result
+
+
+def _require_sensitivity(matrix: xr.DataArray, basis: Basis) -> None:
+    """Refuse rows that are all round-off, against what ray theory gives for a uniform field."""
+    if not np.isfinite(matrix.values).all():
+        raise InputError("The matrix is not finite.")
+    ray = trace_ray(basis.model, float(np.clip(matrix["distance_deg"].median(), 1, 120)))
+    carried = ray.time_s / (1e3 * ray.phase_speed_km_s)
+    usual = {
+        "u_theta": carried,
+        "rotation": carried * NHZ * basis.model.radius_m,
+        "sound_speed": ray.time_s,
+        "density": ray.time_s / 100,
+    }.get(basis.names[0], 10.0)
+    if not (share := np.abs(matrix.values).sum(axis=1).max() / usual) > ROUND_OFF:
+        raise InputError(
+            f"These travel times do not feel {basis.names[0]}: the matrix is {share:.0e} of its "
+            "usual size, which is round-off. A meridional flow needs north–south pairs, and "
+            "rotation east–west ones. Flows cancel in a 'mean', and the other fields in a "
+            "'difference'."
+        )

@@ -4,9 +4,9 @@ In a spherical run no kernel is formed. Pairs at one distance share a few moment
 those moments turned to the pair's place. A run with flow forms a kernel for each row.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from functools import partial
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
@@ -15,17 +15,21 @@ from ...base.limits import require_memory
 from ...base.units import Array
 from ...catalogue.record import Source
 from ...catalogue.stored_run import MissingSourceError, StoredRun
+from ...physics.rays import trace_ray
 from ..kernels.assembly import Kernels
 from ..kernels.point_terms import sheet_total
 from ..times.measurement import Measurement
+from ..times.measurement_sets import MeasurementSet
 from ..times.pairs import Pairs
+from ..times.symmetries import with_mirror_images
+from ..times.windows import checked_window
 from ..waves.averages import Pair
-from ..waves.covariance import covariances
 from ..waves.grids import latitude_quadrature
 from ..waves.stored_sources import emitters
 from .angular_integrals import turns
 from .bases import Basis
 from .radial_integrals import NODES, WITH_SHEETS, BandedSums, RadialRule
+from .shapes import Shapes, Spread
 
 MAX_ENTRIES = 250_000_000
 """Rows × coefficients: 2 GB, which is also what one variable of a saved result can hold."""
@@ -33,25 +37,14 @@ MOMENT_BYTES = 1e8
 BLOCK_BYTES = 2.5e8
 PAIRS_AT_ONCE = 2048
 
-Task = Callable[[], tuple[Any, Array]]
-"""A piece of work. It returns an index into a total, and the values to add there."""
 
-
-class Spread(Protocol):
-    """Whatever does the tasks, on threads or ranks. `share` is their part of the whole job."""
-
-    def __call__(
-        self, total: Array, tasks: Sequence[Task], share: float, threads: bool = True
-    ) -> None:
-        """Add every task's values to `total`. Tasks that use threads of their own get none."""
-
-
-def check_matrix(run: StoredRun, pairs: Pairs, basis: Basis) -> None:
+def check_matrix(run: StoredRun, rows: MeasurementSet, basis: Basis) -> None:
     """Refuse a matrix that is too large, or that the run cannot give, before any work."""
     if not isinstance(basis, Basis):
         raise InputError(
             f"basis must be a MeridionalBasis, RotationBasis or ScalarBasis, not {basis!r:.80}."
         )
+    pairs = with_mirror_images(rows.pairs, rows.columns["antisymmetric"].to_numpy())
     what = f"A matrix of {len(pairs):,} rows × {basis.size:,} coefficients"
     advice = "Use a smaller basis, or split the pairs."
     if len(pairs) * basis.size > MAX_ENTRIES:
@@ -72,6 +65,23 @@ def check_matrix(run: StoredRun, pairs: Pairs, basis: Basis) -> None:
         emitters(run, {x for i in range(len(pairs.ends)) for x in pairs.point_pair(i)})
     require_heights(run, pairs)
     require_memory(8 * len(pairs) * basis.size + 4 * (BLOCK_BYTES + MOMENT_BYTES), what, advice)
+    _warn_of_deep_rays(run, rows, basis)
+
+
+def _warn_of_deep_rays(run: StoredRun, rows: MeasurementSet, basis: Basis) -> None:
+    measurements, way = rows.measurements(run)
+    skips = np.array([checked_window(x.how.window).skip for x in measurements])
+    distance, row = rows.pairs.distance_deg(), rows.pairs.row_numbers()
+    arc = distance / skips[way[row]]
+    if (longest := arc.max()) > 1e-6:
+        deepest = trace_ray(run.spec.model, longest).turning_radius
+        if deepest < basis.bottom - 0.005 and basis.bottom > 0.02:
+            there = "as it is there" if basis.lowest < basis.bottom else "zero"
+            warn(
+                f"Rays pass below the basis: that of {distance[arc.argmax()]:.4g}° turns at "
+                f"{deepest:.2f} R. Under bottom = {basis.bottom:g} R the field is taken to be "
+                f"{there}, and whatever else the rays meet will be put higher up. Lower `bottom`."
+            )
 
 
 def require_heights(run: StoredRun, pairs: Pairs) -> None:
@@ -80,29 +90,38 @@ def require_heights(run: StoredRun, pairs: Pairs) -> None:
         raise MissingSourceError(run, [Source(h) for h in absent])
 
 
-def matrix_rows(measurement: Measurement, pairs: Pairs, basis: Basis, spread: Spread) -> Array:
-    """δτ in seconds per unit coefficient, over (row, coefficient)."""
+def matrix_rows(run: StoredRun, rows: MeasurementSet, basis: Basis, spread: Spread) -> Array:
+    """δτ in seconds per unit coefficient, over (row, coefficient).
+
+    The basis is axisymmetric, so a strip changes nothing, nor does the east–west correction.
+    """
+    measurements, way = rows.measurements(run)
+    pairs = with_mirror_images(rows.pairs, rows.columns["antisymmetric"].to_numpy())
     matrix = np.zeros((len(pairs), basis.size))
-    if not measurement.run.record.spherical:
-        tasks = [partial(row_from_kernels, measurement, pairs, basis, i) for i in range(len(pairs))]
+    if not run.record.spherical:
+        tasks = [
+            partial(row_from_kernels, measurements[x], pairs, basis, i) for i, x in enumerate(way)
+        ]
         spread(matrix, tasks, 1.0, threads=False)
         return matrix
-    examples, shape = pairs.shapes()
-    order, row_numbers = np.argsort(shape, kind="stable"), pairs.row_numbers()
-    starts = np.searchsorted(shape[order], np.arange(len(examples) + 1))
-    batches = list(_batches(pairs.ends[examples, :, 2], basis))
+    shapes = Shapes.of(pairs, measurements, way)
+    order, row_numbers = np.argsort(shapes.of_pair, kind="stable"), pairs.row_numbers()
+    starts = np.searchsorted(shapes.of_pair[order], np.arange(len(shapes) + 1))
+    batches = list(_batches(shapes.level, basis))
     for batch in batches:
-        share = 1 / len(batches)
-        weights = shape_weights(measurement, pairs, examples[batch], spread, 0.2 * share)
-        moments = _moments(measurement, pairs, examples[batch], basis, weights, spread, 0.8 * share)
+        share, examples = 1 / len(batches), [shapes.examples[i] for i in batch]
+        weights = shapes.weights(batch, spread, 0.2 * share)
+        moments = _moments(
+            shapes.measurements[batch[0]], examples, basis, weights, spread, 0.8 * share
+        )
         for i, number in enumerate(batch):
             for start in range(starts[number], starts[number + 1], PAIRS_AT_ONCE):
                 members = order[start : min(start + PAIRS_AT_ONCE, starts[number + 1])]
-                rows = _turned(moments[:, i], pairs.directions(members), basis)
-                rows *= pairs.weights[members, None]
+                values = _turned(moments[:, i], pairs.directions(members), basis)
+                values *= pairs.weights[members, None]
                 targets, first = np.unique(row_numbers[members], return_index=True)
                 single = len(targets) == len(members)
-                matrix[targets] += rows if single else np.add.reduceat(rows, first)
+                matrix[targets] += values if single else np.add.reduceat(values, first)
     return matrix
 
 
@@ -124,42 +143,25 @@ def row_from_kernels(
     return row, values
 
 
-def shape_weights(
-    measurement: Measurement, pairs: Pairs, examples: Array, spread: Spread, share: float
-) -> Array:
-    """The weights 2W*Δω of some pairs of points in the spherical part, over (pair, frequency)."""
-    filtered = measurement.filtered
-
-    def some(rows: slice) -> tuple[slice, Array]:
-        chosen = [pairs.point_pair(i) for i in examples[rows]]
-        reference = covariances(measurement.run, chosen, filtered, spherical_part=True)
-        return rows, measurement.weights(chosen, reference)
-
-    weights = np.zeros((len(examples), len(filtered)), dtype=complex)
-    spread(weights, [partial(some, slice(i, i + 8)) for i in range(0, len(examples), 8)], share)
-    return weights
-
-
-def _batches(heights: Array, basis: Basis) -> Iterator[Array]:
-    """Numbers of shapes that have the same heights, and whose moments fit in memory together."""
+def _batches(levels: Array, basis: Basis) -> Iterator[Array]:
+    """Numbers of shapes of one filter and heights, whose moments fit in memory together."""
     size = max(1, int(MOMENT_BYTES / (16 * basis.size * (basis.degrees + 1))))
-    changes = np.flatnonzero(np.diff(heights, axis=0).any(axis=1)) + 1
-    for level in np.split(np.arange(len(heights)), changes):
+    changes = np.flatnonzero(np.diff(levels, axis=0).any(axis=1)) + 1
+    for level in np.split(np.arange(len(levels)), changes):
         yield from np.array_split(level, -(-len(level) // size))
 
 
 def _moments(
     measurement: Measurement,
-    pairs: Pairs,
-    examples: Array,
+    examples: list[Pair],
     basis: Basis,
     weights: Array,
     spread: Spread,
     share: float,
 ) -> Array:
     """Over (point on the pole, distance, L, M, spline): 𝓛[A_b, C_a] and then 𝓛[A_a, C_b]."""
-    filtered, (first, second) = measurement.filtered, pairs.ends[examples[0], :, 2].tolist()
-    distance = np.radians([a.distance_deg(b) for a, b in map(pairs.point_pair, examples)])
+    filtered, (first, second) = measurement.filtered, (x.height_km for x in examples[0])
+    distance = np.radians([a.distance_deg(b) for a, b in examples])
     passed = np.flatnonzero(np.abs(filtered).max(axis=0) > 1e-7 * np.abs(filtered).max())
     orders = int(basis.harmonics[-1]) + 1
 

@@ -1,59 +1,51 @@
 """Kernel matrices as labelled arrays, and as datasets that can be drawn without a model."""
 
+from __future__ import annotations
+
+import re
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+import xxhash
 
-from ...base.errors import InputError
+from ...base.errors import InputError, warn
 from ...base.units import Array
-from ..times.measurement import Measurement
-from ..times.pairs import Pairs
-from ..times.windows import Window
-from ..waves.results import AXES, provenance
+from ...catalogue.stored_run import StoredRun
+from ..times.measurement_sets import MeasurementSet
+from ..waves.results import AXES
 from .bases import FIELDS, Basis, basis_from_json
+from .labelled_rows import making, redescribed, row_coordinates, row_table
 
 MAP_RADII, MAP_LATITUDES = 81, 91
 
 
-def pair_coordinates(pairs: Pairs) -> dict[str, Any]:
-    """The columns of `Pairs.table` as coordinates along `pair`."""
-    return {
-        str(name): ("pair", column.to_numpy(), {"units": "km" if "km" in str(name) else "degree"})
-        for name, column in pairs.table().items()
-    }
-
-
-def measurement_attributes(measurement: Measurement) -> dict[str, Any]:
-    """The run, the filter, the direction and the window."""
-    how = {"measurement": measurement.how.kind, "window": str(measurement.how.window or Window())}
-    return provenance(measurement.run, measurement.how.filter) | how
-
-
 def labelled_matrix(
-    values: Array, measurement: Measurement, pairs: Pairs, basis: Basis
+    values: Array, run: StoredRun, rows: MeasurementSet, basis: Basis
 ) -> xr.DataArray:
     """The matrix over (pair, coefficient), with all that made it."""
-    coordinates = pair_coordinates(pairs) | {
+    basis_json, unit = basis.to_json(), FIELDS[basis.names[0]][1]
+    coordinates = row_coordinates(rows) | {
+        "row_run": ("pair", np.full(len(rows), run.record.name, dtype=object)),
+        "row_basis": ("pair", np.full(len(rows), _fingerprint(basis_json), dtype=object)),
         "spline": ("coefficient", np.repeat(np.arange(basis.splines), basis.degrees)),
         "degree": ("coefficient", np.tile(basis.harmonics, basis.splines)),
     }
-    unit = FIELDS[basis.names[0]][1]
-    attrs = measurement_attributes(measurement) | {
+    attrs = making(run, rows) | {
         "kind": "kernel_matrix",
         "long_name": "Kernel matrix",
         "units": "s" if unit == "1" else f"s per {unit}",
-        "description": f"{len(pairs):,} pairs, {measurement.how.kind}; {basis}",
         "field": basis.names[0],
         "basis": str(basis),
-        "basis_json": basis.to_json(),
+        "basis_json": basis_json,
     }
-    return xr.DataArray(values, coordinates, ("pair", "coefficient"), "kernel_matrix", attrs)
+    matrix = xr.DataArray(values, coordinates, ("pair", "coefficient"), "kernel_matrix", attrs)
+    return matrix_array(matrix)
 
 
 def matrix_array(matrix: Any) -> xr.DataArray:
-    """The matrix itself, from either of its two forms."""
+    """The matrix itself, from either of its two forms, described by the rows that it has."""
     if isinstance(matrix, xr.Dataset) and "kernel_matrix" in matrix:
         matrix = matrix["kernel_matrix"]
     if not (isinstance(matrix, xr.DataArray) and "basis_json" in matrix.attrs and matrix.ndim == 2):
@@ -62,11 +54,35 @@ def matrix_array(matrix: Any) -> xr.DataArray:
             "This needs a kernel matrix, from `run.kernel_matrix` or `catalogue.result`, and not "
             f"one of kind {what!r}."
         )
-    return matrix.transpose("pair", "coefficient")
+    if "row_basis" not in matrix.coords:
+        made = re.match(r"([\d,]+) pairs", matrix.attrs.get("description", ""))
+        if made and matrix.sizes["pair"] > int(made[1].replace(",", "")):
+            warn(
+                "This matrix was joined from saved ones that do not label their rows, so nothing "
+                "shows whether they share their basis. The first one's is taken."
+            )
+        return matrix.transpose("pair", "coefficient")
+    if set(matrix["row_basis"].values) != {_fingerprint(matrix.attrs["basis_json"])}:
+        raise InputError(
+            f"This matrix was joined from some on different bases or stars; the first has "
+            f"{matrix.attrs['basis']}. Compute all rows on one basis."
+        )
+    matrix = redescribed(matrix.transpose("pair", "coefficient"))
+    attrs = matrix.attrs
+    return matrix.assign_attrs(
+        description=f"{len(matrix):,} pairs, {attrs['measurement']}; {attrs['basis']}"
+    )
+
+
+def _fingerprint(basis_json: str) -> str:
+    return xxhash.xxh32_hexdigest(basis_json.encode())
 
 
 def basis_of(result: xr.DataArray | xr.Dataset) -> Basis:
-    """The basis of a kernel matrix or an inversion, with its stellar model."""
+    """The basis of a kernel matrix or an inversion, with its stellar model.
+
+    result: the matrix or the inversion.
+    """
     if "basis_json" not in getattr(result, "attrs", {}):
         raise InputError("Only a kernel matrix or an inversion has a basis.")
     return basis_from_json(result.attrs["basis_json"])
@@ -131,22 +147,22 @@ def matrix_table(matrix: xr.DataArray) -> pd.DataFrame:
     names = [
         f"k_{i}_{j}" for i, j in zip(matrix["spline"].values, matrix["degree"].values, strict=True)
     ]
-    return _places(matrix).join(pd.DataFrame(matrix.values, columns=names))
+    return row_table(matrix, brief=True).join(pd.DataFrame(matrix.values, columns=names))
 
 
 def noise_table(noise: xr.DataArray) -> pd.DataFrame:
     """Errors beside their pairs, or a covariance as a square, in the forms that `invert` reads."""
     if noise.ndim == 1:
-        return _places(noise).assign(error_s=noise.values)
+        return row_table(noise, brief=True).assign(error_s=noise.values)
     return pd.DataFrame(noise.values).add_prefix("pair_")
 
 
-def _places(array: xr.DataArray) -> pd.DataFrame:
-    return pd.DataFrame({name: x.values for name, x in array.coords.items() if x.dims == ("pair",)})
-
-
 def projected_kernel(matrix: xr.DataArray | xr.Dataset, pair: int) -> xr.DataArray:
-    """One row as a kernel over (radius, latitude): the part of its kernel that the basis sees."""
+    """One row as a kernel over (radius, latitude): the part of its kernel that the basis sees.
+
+    matrix: from `run.kernel_matrix`, or a saved one.
+    pair: the number of the row, from 0.
+    """
     array = matrix_array(matrix)
     if not (isinstance(pair, int | np.integer) and 0 <= pair < len(array)):
         raise InputError(f"pair = {pair!r} must be a row number from 0 to {len(array) - 1}.")

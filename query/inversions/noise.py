@@ -5,129 +5,154 @@ n = T Δν of them for each step of the grid, so with the weights w of `measurem
 
     Cov[τ(a, b), τ(c, d)] = Σ_ω (Re(w_ab w_cd*) C_ac C_bd + Re(w_ab w_cd) C_ad C_bc) / (2n).
 
-C is that of the spherical part, which is real. This is the leading order in 1/T.
+C is that of the spherical part, which is real, with the first row's filter at a and b and the
+second's at c and d. This is the leading order in 1/T. This module picks the quicker of two routes.
 """
 
-from functools import partial
+from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import LinAlgError, cholesky
 
-from ...base.compiled import compiled
 from ...base.errors import InputError, warn
-from ...base.legendre import zonal_weights
 from ...base.limits import require_memory
-from ...base.units import Array
+from ...base.units import Array, format_duration
 from ...catalogue.stored_run import StoredRun
-from ...physics.damping import source_spectrum
-from ...physics.geometry import angle_between
-from ..times.measurement import Measurement
+from ..times.measurement_sets import MeasurementSet
 from ..times.pairs import Pairs
-from ..waves.stored_sources import spherical_modes
-from .matrix import Spread, require_heights, shape_weights
+from ..times.symmetries import with_mirror_images
+from .matrix import require_heights
+from .noise_layouts import Layout, strip_longitudes
+from .noise_sums import summed_noise
+from .shapes import Spread
 
-MAX_CORRELATED = 10_000
-"""Rows of a full covariance, which then takes 800 MB."""
-MAX_TERMS = 5e8
-"""Pairs of pairs of points, counting those within averages."""
-TILE = 96
+MAX_CORRELATED = 12_000
+"""Rows of a full covariance, which then takes 1.2 GB."""
+MAX_SECONDS = 3000.0
+EXACT_STRIPS = 3e8
+"""The most pairs of pairs of points for which the strips of a meridian are not approximated."""
+SUM_S, LOOK_UP_S, FLOP_S = 6e-6, 5e-8, 2e-11
+"""Roughly what one core needs for a term by either route, and for an operation of a table."""
 
 
-def check_noise(run: StoredRun, pairs: Pairs, duration_days: float, correlated: bool) -> None:
+class Route(NamedTuple):
+    """How a noise covariance is computed: from tables if there is a `layout`, or else by sums."""
+
+    layout: Layout | None
+    approximate: bool
+    max_degree: int
+    seconds: float
+
+
+def route(run: StoredRun, rows: MeasurementSet, correlated: bool) -> Route:
+    """The quicker route. `max_degree` is the highest that the filters pass."""
+    measurements, way = rows.measurements(run)
+    peaks = [
+        np.abs(x.filtered).max(axis=0) for x in {id(x.how.filter): x for x in measurements}.values()
+    ]
+    degree = max(int(np.flatnonzero(x > 1e-4 * x.max())[-1]) for x in peaks)
+    columns = rows.columns
+    points = np.diff(rows.pairs.starts) * _copies(rows, degree) * (1.0 + columns["antisymmetric"])
+    terms = points.sum() ** 2 / 2 if correlated else (points**2).sum()
+    best = Route(None, False, degree, SUM_S * terms * (1 + 4 * columns["corrected"].mean()))
+    if best.seconds > 0.1 and (layout := Layout.of(rows, measurements, way, degree)):
+        approximate = correlated and layout.can_approximate and layout.terms(True) > EXACT_STRIPS
+        forms, size = len(layout.members), layout.grid.steps
+        table = 1e-3 + FLOP_S * 2 * degree * (size**2 + degree * len(run.spec.omega))
+        seconds = table * (forms * (forms + 1) / 2 if correlated else forms)
+        seconds += LOOK_UP_S * layout.terms(correlated, approximate)
+        if seconds < best.seconds:
+            return Route(layout, approximate, degree, seconds)
+    return best
+
+
+def check_noise(
+    run: StoredRun, rows: MeasurementSet, duration_days: float, correlated: bool
+) -> Route:
     """Refuse a length of observation that makes no sense, or a covariance that is too large."""
     if not (isinstance(duration_days, int | float | np.number) and 0 < duration_days < np.inf):
         raise InputError(f"duration_days = {duration_days!r} must be a number above zero.")
     if duration_days < 1:
         warn(f"The noise model holds for long observations, and {duration_days:g} days is short.")
-    require_heights(run, pairs)
-    counts = np.diff(pairs.starts).astype(float)
-    terms = counts.sum() ** 2 / 2 if correlated else (counts**2).sum()
-    advice = "Use fewer pairs" + ", or `noise_errors` (--uncorrelated)" * correlated + "."
-    if (correlated and len(pairs) > MAX_CORRELATED) or terms > MAX_TERMS:
+    require_heights(run, rows.pairs)
+    advice = "Use fewer rows" + ", or `noise_errors` (--uncorrelated)" * correlated + "."
+    if correlated and len(rows) > MAX_CORRELATED:
         raise InputError(
-            f"The noise of {len(pairs):,} rows needs {terms:.2g} terms. The limits are "
-            f"{MAX_TERMS:.0e} terms, and {MAX_CORRELATED:,} rows for a full covariance. {advice}"
+            f"A full covariance has at most {MAX_CORRELATED:,} rows, not {len(rows):,}. {advice}"
         )
-    require_memory(16 * len(pairs) ** (1 + correlated) + 5e8, "This noise covariance", advice)
+    if (found := route(run, rows, correlated)).seconds > MAX_SECONDS:
+        raise InputError(
+            f"The noise of {len(rows):,} rows would take about {format_duration(found.seconds)} on "
+            f"one core, and the limit is {format_duration(MAX_SECONDS)}. {advice} Pairs or arcs on "
+            "one meridian, with a few distinct distances and evenly spaced latitudes, are far "
+            "quicker; a table over (latitude, distance_deg) keeps those free of rounding."
+        )
+    require_memory(16 * len(rows) ** (1 + correlated) + 5e8, "This noise covariance", advice)
+    return found
 
 
 def noise(
-    measurement: Measurement, pairs: Pairs, duration_days: float, correlated: bool, spread: Spread
+    run: StoredRun, rows: MeasurementSet, duration_days: float, correlated: bool, spread: Spread
 ) -> Array:
     """The covariance in s² over (row, row), or only its diagonal."""
-    spec, (examples, shape) = measurement.run.spec, pairs.shapes()
-    require_memory(16 * len(examples) * len(spec.omega), "This noise", "Use fewer distances.")
-    weights = shape_weights(measurement, pairs, examples, spread, 0.2)
-    real, imaginary = np.ascontiguousarray(weights.real), np.ascontiguousarray(weights.imag)
-    heights, level = np.unique(pairs.ends[..., 2], return_inverse=True)
-    level, rows = level.reshape(-1, 2), pairs.row_numbers()
-    factor = (
-        measurement.filtered**2 * (source_spectrum(spec.frequency_mhz) / (2 * spec.omega))[:, None]
-    )
-    power = [
-        (factor * spherical_modes(measurement.run, x, y).imag).T
-        for x in heights.tolist()
-        for y in heights.tolist()
-    ]
-
-    def terms(i: Array, j: Array) -> Array:
-        """The covariances of the pairs of points i with the pairs j, one with one."""
-        angle = angle_between(pairs.directions(i)[:, :, None], pairs.directions(j)[:, None])
-        kind = level[i][:, :, None] * len(heights) + level[j][:, None]
-        # Regular layouts repeat their distances, so each is looked up once. Angles are below 4.
-        keys, where = np.unique(4 * kind + angle.round(10), return_inverse=True)
-        table = np.empty((len(keys), len(spec.omega)))
-        for k in np.unique(kind):
-            own = slice(*np.searchsorted(keys, [4 * k, 4 * k + 4]))
-            table[own] = zonal_weights(spec.max_degree, keys[own] - 4 * k).T @ power[k]
-        sums = _summed(real, imaginary, shape[i], shape[j], table, where.reshape(-1, 4))
-        return sums * pairs.weights[i] * pairs.weights[j]
-
-    def tile(first: Array, second: Array) -> tuple[tuple[slice, slice], Array]:
-        i, j = np.repeat(first, len(second)), np.tile(second, len(first))
-        values = terms(i, j).reshape(len(first), -1) / (2 if first is second else 1)
-        for axis, members in enumerate((first, second)):
-            values = np.add.reduceat(values, np.unique(rows[members], return_index=True)[1], axis)
-        return (_span(rows[first]), _span(rows[second])), values
-
-    def diagonal(start: int) -> tuple[slice, Array]:
-        number = np.arange(start, min(start + TILE**2, before[-1]))
-        row = np.searchsorted(before, number, side="right") - 1
-        i, j = pairs.starts[row] + np.divmod(number - before[row], counts[row])
-        return _span(row), np.bincount(row - row[0], terms(i, j))
-
-    counts = np.diff(pairs.starts)
-    before = np.append(0, np.cumsum(counts**2))
-    total = np.zeros((len(pairs),) * (1 + correlated))
-    if correlated:
-        tiles = np.array_split(np.arange(len(rows)), -(-len(rows) // TILE))
-        spread(total, [partial(tile, x, y) for i, x in enumerate(tiles) for y in tiles[i:]], 0.8)
-        total = total + total.T
+    layout, approximate, max_degree, _ = route(run, rows, correlated)
+    if layout is None:
+        total = _by_sums(run, rows, max_degree, correlated, spread)
+    elif approximate:
+        total = layout.noise(True, True, spread, 0.9)
+        _mend(total, layout.noise(False, False, spread, 0.1))
     else:
-        spread(total, [partial(diagonal, x) for x in range(0, before[-1], TILE**2)], 0.8)
-    total /= 2 * 86.4 * duration_days * spec.step_mhz
+        total = layout.noise(correlated, False, spread, 1.0)
+    total /= 2 * 86.4 * duration_days * run.spec.step_mhz
     return total
 
 
-def _span(rows: Array) -> slice:
-    return slice(rows[0], rows[-1] + 1)
-
-
-@compiled
-def _summed(
-    real: Array, imaginary: Array, first: Array, second: Array, table: Array, where: Array
+def _by_sums(
+    run: StoredRun, rows: MeasurementSet, max_degree: int, correlated: bool, spread: Spread
 ) -> Array:
-    """The sum over frequency; `where` names the rows of `table` for ac, ad, bc and bd."""
-    result, each = np.empty(len(first)), np.empty(table.shape[1])
-    for n in range(len(first)):
-        ac, ad, bc, bd = (
-            table[where[n, 0]],
-            table[where[n, 1]],
-            table[where[n, 2]],
-            table[where[n, 3]],
-        )
-        x, y, u, v = real[first[n]], imaginary[first[n]], real[second[n]], imaginary[second[n]]
-        for i in range(len(each)):
-            direct, crossed = ac[i] * bd[i], ad[i] * bc[i]
-            each[i] = x[i] * u[i] * (direct + crossed) + y[i] * v[i] * (direct - crossed)
-        result[n] = each.sum()
-    return result
+    """Every row is written out as the mean of all of its pairs."""
+    measurements, way = rows.measurements(run)
+    pairs = _over_strips(rows, rows.columns["antisymmetric"].to_numpy(), max_degree)
+    total = summed_noise(measurements, way, pairs, correlated, spread)
+    if len(some := np.flatnonzero(rows.columns["corrected"])):
+        pairs = _over_strips(rows[some], np.ones(len(some), bool), max_degree)
+        east_west = summed_noise(measurements, way[some], pairs, correlated, spread)
+        total[np.ix_(*[some] * total.ndim)] += east_west
+    return total
+
+
+def _copies(rows: MeasurementSet, max_degree: int) -> Array:
+    widths, which = np.unique(rows.columns["strip_deg"], return_inverse=True)
+    return np.array([len(strip_longitudes(x, max_degree)) for x in widths])[which]
+
+
+def _over_strips(rows: MeasurementSet, mirrored: Array, max_degree: int) -> Pairs:
+    counts, width = _copies(rows, max_degree), rows.columns["strip_deg"].to_numpy()
+
+    def moved(ends: Array, row: Array, copy: Array) -> Array:
+        longitude = width[row] * ((copy + 0.5) / counts[row] - 0.5)
+        return ends + longitude[:, None, None] * np.array([0, 1, 0])
+
+    return with_mirror_images(rows.pairs, mirrored).with_copies(counts, moved)
+
+
+def _mend(covariance: Array, variance: Array) -> None:
+    """Give an approximate covariance its exact diagonal, and no combination a negative variance.
+
+    For the second, all correlations are shrunk by the least of some shares that does it.
+    """
+    scale = np.diag(covariance) ** -0.5
+    covariance *= scale
+    covariance *= scale[:, None]
+    for load in 2e-4 * 2.0 ** np.arange(20):
+        trial = covariance.copy()
+        trial[np.diag_indices_from(trial)] += load / 2
+        try:
+            cholesky(trial.T, lower=True, overwrite_a=True, check_finite=False)
+        except LinAlgError:
+            continue
+        break
+    covariance[np.diag_indices_from(covariance)] += load
+    scale = np.sqrt(variance / (1 + load))
+    covariance *= scale
+    covariance *= scale[:, None]

@@ -13,17 +13,27 @@ from scipy.linalg import LinAlgError, cholesky, lapack
 from ...base.errors import InputError, warn
 from ...base.units import Array
 from ...readers.pair_tables import ERROR, PLACES, UNITS, read_travel_times
-from ...readers.tables import has_header, read_lines, read_numbers, read_table
-from ..times.pairs import as_pairs
+from ...readers.tables import has_header, open_table, read_numbers, read_table
+from ..times.measurement_sets import TABLES, MeasurementSet
+from ..times.pairs import pairs_of
+from ..times.row_labels import (
+    AVERAGING,
+    LABELS,
+    contradicts,
+    described,
+    matching_rows,
+    place_keys,
+    window_labels,
+)
+from .bases import SCALARS
 from .estimators import Whitened
+from .labelled_rows import SEVERAL, redescribed, row_table
 
 NOISE_FLOOR = 1e-3
 """The share of each variance that is added to a full covariance when it weights the data.
 
 Close pairs have almost the same noise. Their differences would otherwise count as exact.
 """
-SAME_PLACE = 6
-"""The decimals to which a table's points must equal those of the matrix."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,29 +48,25 @@ class Observations:
     @classmethod
     def of(cls, matrix: xr.DataArray, travel_times: Any, noise: Any) -> "Observations":
         """See `invert` for the forms that the two may take."""
-        found = cls._gathered(matrix, travel_times, noise)
+        own, table = row_table(matrix), _as_table(travel_times)
+        if table is None:
+            rows, times, missing = _in_order(travel_times, len(matrix))
+            places, stated = rows, False
+        else:
+            rows, times = _matched(matrix, own, table), table["travel_time_s"].to_numpy()
+            places, missing = table.index.to_numpy(), len(table.attrs["missing_rows"])
+            stated = "measurement" in table and (table["measurement"] != "").all()
+            noise = table.get("error_s") if noise is None else noise
+        found = cls(rows, times, _lined_up(noise, places, missing), missing)
         if isinstance(noise, xr.DataArray):
-            _require_same_rows(matrix, found.rows, noise)
-        return found
-
-    @classmethod
-    def _gathered(cls, matrix: xr.DataArray, travel_times: Any, noise: Any) -> "Observations":
-        if isinstance(travel_times, pd.DataFrame | str | Path):
-            table = read_travel_times(travel_times)
-            rows, times = _matched(matrix, table), table["travel_time_s"].to_numpy()
-            return cls(rows, times, lined_up_noise(noise, table), len(table.attrs["missing_rows"]))
-        times = _numbers("travel_times", travel_times)
-        if times.shape != (len(matrix),):
-            raise InputError(
-                f"The matrix has {len(matrix):,} rows, and the travel times have shape "
-                f"{times.shape}. Give one for each row, or a table that names its pairs."
+            _require_same_rows(matrix[rows], noise, places)
+        if not (stated or own["stated"].iloc[rows].all()) and matrix.attrs["field"] not in SCALARS:
+            warn(
+                "Nothing states how these travel times were measured, so they are taken as 'plus', "
+                "from a to b. If they are differences, the flow comes out twice too large. Give "
+                "measurement=… (--measurement) for the matrix, or the table a column `measurement`."
             )
-        rows = np.flatnonzero(~np.isnan(times))
-        if not len(rows) or np.isinf(times).any():
-            raise InputError("Travel times must be finite, or NaN for some that are missing.")
-        if missing := len(times) - len(rows):
-            warn(f"Left out {missing:,} of {len(times):,} travel times, which are missing.")
-        return cls(rows, times[rows], _lined_up(noise, rows, missing), missing)
+        return found
 
     @property
     def errors(self) -> Array:
@@ -104,25 +110,71 @@ class Observations:
         return lapack.dtrtri(root, lower=True, overwrite_c=True)[0]
 
 
-def lined_up_noise(noise: Any, table: pd.DataFrame) -> Array:
-    """Errors or a covariance for the rows of `read_travel_times`; by default its error_s."""
-    noise = table.get("error_s") if noise is None else noise
-    return _lined_up(noise, table.index.to_numpy(), len(table.attrs["missing_rows"]))
+def checked_noise(noise: Any, rows: MeasurementSet) -> Any:
+    """Refuse, before a matrix is computed, noise that `invert` would refuse for a set."""
+    if noise is None and "error_s" in rows.columns:
+        return None
+    places = np.flatnonzero(rows.columns.notna().all(axis=1))
+    return _lined_up(noise, places, len(rows) - len(places))
 
 
-def _require_same_rows(matrix: xr.DataArray, rows: Array, noise: xr.DataArray) -> None:
+def _as_table(travel_times: Any) -> pd.DataFrame | None:
+    """The complete rows of travel times that name their pairs; None for plain numbers."""
+    if isinstance(travel_times, MeasurementSet):
+        if not travel_times.observed:
+            raise InputError("This set has no travel times. Add them with `with_times(…)`.")
+        table = travel_times.table().assign(**travel_times.columns[[*AVERAGING]])
+        complete = travel_times.columns.notna().all(axis=1)
+        if not complete.any() or np.isinf(table["travel_time_s"]).any():
+            raise InputError("Travel times must be finite, or NaN for some that are missing.")
+        table = table[complete]
+        table.attrs["missing_rows"] = np.flatnonzero(~complete).tolist()
+        return table
+    if isinstance(travel_times, xr.DataArray):
+        # Arithmetic on a matrix leaves its labels on the result, which is then in its order.
+        if "row_basis" in travel_times.coords or not {"lat_a", "latitude"} & {*travel_times.coords}:
+            return None
+        if travel_times.dims == ("pair",) and travel_times.name != "travel_time_s":
+            return None
+    return read_travel_times(travel_times) if isinstance(travel_times, TABLES) else None
+
+
+def _in_order(given: Any, count: int) -> tuple[Array, Array, int]:
+    """The rows that have a time, those times, and how many are missing."""
+    times = _numbers("travel_times", given)
+    if times.shape != (count,):
+        raise InputError(
+            f"The matrix has {count:,} rows, and the travel times have shape {times.shape}. Give "
+            "one for each row, or a table that names its pairs."
+        )
+    rows = np.flatnonzero(~np.isnan(times))
+    if not len(rows) or np.isinf(times).any():
+        raise InputError("Travel times must be finite, or NaN for some that are missing.")
+    if missing := count - len(rows):
+        warn(f"Left out {missing:,} of {count:,} travel times, which are missing.")
+    return rows, times[rows], missing
+
+
+def _require_same_rows(used: xr.DataArray, noise: xr.DataArray, places: Array) -> None:
     """Refuse noise whose labels show that it was computed for other travel times."""
-    for key in ("measurement", "window", "filter"):
-        if noise.attrs.get(key, matrix.attrs[key]) != matrix.attrs[key]:
-            raise InputError(
-                f"The noise has {key} = {noise.attrs[key]!r}, and the matrix {matrix.attrs[key]!r}."
-            )
-    if len(noise) == len(rows) and all(name in noise.coords for name in PLACES):
-        apart = max(np.abs(matrix[x].values[rows] - noise[x].values).max() for x in PLACES)
-        if apart > 2 * 10.0**-SAME_PLACE:
-            raise InputError(
-                "The noise is for other pairs than the travel times, or in other order."
-            )
+    for key in LABELS:
+        mine, theirs = (x.attrs.get(key, SEVERAL) for x in (redescribed(used), noise))
+        joined = f"row_{key}" in noise.coords and len(set(noise[f"row_{key}"].values)) > 1
+        if mine != theirs and SEVERAL not in (mine, theirs) and not joined:
+            raise InputError(f"The noise has {key} = {theirs!r}, and the matrix {mine!r}.")
+    if not all(name in noise.coords for name in PLACES):
+        return
+    own, other = row_table(used), row_table(noise)
+    other = other if len(other) == len(own) else other.iloc[places]
+    numbers = [x for x in ("arc_deg", "arc_points", *AVERAGING) if x in own and x in other]
+    wrong = (place_keys(own, numbers) != place_keys(other, numbers)).any(axis=1)
+    for key in {*LABELS} & {*own} & {*other}:
+        wrong |= [contradicts(key, *x) for x in zip(own[key], other[key], strict=True)]
+    if wrong.any():
+        raise InputError(
+            "The noise is for other measurements than the travel times, or in other order: it has "
+            f"{described(other, wrong.argmax())} where they have {described(own, wrong.argmax())}."
+        )
 
 
 def _numbers(name: str, given: Any) -> Array:
@@ -132,27 +184,41 @@ def _numbers(name: str, given: Any) -> Array:
         raise InputError(f"{name} must be numbers or a file, not {given!r:.80}.") from None
 
 
-def _matched(matrix: xr.DataArray, table: pd.DataFrame) -> Array:
+def _matched(matrix: xr.DataArray, own: pd.DataFrame, table: pd.DataFrame) -> Array:
     """The row of the matrix for each line of a table."""
-    names = [*PLACES, "arc_deg"]
-    own = np.column_stack([matrix[name] for name in names]).round(SAME_PLACE)
-    asked = as_pairs(table).table()[names].to_numpy().round(SAME_PLACE)
-    if np.isnan(own[:, -1]).any():
+    if own["arc_deg"].isna().any():
         raise InputError(
             "The matrix has rows that are an `Average`, which a table cannot name. Give the travel "
             "times as an array, in the order of the rows."
         )
-    if own.shape == asked.shape and np.abs(own - asked).max() < 2 * 10.0**-SAME_PLACE:
-        return np.arange(len(own))
-    known = {tuple(place): row for row, place in enumerate(own.tolist())}
-    rows = np.array([known.get(tuple(place), -1) for place in asked.tolist()])
-    if len(absent := np.flatnonzero(rows < 0)):
-        first = ", ".join(f"{x} = {y:.10g}" for x, y in zip(names, asked[absent[0]], strict=True))
+    asked = table.assign(arc_points=np.diff(pairs_of(table).starts))
+    if "measurement" in asked:
+        asked["measurement"] = asked["measurement"].str.lower()
+    if "window" in asked:
+        asked["window"] = window_labels(asked["window"])
+    same = ["arc_deg", *(x for x in AVERAGING if x in table and x in own)]
+    same += ["arc_points"] * bool("arc_points" in own and {"arc_points", "spacing_deg"} & {*table})
+    found = matching_rows(own, asked, same)
+    if absent := [i for i, rows in enumerate(found) if not rows]:
+        near = matching_rows(own, asked.iloc[absent[:1]], labels=False)[0]
+        other = f" The matrix has {described(own, near[0])}." if near else ""
         raise InputError(
-            f"The matrix has no row for {len(absent):,} of the table's {len(rows):,} pairs; the "
-            f"first has {first}. Compute a matrix for this table."
+            f"The matrix has no row for {len(absent):,} of the table's {len(found):,} pairs; the "
+            f"first has {described(asked[[*dict.fromkeys([*table, *same])]], absent[0])}.{other} "
+            "Compute a matrix for this table."
         )
-    return rows
+    in_place = len(table) + len(table.attrs["missing_rows"]) == len(own)
+    if in_place and all(i in rows for i, rows in zip(table.index, found, strict=True)):
+        return table.index.to_numpy()
+    values = matrix.values
+    for line, rows in enumerate(found):
+        if len(rows) > 1 and np.ptp(values[rows], axis=0).max() > 1e-5 * np.abs(values[rows]).max():
+            raise InputError(
+                f"The matrix has {len(rows)} different rows for {described(asked, line)}. Give the "
+                "table the columns that tell them apart (measurement, window, filter), or a line "
+                "for every row of the matrix in its order, with missing times left blank."
+            )
+    return np.array([rows[0] for rows in found])
 
 
 def _lined_up(noise: Any, places: Array, missing: int) -> Array:
@@ -163,7 +229,7 @@ def _lined_up(noise: Any, places: Array, missing: int) -> Array:
             "(--noise), or the run's own from `noise_covariance` (--days)."
         )
     if isinstance(noise, str | Path):
-        lines = read_lines(noise)
+        lines = open_table(noise)
         if has_header(lines, ERROR, UNITS, least=1):
             table = read_table(lines, ERROR, allow_missing=bool(missing), units=UNITS)
         else:

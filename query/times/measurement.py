@@ -8,18 +8,20 @@ Negative frequencies mirror the positive ones, so δτ = Re Σ weight × δC wit
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
 from ...base.errors import ConvergenceError, InputError, require_choice
 from ...base.units import MHZ, Array
-from ...catalogue.spec import RunSpec
 from ...catalogue.stored_run import StoredRun
 from ...physics.filters import FilterLike
 from ...physics.geometry import Point
+from ...physics.observables import LineOfSight
 from ..waves.averages import Pair
 from ..waves.covariance import covariances, excitation_factor, spherical_sum
 from ..waves.lags import warn_if_unresolved
+from ..waves.ringing import Ringing
 from .windows import Window, placed, warn_if_empty
 
 MEASUREMENTS = {
@@ -33,6 +35,18 @@ CUT_LIMIT = 0.003
 """The largest share of a wave packet that may lie in orders that were not solved."""
 
 
+class Band(Protocol):
+    """Evenly spaced frequencies, such as those of a `RunSpec`."""
+
+    @property
+    def omega(self) -> Array:
+        """ω in rad/s."""
+
+    @property
+    def step_mhz(self) -> float:
+        """The step in ν."""
+
+
 @dataclass(frozen=True, eq=False)
 class How:
     """How a travel time is measured, as the user said it. None stands for a default."""
@@ -40,6 +54,7 @@ class How:
     kind: str = "plus"
     window: Window | None = None
     filter: FilterLike | None = None
+    observable: LineOfSight | None = None
 
     def __post_init__(self) -> None:
         require_choice("measurement", self.kind, MEASUREMENTS)
@@ -60,12 +75,19 @@ class Measurement:
         warn_if_unresolved(self.run.spec, values)
         return values
 
+    @cached_property
+    def _ringing(self) -> Ringing:
+        return Ringing(self.run, self.filtered)
+
     def placed_window(self, a: Point, b: Point) -> Window:
         """The window of a pair, with a warning the first time if it holds no wave packet."""
         key = (round(a.distance_deg(b), 7), a.height_km, b.height_km)
         if key not in self._windows:
-            self._windows[key] = placed(self.run.spec, a, b, self.how.window)
-            warn_if_empty(self.run.spec, a, b, self._windows[key], self.filtered)
+            window = placed(self.run.spec, a, b, self.how.window)
+            warn_if_empty(self.run.spec, a, b, window, self.filtered)
+            if self.run.spec.early:
+                self._ringing.require_window((a, b), window, str(window))
+            self._windows[key] = window
         return self._windows[key]
 
     def windows(self, pairs: Sequence[Pair]) -> list[Window]:
@@ -75,23 +97,16 @@ class Measurement:
     def weights(self, pairs: Sequence[Pair], reference: Array | None = None) -> Array:
         """2 W* Δω over (pair, frequency). The reference covariances default to the run's own."""
         if reference is None:
-            reference = covariances(self.run, pairs, self.filtered)
+            reference = covariances(self.run, pairs, self.filtered, observable=self.how.observable)
         return travel_time_weights(self.run.spec, reference, self.windows(pairs), self.how.kind)
 
-    def cut_shares(self, pairs: Sequence[Pair]) -> Array:
-        """The share of each pair's sensitivity in orders above `max_order`; refuses a large one.
+    def has_orders(self, pairs: Sequence[Pair]) -> Array:
+        """Whether `cut_shares` would accept each pair."""
+        return self._shares_above(pairs) <= CUT_LIMIT
 
-        It is the travel time that the spherical part gives when only those orders are delayed by
-        a unit time. Its modulus is taken, so that it cannot pass through zero by chance.
-        """
-        run, record = self.run, self.run.record
-        if record.spherical or record.max_order >= run.spec.max_degree:
-            return np.zeros(len(pairs))
-        whole = covariances(run, pairs, self.filtered, spherical_part=True)
-        above = spherical_sum(run, pairs, self.filtered, np.imag, record.max_order)
-        delayed = -2 * run.spec.omega * excitation_factor(run.spec) * above
-        weights = travel_time_weights(run.spec, whole, self.windows(pairs), "plus")
-        shares = np.abs((weights * delayed).sum(axis=1))
+    def cut_shares(self, pairs: Sequence[Pair]) -> Array:
+        """The share of each pair's sensitivity in orders above `max_order`; refuses a large one."""
+        run, record, shares = self.run, self.run.record, self._shares_above(pairs)
         if shares.max() > CUT_LIMIT:
             a, b = pairs[int(shares.argmax())]
             raise ConvergenceError(
@@ -102,24 +117,31 @@ class Measurement:
             )
         return shares
 
+    def _shares_above(self, pairs: Sequence[Pair]) -> Array:
+        """The spherical part's travel time when only the unsolved orders are delayed by 1 s.
+
+        Its modulus is taken, so that it cannot pass through zero by chance.
+        """
+        run, record = self.run, self.run.record
+        if record.spherical or record.max_order >= run.spec.max_degree:
+            return np.zeros(len(pairs))
+        whole = covariances(run, pairs, self.filtered, spherical_part=True)
+        above = spherical_sum(run, pairs, self.filtered, np.imag, record.max_order)
+        delayed = -2 * run.spec.omega * excitation_factor(run.spec) * above
+        weights = travel_time_weights(run.spec, whole, self.windows(pairs), "plus")
+        return np.abs((weights * delayed).sum(axis=1))
+
 
 def travel_time_weights(
-    spec: RunSpec, reference: Array, windows: Sequence[Window], kind: str
+    spec: Band, reference: Array, windows: Sequence[Window], kind: str
 ) -> Array:
     """2 W* Δω over (pair, frequency). For b → a, the covariance is the conjugate of a → b's."""
     weights = np.zeros(reference.shape, dtype=complex)
     ahead, back = MEASUREMENTS[kind]
-    members: dict[Window, list[int]] = {}
-    for i, window in enumerate(windows):
-        members.setdefault(window, []).append(i)
-    for window, rows in members.items():
-        # The integrands oscillate at up to twice the top frequency; a box has sharper flanks.
-        step = 1e3 / (spec.frequency_mhz[-1] * (16 if window.shape == "box" else 3))
-        step = min(step, window.half_length_s(7) / 16)
-        count = int(window.half_length_s(7) / step) + 1
-        time_s = window.centre + step * np.arange(-count, count + 1)
-        waves = _waves(spec, time_s)
-        shape = window(time_s) * step
+    for window, rows in rows_by_window(windows).items():
+        time_s = lags_within(spec, window)
+        waves = waves_at(spec, time_s)
+        shape = window(time_s) * (time_s[1] - time_s[0])
         if ahead:
             weights[rows] += ahead * _one_way(spec, reference[rows], waves, shape)
         if back:
@@ -127,7 +149,24 @@ def travel_time_weights(
     return weights
 
 
-def _waves(spec: RunSpec, time_s: Array) -> Array:
+def rows_by_window(windows: Sequence[Window]) -> dict[Window, list[int]]:
+    """Where each window stands in a list."""
+    members: dict[Window, list[int]] = {}
+    for i, window in enumerate(windows):
+        members.setdefault(window, []).append(i)
+    return members
+
+
+def lags_within(spec: Band, window: Window, margin_s: float = 0.0) -> Array:
+    """Even lags that integrate over a window, and a margin on either side."""
+    # The integrands oscillate at up to twice the top frequency; a box has sharper flanks.
+    step = 2 * np.pi / (spec.omega[-1] * (16 if window.shape == "box" else 3))
+    step = min(step, window.half_length_s(7) / 16)
+    count = int((window.half_length_s(7) + margin_s) / step) + 1
+    return window.centre + step * np.arange(-count, count + 1)
+
+
+def waves_at(spec: Band, time_s: Array) -> Array:
     """exp(−iωt) over (frequency, time), as products of two small tables of exponentials."""
     count = len(spec.omega)
     block = int(np.sqrt(count)) + 1
@@ -136,7 +175,7 @@ def _waves(spec: RunSpec, time_s: Array) -> Array:
     return (coarse[:, None] * fine).reshape(-1, len(time_s))[:count]
 
 
-def _one_way(spec: RunSpec, reference: Array, waves: Array, window_dt: Array) -> Array:
+def _one_way(spec: Band, reference: Array, waves: Array, window_dt: Array) -> Array:
     both_signs = 2 * MHZ * spec.step_mhz
     rate = both_signs * ((-1j * spec.omega * reference) @ waves).real
     norm = (rate**2) @ window_dt

@@ -1,6 +1,8 @@
 """The rows of a kernel matrix: many pairs or averages, from a list, a table or a grid."""
 
-from collections.abc import Iterable, Sequence
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -19,7 +21,7 @@ from ..waves.averages import BEARINGS, Average, Pair, checked_pair
 MAX_PAIRS = 2_000_000
 """Pairs of points, counting each one within an average."""
 ARC_PAIRS = 15
-"""The pairs that stand for two arcs, as in `arcs`."""
+"""The pairs that stand for two arcs, as in `arcs`, unless a spacing is given."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -28,13 +30,15 @@ class Pairs(Sequence[Any]):
 
     `ends` is over (pair of points, a or b, latitude or longitude or height). Row i is the sum of
     those from `starts[i]` to `starts[i + 1]` with their `weights`. `arc_deg` is the width of a
-    row's arcs: zero for a plain pair, and NaN for an average that was given as such.
+    row's arcs: zero for a plain pair, and NaN for an average that was given as such. `middles` is
+    like `ends`, over rows: the middles of the arcs, or the middle pair of an average.
     """
 
     ends: Array
     weights: Array
     starts: Array
     arc_deg: Array
+    middles: Array
 
     def __len__(self) -> int:
         return len(self.arc_deg)
@@ -45,9 +49,42 @@ class Pairs(Sequence[Any]):
 
     def __getitem__(self, index: Any) -> Any:
         if isinstance(index, slice):
-            return as_pairs([self[i] for i in range(len(self))[index]])
+            return self.take(np.arange(len(self))[index])
         row = range(len(self))[index]
         return self.average(row) if self.arc_deg[row] else self.point_pair(self.starts[row])
+
+    def take(self, rows: Array) -> Pairs:
+        """The rows of these numbers."""
+        counts = np.diff(self.starts)[rows]
+        _require_count(int(counts.sum()))
+        starts = np.append(0, counts.cumsum())
+        members = np.arange(starts[-1]) + np.repeat(self.starts[rows] - starts[:-1], counts)
+        ends, weights = self.ends[members], self.weights[members]
+        return Pairs(ends, weights, starts, self.arc_deg[rows], self.middles[rows])
+
+    def followed_by(self, other: Pairs) -> Pairs:
+        """The rows of both."""
+        _require_count(len(self.ends) + len(other.ends))
+        return Pairs(
+            np.concatenate([self.ends, other.ends]),
+            np.append(self.weights, other.weights),
+            np.append(self.starts[:-1], len(self.ends) + other.starts),
+            np.append(self.arc_deg, other.arc_deg),
+            np.concatenate([self.middles, other.middles]),
+        )
+
+    def with_copies(self, counts: Array, moved: Callable[[Array, Array, Array], Array]) -> Pairs:
+        """Each row as the mean of so many copies; `moved(ends, row, copy)` places their pairs."""
+        sizes = np.diff(self.starts)
+        _require_count(int(sizes @ counts))
+        starts, row = (
+            np.append(0, (sizes * counts).cumsum()),
+            np.repeat(range(len(self)), sizes * counts),
+        )
+        copy, member = np.divmod(np.arange(starts[-1]) - starts[row], sizes[row])
+        member += self.starts[row]
+        ends, weights = moved(self.ends[member], row, copy), self.weights[member] / counts[row]
+        return Pairs(ends, weights, starts, self.arc_deg, self.middles)
 
     def point_pair(self, number: int) -> Pair:
         """One entry of `ends`."""
@@ -68,7 +105,7 @@ class Pairs(Sequence[Any]):
 
     def distance_deg(self) -> Array:
         """The distance of each pair of points."""
-        return np.degrees(angle_between(*self.directions().swapaxes(0, 1)))
+        return _distance_deg(self.ends)
 
     def shapes(self) -> tuple[Array, Array]:
         """One pair of points for each distinct (heights, distance), and each pair's place in them.
@@ -81,9 +118,12 @@ class Pairs(Sequence[Any]):
 
     def table(self) -> pd.DataFrame:
         """A line for each row. An average is described by its middle pair."""
-        middle = (self.starts[:-1] + self.starts[1:]) // 2
-        table = pd.DataFrame(self.ends[middle].reshape(-1, 6), columns=PLACES)
-        return table.assign(distance_deg=self.distance_deg()[middle].round(9), arc_deg=self.arc_deg)
+        table = pd.DataFrame(self.middles.reshape(-1, 6), columns=PLACES)
+        table = table.assign(
+            distance_deg=_distance_deg(self.middles).round(9), arc_deg=self.arc_deg
+        )
+        spaced = (self.arc_deg > 0) & (np.diff(self.starts) != ARC_PAIRS)
+        return table.assign(arc_points=np.diff(self.starts)) if spaced.any() else table
 
 
 PairsLike: TypeAlias = Pairs | Iterable[Pair | Average] | pd.DataFrame | str | Path
@@ -101,18 +141,42 @@ def as_pairs(pairs: PairsLike) -> Pairs:
     counts = [len(x.pairs) if isinstance(x, Average) else 1 for x in rows]
     _require_count(sum(counts))
     members = [pair for x in rows for pair in (x.pairs if isinstance(x, Average) else [x])]
+    ends = np.array([[(x.lat, x.lon, x.height_km) for x in pair] for pair in members])
+    starts = np.cumsum([0, *counts])
     return Pairs(
-        np.array([[(x.lat, x.lon, x.height_km) for x in pair] for pair in members]),
+        ends,
         np.array([w for x in rows for w in (x.weights if isinstance(x, Average) else [1.0])]),
-        np.cumsum([0, *counts]),
+        starts,
         np.array([np.nan if isinstance(x, Average) else 0.0 for x in rows]),
+        ends[(starts[:-1] + starts[1:]) // 2],
     )
 
 
 def load_pairs(source: pd.DataFrame | str | Path) -> Pairs:
-    """Rows from a table with lat_a and lat_b; lon_*, height_km_* and arc_deg default to zero."""
-    table = read_pairs(source)
-    return _with_arcs(table[PLACES].to_numpy().reshape(-1, 2, 3), table["arc_deg"].to_numpy())
+    """The geometry of a table's rows, without the rest of what a `MeasurementSet` reads.
+
+    source: a DataFrame or a file with lat_a and lat_b, or with latitude and distance_deg. The
+        columns lon_*, height_km_* and arc_deg default to zero.
+    """
+    return pairs_of(read_pairs(source))
+
+
+def pairs_of(table: pd.DataFrame) -> Pairs:
+    """The rows of a table that has been read and checked."""
+    middles = table[PLACES].to_numpy(float).reshape(-1, 2, 3)
+    arc, spacing, points = (
+        np.nan_to_num(np.array(table.get(name, np.zeros(len(table))), dtype=float))
+        for name in ("arc_deg", "spacing_deg", "arc_points")
+    )
+    if (spacing < 0).any() or (points < 0).any() or (points % 1).any():
+        raise InputError("spacing_deg must be above zero, and arc_points a whole number above it.")
+    if spacing.any() and not arc.any():
+        raise InputError("spacing_deg is that of the points on arcs, so it needs arc_deg too.")
+    length = arc * np.sin(np.radians(_distance_deg(middles)) / 2)
+    spaced = np.maximum(np.rint(length / np.where(spacing > 0, spacing, 1)), 1)
+    counts = np.select([arc == 0, spacing > 0, points > 0], [1, spaced, points], ARC_PAIRS)
+    _require_count(int(counts.sum()))
+    return _with_arcs(middles, arc, counts.astype(int))
 
 
 def load_travel_times(source: pd.DataFrame | str | Path) -> pd.DataFrame:
@@ -120,6 +184,8 @@ def load_travel_times(source: pd.DataFrame | str | Path) -> pd.DataFrame:
 
     Rows with a missing value are left out with a warning. The index counts the source's rows from
     zero, and `attrs["missing_rows"]` lists the numbers of those that were left out.
+
+    source: a DataFrame or a file.
     """
     return read_travel_times(source)
 
@@ -131,17 +197,22 @@ def pair_grid(
     *,
     arc_deg: float = 0.0,
     height_km: float = 0.0,
+    spacing_deg: float | None = None,
 ) -> Pairs:
     """A pair for each distance and each latitude of its midpoint; the latitude changes fastest.
 
-    From a to b is `towards` south, north, east or west. With `arc_deg`, each row is the average
-    between two opposite arcs of that width.
+    distances_deg: the distances from a to b, in °.
+    latitudes_deg: the latitudes of the midpoints, which lie at longitude 0.
+    towards: from a to b is "south", "north", "east" or "west".
+    arc_deg: make each row the mean of the pairs between two opposite arcs of this width.
+    height_km: the height of both points above r = R.
+    spacing_deg: how far apart the points of an arc lie on the star. By default there are 15.
     """
     require_choice("towards", towards, BEARINGS)
-    distance = checked_axis("distances_deg", distances_deg, 1e-3, 179.999, "in degrees")
-    latitude = checked_axis("latitudes_deg", latitudes_deg, -90, 90, "in degrees")
-    arc = checked_axis("arc_deg", arc_deg, 0, 360, "in degrees")[0]
-    _require_count(len(distance) * len(latitude) * (ARC_PAIRS if arc else 1))
+    distance = checked_axis("distances_deg", distances_deg, 1e-3, 179.999, "in °")
+    latitude = checked_axis("latitudes_deg", latitudes_deg, -90, 90, "in °")
+    arc = checked_axis("arc_deg", arc_deg, 0, 360, "in °")[0]
+    _require_count(len(distance) * len(latitude))
     middle = np.tile(latitude, len(distance))
     south, east = tangent_vectors(middle, 0.0)
     bearing = np.radians(BEARINGS[towards])
@@ -149,25 +220,30 @@ def pair_grid(
     half = np.radians(np.repeat(distance, len(latitude)))[:, None] / 2
     ends = np.full((len(middle), 2, 3), Point(0, 0, height_km).height_km)
     ends[..., :2] = _either_side(np.cos(half) * unit_vectors(middle, 0.0), np.sin(half) * heading)
-    return _with_arcs(ends, np.full(len(ends), arc))
+    table = pd.DataFrame(ends.reshape(-1, 6), columns=PLACES).assign(arc_deg=arc)
+    if spacing_deg is not None:
+        table["spacing_deg"] = checked_axis("spacing_deg", spacing_deg, 1e-3, 180, "in °")[0]
+    return pairs_of(table)
 
 
-def _with_arcs(ends: Array, arc_deg: Array) -> Pairs:
-    """Turn each pair that has a width about its midpoint, in `ARC_PAIRS` steps."""
-    counts = np.where(arc_deg > 0, ARC_PAIRS, 1)
-    _require_count(int(counts.sum()))
-    starts, rows = np.append(0, counts.cumsum()), np.repeat(np.arange(len(ends)), counts)
-    ends, turned = ends[rows], np.flatnonzero(arc_deg[rows] > 0)
+def _distance_deg(ends: Array) -> Array:
+    return np.degrees(angle_between(*unit_vectors(ends[..., 0], ends[..., 1]).swapaxes(0, 1)))
+
+
+def _with_arcs(middles: Array, arc_deg: Array, counts: Array) -> Pairs:
+    """Turn each pair that has a width about its midpoint, in so many steps."""
+    starts, rows = np.append(0, counts.cumsum()), np.repeat(np.arange(len(middles)), counts)
+    ends, turned = middles[rows], np.flatnonzero(arc_deg[rows] > 0)
     a, b = unit_vectors(ends[turned, :, 0], ends[turned, :, 1]).swapaxes(0, 1)
     centre, chord = (a + b) / 2, (b - a) / 2
     length = np.linalg.norm(centre, axis=1, keepdims=True)
     if (length < 1e-9).any():
         raise InputError("Arcs need a midpoint, and a pair of opposite points has none.")
-    step = (turned - starts[rows[turned]] + 0.5) / ARC_PAIRS - 0.5
+    step = (turned - starts[rows[turned]] + 0.5) / counts[rows[turned]] - 0.5
     angle = np.radians(arc_deg[rows[turned]] * step)[:, None]
     chord = np.cos(angle) * chord + np.sin(angle) * np.cross(chord, centre / length)
     ends[turned, :, :2] = _either_side(centre, chord)
-    return Pairs(ends, 1 / counts[rows], starts, arc_deg)
+    return Pairs(ends, 1 / counts[rows], starts, arc_deg, middles)
 
 
 def _either_side(centre: Array, chord: Array) -> Array:

@@ -1,48 +1,112 @@
 """Travel times measured from the covariances of two runs."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
+from scipy.sparse import csr_array
 
-from ...base.errors import InputError, warn
+from ...base.errors import InputError, require_choice, warn
 from ...base.units import Array
 from ...catalogue.named_filters import describe_filter
 from ...catalogue.stored_run import StoredRun
 from ...physics.atmosphere import without_transition_layer
-from ..waves.averages import Pair
 from ..waves.covariance import covariances
+from .definitions import DEFINITIONS, delays, warn_if_saturated, warn_if_unfitted
 from .measurement import Measurement
+from .measurement_sets import MeasurementSet
+from .pairs import Pairs
+from .symmetries import with_mirror_images
+
+VALUES_AT_ONCE = 1_000_000, 12_000_000
+"""Pairs × frequencies in one pass over a run's files, and in a run of every latitude.
+
+A pass costs more there, and more pairs share their latitudes.
+"""
 
 
 def travel_times(
-    measurement: Measurement, pairs: Sequence[Pair], reference: StoredRun | None
-) -> tuple[Array, Array]:
-    """δτ in seconds for each pair, and the share of its sensitivity above `max_order`.
+    run: StoredRun, rows: MeasurementSet, reference: StoredRun | None, definition: str
+) -> pd.DataFrame:
+    """The rows with δτ in seconds, and the share of their sensitivity above `max_order`.
 
-    The reference supplies C_ref and W. Without one, a run with flow uses its spherical part.
+    The reference supplies C_ref and W. Without one, a run with flow uses its spherical part. The
+    star is axisymmetric, so a strip changes nothing, and neither does the east–west correction.
     """
-    run = measurement.run
+    require_choice("definition", definition, DEFINITIONS)
     if reference is None and run.record.spherical:
         raise InputError(
             f"Run {run.record.name!r} is spherical, so its travel times need another run to be "
             "measured against: give reference=… (--reference)."
         )
-    baseline = measurement
+    measurements, way = rows.measurements(run)
     if reference is not None:
-        require_comparable(run, reference, measurement.how.filter is None)
-        baseline = replace(measurement, run=reference)
-    times, shares = np.empty((2, len(pairs)))
-    size = max(1, 1_000_000 // len(run.spec.omega))
-    for start in range(0, len(pairs), size):
-        some = pairs[start : start + size]
-        measured = covariances(run, some, measurement.filtered)
-        expected = covariances(baseline.run, some, baseline.filtered, reference is None)
-        share = np.maximum(measurement.cut_shares(some), baseline.cut_shares(some))
-        weights = baseline.weights(some, expected)
-        times[start : start + size] = (weights * (measured - expected)).real.sum(axis=1)
-        shares[start : start + size] = share
-    return times, shares
+        require_comparable(run, reference, any(x.how.filter is None for x in measurements))
+    sides = [(x, replace(x, run=reference) if reference else x) for x in measurements]
+    pairs = with_mirror_images(rows.pairs, rows.columns["antisymmetric"].to_numpy())
+    found = np.zeros((3, len(rows)))
+    every_latitude = any(x and x.record.reach is not None for x in (run, reference))
+    for block in _blocks(rows, pairs, VALUES_AT_ONCE[every_latitude] // len(run.spec.omega)):
+        found[:, block] = _measured(pairs.take(block), way[block], sides, definition)
+    times, shares, phase = found
+    if definition == "linear":
+        worst = rows.pairs.middles[phase.argmax(), :, :2]
+        warn_if_saturated(phase.max(), " → ".join(f"({x:g}°, {y:g}°)" for x, y in worst))
+    warn_if_unfitted(times, definition)
+
+    table = rows.table()
+    plain = [x for x in table if x not in rows.columns and x not in ("arc_deg", "arc_points")]
+    table = table if table["arc_deg"].ne(0).any() else table.drop(columns="arc_deg")
+    table.insert(len(plain), "travel_time_s", times)
+    table.insert(len(plain) + 1, "share_above_max_order", shares)
+    return table.assign(measurement=rows.labels()["measurement"])
+
+
+def _blocks(rows: MeasurementSet, pairs: Pairs, size: int) -> Iterator[Array]:
+    """The numbers of rows that share a filter, and have about `size` pairs together."""
+    for chosen in rows.labels().groupby("filter").indices.values():
+        block = np.diff(pairs.starts)[chosen].cumsum() // max(size, 1)
+        yield from np.split(chosen, np.flatnonzero(np.diff(block)) + 1)
+
+
+def _measured(
+    pairs: Pairs, way: Array, sides: list[tuple[Measurement, Measurement]], definition: str
+) -> Array:
+    """Over (δτ, share or phase; row), for rows of one filter; `sides` is by way of measuring.
+
+    As observers do, it averages the covariances of a row's pairs of one distance before measuring.
+    A linear time against a reference that is not spherical is that of each pair, as its kernel is.
+    """
+    own, baseline = sides[way[0]]
+    spherical = own is baseline or baseline.run.record.spherical
+    points, row = [pairs.point_pair(i) for i in range(len(pairs.ends))], pairs.row_numbers()
+    merged = spherical or definition != "linear"
+    keys = np.column_stack(
+        [row, pairs.shapes()[1] if merged else range(len(row)), pairs.weights > 0]
+    )
+    _, first, group = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    total = np.bincount(group, pairs.weights)
+    parts = np.divide(pairs.weights, total[group], out=np.ones(len(row)), where=total[group] != 0)
+    mean = csr_array((parts, (group, range(len(row)))))
+    measured = mean @ covariances(own.run, points, own.filtered)
+    if spherical:
+        expected = covariances(baseline.run, [points[i] for i in first], baseline.filtered, True)
+    else:
+        expected = mean @ covariances(baseline.run, points, baseline.filtered)
+
+    found = np.zeros((3, len(pairs)))
+    for number in np.unique(way):
+        members, groups = (np.flatnonzero(way[x] == number) for x in (row, row[first]))
+        for side in set(sides[number]):
+            np.maximum.at(found[1], row[members], side.cut_shares([points[i] for i in members]))
+        side = sides[number][1]
+        windows, rows = side.windows([points[i] for i in first[groups]]), row[first[groups]]
+        curves = measured[groups], expected[groups]
+        time_s, phase, _ = delays(side.run.spec, *curves, windows, side.how.kind, definition)
+        np.add.at(found[0], rows, total[groups] * time_s)
+        np.maximum.at(found[2], rows, phase)
+    return found
 
 
 def require_comparable(run: StoredRun, reference: StoredRun, own_filters: bool) -> None:
@@ -51,6 +115,7 @@ def require_comparable(run: StoredRun, reference: StoredRun, own_filters: bool) 
     facts = {
         "frequencies": [repr(x.config.grid.frequency_mhz.model_dump()) for x in (mine, theirs)],
         "degrees": [f"0 to {x.max_degree}" for x in (mine, theirs)],
+        "longest lags": [str(x.config.grid.max_lag_s or "all") for x in (mine, theirs)],
         "damping floors": [f"{x.floor_uhz:.6g} µHz" for x in (mine, theirs)],
     }
     differing = {what: pair for what, pair in facts.items() if pair[0] != pair[1]}

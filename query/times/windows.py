@@ -1,8 +1,11 @@
 """Windows in time, which pick one wave packet out of a covariance."""
 
+from __future__ import annotations
+
+import re
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,8 +13,7 @@ from numpy.typing import ArrayLike
 from ...base.errors import InputError, require_choice, warn
 from ...base.units import Array
 from ...catalogue.spec import RunSpec
-from ...physics.damping import source_spectrum
-from ...physics.filters import ramp, require_positive
+from ...physics.filters import RollOffFilter, ramp, require_positive
 from ...physics.geometry import Point
 from ...physics.model import StellarModel
 from ...physics.rays import trace_ray
@@ -19,26 +21,46 @@ from ..waves.lags import longest_time_s
 
 FAINT = 0.005
 """A wave packet is absent if the filter passes less than this share of the power along its ray."""
+ENOUGH = 0.5
+"""A run has enough degrees for a wave packet if its roll-off passes this share of the power."""
+_SIZES = {"gaussian": {"sigma_s": 600.0}, "box": {"width_s": 1200.0, "taper_s": 400.0}}
+_UNSET: Any = None
 
 
 @dataclass(frozen=True)
 class Window:
     """A Gaussian exp(−(t − center)²/(2 sigma²)), or a box with sin² flanks.
 
-    A box is flat over `width_s` and falls to zero over `taper_s` on either side. Without
-    `center_s`, the window sits on the ray time of the given skip.
+    center_s: the time lag of its middle. By default it sits on the ray time of `skip`.
+    sigma_s: the σ of a Gaussian, by default 600 s.
+    shape: "gaussian" or "box". By default it is a box if `width_s` or `taper_s` is given.
+    width_s: the length of a box's flat top, by default 1200 s.
+    taper_s: the time in which a box falls to zero on either side, by default 400 s.
+    skip: how many arcs the ray has.
     """
 
     center_s: float | None = None
-    sigma_s: float = 600.0
-    shape: Literal["gaussian", "box"] = "gaussian"
-    width_s: float = 1200.0
-    taper_s: float = 400.0
+    sigma_s: float = _UNSET
+    shape: Literal["gaussian", "box"] = _UNSET
+    width_s: float = _UNSET
+    taper_s: float = _UNSET
     skip: int = 1
 
     def __post_init__(self) -> None:
-        require_choice("shape", self.shape, ("gaussian", "box"))
-        require_positive(self, "sigma_s", "width_s", "taper_s")
+        if self.shape is None:
+            boxed = any(getattr(self, name) is not None for name in _SIZES["box"])
+            object.__setattr__(self, "shape", "box" if boxed else "gaussian")
+        require_choice("shape", self.shape, _SIZES)
+        for shape, sizes in _SIZES.items():
+            for name, default in sizes.items():
+                if getattr(self, name) is None:
+                    object.__setattr__(self, name, default)
+                require_positive(self, name)
+                if shape != self.shape and getattr(self, name) != default:
+                    warn(
+                        f"Window: {name} has no effect on shape={self.shape!r}, only on {shape!r}."
+                    )
+                    object.__setattr__(self, name, default)
         if self.center_s is not None:
             require_positive(self, "center_s")
         if not (isinstance(self.skip, int | np.integer) and 1 <= self.skip <= 100):
@@ -58,6 +80,26 @@ class Window:
         return f"Gaussian {place}, σ = {self.sigma_s:g} s"
 
     @property
+    def label(self) -> str:
+        """The window as a cell of a table, such as "center_s=5300 sigma_s=600"."""
+        names = ["center_s"] * (self.center_s is not None) + list(_SIZES[self.shape])
+        words = [f"{name}={float(getattr(self, name))!r}".removesuffix(".0") for name in names]
+        return " ".join(words + [f"skip={self.skip}"] * (self.skip > 1))
+
+    @classmethod
+    def from_label(cls, text: str) -> Window:
+        """The window whose `label` is `text`."""
+        try:
+            words = [word.split("=") for word in re.split(r"[\s,;]+", text) if word]
+            settings: Any = {key: (int if key == "skip" else float)(x) for key, x in words}
+            return cls(**settings)
+        except (TypeError, ValueError):
+            raise InputError(
+                f"{text!r:.80} is no window. Write one as 'center_s=5300 sigma_s=600', with any of "
+                "center_s, sigma_s, width_s, taper_s and skip."
+            ) from None
+
+    @property
     def centre(self) -> float:
         """The centre of a window that has been placed."""
         if self.center_s is None:
@@ -69,21 +111,36 @@ class Window:
         return self.width_s / 2 + self.taper_s if self.shape == "box" else sigmas * self.sigma_s
 
 
-def placed(spec: RunSpec, a: Point, b: Point, window: Window | None) -> Window:
-    """The window with its centre set, checked against the time span of the frequency grid."""
-    if window is None:
-        window = Window()
-    if not isinstance(window, Window):
+def checked_window(window: object) -> Window:
+    """A window, or the default one for None."""
+    if not isinstance(window, Window | None):
         raise InputError(f"window must be a Window, such as Window(center_s=5300), not {window!r}.")
+    return window or Window()
+
+
+def on_ray(model: StellarModel, a: Point, b: Point, window: Window | None) -> Window:
+    """The window with its centre set."""
+    window = checked_window(window)
     if window.center_s is None:
         if a.distance_deg(b) < 1e-6:
             raise InputError(
                 f"{a} and {b} are in the same direction, so there is no skip to place a window on. "
                 "Give one by hand: Window(center_s=…), or --window-center."
             )
-        time_s, _ = _arrival(spec.model, a.distance_deg(b), a.height_km, b.height_km, window.skip)
+        time_s, _ = _arrival(model, a.distance_deg(b), a.height_km, b.height_km, window.skip)
         window = replace(window, center_s=time_s)
+    return window
+
+
+def placed(spec: RunSpec, a: Point, b: Point, window: Window | None) -> Window:
+    """The window with its centre set, checked against the time span of the frequency grid."""
+    window = on_ray(spec.model, a, b, window)
     limit = longest_time_s(spec)
+    if spec.early and (end := window.centre + window.half_length_s(3)) > limit:
+        raise InputError(
+            f"The window ({window}) reaches to {end:,.0f} s, and run {spec.config.name!r} holds "
+            f"lags to {limit:,.0f} s. Use a run with grid.max_lag_s = {round(end + 500, -3):.0f}."
+        )
     advice = f"{limit:,.0f} s, where a frequency step of {1e3 * spec.step_mhz:.3g} µHz wraps around"
     if window.centre > limit:
         raise InputError(f"The window ({window}) lies beyond {advice}. Use more frequencies.")
@@ -103,6 +160,7 @@ def warn_if_empty(spec: RunSpec, a: Point, b: Point, window: Window, filtered: A
                 break
             if time_s > window.centre - margin:
                 if _passed_share(spec, filtered, speed) > FAINT:
+                    _warn_if_few_degrees(spec, filtered, speed, distance)
                     return
                 blocked.append(speed)
     reason = "no ray arrives then"
@@ -117,11 +175,34 @@ def warn_if_empty(spec: RunSpec, a: Point, b: Point, window: Window, filtered: A
     warn(f"The window ({window}) holds no wave packet at a distance of {distance:.4g}°: {reason}.")
 
 
+def _warn_if_few_degrees(
+    spec: RunSpec, filtered: Array, speed_km_s: float, distance_deg: float
+) -> None:
+    """Warn if `max_degree` cuts into a wave packet, unless the filter ends well before it."""
+    peak = np.abs(filtered).max(axis=1)
+    if np.abs(filtered[:, int(0.7 * spec.max_degree)]).max() < 0.5 * peak.max():
+        return
+    degree = spec.omega * spec.model.radius_m / (1e3 * speed_km_s)
+    power = spec.source_power * peak**2
+
+    def share(max_degree: int) -> float:
+        roll_off = RollOffFilter(max_degree, -1e9, 1e9)(degree, spec.frequency_mhz)
+        return float(power @ roll_off**2 / power.sum())
+
+    if (passed := share(spec.max_degree)) < ENOUGH:
+        needed = 10 * int(np.ceil(power @ degree / power.sum() / 7))
+        warn(
+            f"Run {spec.config.name!r} has too few degrees for {distance_deg:.4g}°: max_degree = "
+            f"{spec.max_degree} passes {passed:.0%} of the wave packet's power. The result suits "
+            f"only data that were filtered in the same way; max_degree = {needed} would hold it."
+        )
+
+
 def _passed_share(spec: RunSpec, filtered: Array, speed_km_s: float) -> float:
     """The power that the filter passes at one phase speed, against the most it passes at any."""
     degree = np.rint(spec.omega * spec.model.radius_m / (1e3 * speed_km_s) - 0.5).astype(int)
     along = filtered[np.arange(len(degree)), np.clip(degree, 0, spec.max_degree)]
-    power = source_spectrum(spec.frequency_mhz)
+    power = spec.source_power
     passed = power @ (along**2 * (degree <= spec.max_degree))
     return float(passed / (power @ np.abs(filtered).max(axis=1) ** 2))
 

@@ -50,7 +50,7 @@ def test_invert_gives_the_flow_its_errors_and_a_figure(cli, folder):
     assert hk.plot(saved, field="u_r", target=2).axes[0].get_title() == "u_r"
 
 
-@pytest.mark.filterwarnings("ignore:.*missing values")
+@pytest.mark.filterwarnings("ignore:.*missing value")
 @pytest.mark.parametrize("kind", [[], ["--uncorrelated"]])
 def test_noise_that_was_written_can_be_read_back(cli, kind):
     assert cli("noise", "sun", *GRID, "--days", 1e9, *kind, "-o", "noise.csv")[0] == 0
@@ -61,7 +61,7 @@ def test_noise_that_was_written_can_be_read_back(cli, kind):
     assert "0.9        30  +" in computed[1]
 
 
-@pytest.mark.filterwarnings("ignore:.*missing values")
+@pytest.mark.filterwarnings("ignore:.*missing value")
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -78,7 +78,7 @@ def test_noise_that_was_written_can_be_read_back(cli, kind):
         (["invert", "sun", "times.csv", "--noise", 1, "-o", "times.csv"], "is an input"),
         (["fit-model", "times.csv", "-o", "times.csv"], "one of .json"),
         (["remove", "ns"], "Add --result"),
-        (["sql", "SELECT 1", "-o", "one.png"], "one of .nc, .csv."),
+        (["sql", "SELECT 1", "-o", "one.png"], "one of .nc, .csv, .fits"),
         (["invert", "sun", "absent.csv", "--noise", 1], "absent.csv"),
     ],
 )

@@ -149,7 +149,7 @@ def test_bad_input_is_named(matrix, noise):
         ((times, np.tri(117)), {}, "not symmetric"),
         ((times, noise.assign_attrs(measurement="plus")), {}, "measurement = 'plus'"),
         ((table[::-1], noise), {}, "other order"),
-        ((table.assign(lat_a=0.5), 1), {}, "no row for 117"),
+        ((table.assign(height_km_a=1.0), 1), {}, "no row for 117"),
         ((times, 1), {"method": "ola"}, "sola"),
         ((times, 1), {"trade_off": 0}, "above zero"),
         ((times, 1), {"targets": [(0.5, 0)]}, "outside 0.7"),

@@ -4,7 +4,7 @@ from scipy.special import sph_harm_y
 
 import heliokern as hk
 from heliokern.physics.damping import source_spectrum
-from heliokern.query.inversions import noise as noise_module
+from heliokern.query.inversions import noise_sums
 from heliokern.query.times.measurement import How, Measurement
 from heliokern.query.waves.stored_sources import spherical_modes
 from support import relative_error, small
@@ -49,7 +49,7 @@ def test_averages_combine_the_noise_of_their_pairs(solved, monkeypatch):
     each = run.noise_covariance(pairs, 100, progress=False).values
     rows = [hk.Average(pairs[:3], [1, 2, -1]), pairs[3], hk.Average(pairs[4:])]
     shares = np.array([[1, 2, -1, 0, 0, 0], [0, 0, 0, 1, 0, 0], [0, 0, 0, 0, 0.5, 0.5]])
-    monkeypatch.setattr(noise_module, "TILE", 2)
+    monkeypatch.setattr(noise_sums, "TILE", 2)
     expected = shares @ each @ shares.T
     assert relative_error(run.noise_covariance(rows, 100, progress=False), expected) < 1e-9
     errors = run.noise_errors(rows, 400, progress=False)
@@ -59,5 +59,5 @@ def test_averages_combine_the_noise_of_their_pairs(solved, monkeypatch):
 def test_limits(quiet):
     with pytest.raises(hk.InputError, match="above zero"):
         quiet.noise_covariance(PAIRS, 0)
-    with pytest.raises(hk.InputError, match=r"10,000 rows.*noise_errors"):
-        quiet.noise_covariance(hk.pair_grid(50, np.linspace(-60, 60, 10_001)), 100)
+    with pytest.raises(hk.InputError, match=r"12,000 rows.*noise_errors"):
+        quiet.noise_covariance(hk.pair_grid(50, np.linspace(-60, 60, 12_001)), 100)

@@ -117,4 +117,4 @@ def test_a_reference_from_a_different_star_brings_a_warning(solved, quiet):
     faster = quiet.model.perturbed(sound_speed=lambda r: 0.05 + 0 * r)
     run = solved(small("faster", store="surface", model={"source": faster}))
     with pytest.warns(hk.HeliokernWarning, match="quarter of a period"):
-        run.travel_time(A, B, quiet)
+        run.travel_time(A, B, quiet, definition="shift")

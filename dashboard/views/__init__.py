@@ -1,1 +1,0 @@
-"""What each page shows. `navigation` lists the pages, and a page may have several views."""

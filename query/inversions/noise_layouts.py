@@ -1,0 +1,236 @@
+"""Where the forms of `noise_tables` lie relative to each other, strips and mirror images included.
+
+Rows on one great circle depend only on how far apart they lie, so few places need to be computed.
+Strips break that rule, for they narrow towards the poles. As an approximation, two points of two
+strips are then moved to either side of the equator, keeping their difference in latitude and their
+distance.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from ...base.units import Array
+from ...physics.geometry import unit_vectors
+from ..times.measurement import Measurement
+from ..times.measurement_sets import MeasurementSet
+from ..times.symmetries import runs_north_south
+from .noise_tables import DistanceGrid, Form
+from .shapes import Shapes, Spread
+
+NARROWINGS = 129
+"""How finely the narrowing of the strips is tabulated."""
+TURNS_AT_ONCE = 500_000
+
+
+def strip_longitudes(width_deg: float, max_degree: int) -> Array:
+    """Even longitudes in ° that stand for a strip. They resolve the product of two waves."""
+    count = max(1, int(np.ceil(width_deg * max_degree / 150)), 8 * bool(width_deg))
+    return width_deg * ((np.arange(count) + 0.5) / count - 0.5)
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """Rows that are pairs or arcs, as a few forms and a frame for each row.
+
+    `frames` is over (row, xyz, towards the midpoint or along the path or across it).
+    """
+
+    rows: MeasurementSet
+    measurements: Sequence[Measurement]
+    way: Array
+    grid: DistanceGrid
+    frames: Array
+
+    @classmethod
+    def of(
+        cls, rows: MeasurementSet, measurements: Sequence[Measurement], way: Array, max_degree: int
+    ) -> Layout | None:
+        """None unless every row is a pair or two arcs, with a midpoint and a direction."""
+        ends = rows.pairs.middles
+        a, b = unit_vectors(ends[..., 0], ends[..., 1]).swapaxes(0, 1)
+        axes = np.array([a + b, b - a, np.cross(a, b)])
+        lengths = np.linalg.norm(axes, axis=2, keepdims=True)
+        if np.isnan(rows.pairs.arc_deg).any() or lengths.min() < 1e-6:
+            return None
+        frames = (axes / lengths).transpose(1, 2, 0)
+        return cls(rows, measurements, way, DistanceGrid(max_degree), frames)
+
+    @cached_property
+    def members(self) -> list[Array]:
+        """The rows of each form."""
+        table = self.rows.pairs.table()[["height_km_a", "height_km_b", "distance_deg", "arc_deg"]]
+        table = table.round(7).assign(
+            points=np.diff(self.rows.pairs.starts),
+            way=self.way,
+            strip=self.rows.columns["strip_deg"],
+            heading=self._line[1] if self._line else 0,
+        )
+        return list(table.groupby(list(table)).indices.values())
+
+    @property
+    def can_approximate(self) -> bool:
+        """Whether the rows lie on one meridian, and have strips of one width."""
+        strips = self.rows.columns["strip_deg"]
+        if not (self._line and strips.nunique() == 1 and runs_north_south(self.rows.pairs).all()):
+            return False
+        return bool(strips.all() and np.abs(self._line[0]).max() < np.pi / 2)
+
+    def terms(self, correlated: bool, approximate: bool = False) -> float:
+        """About how many pairs of pairs of points are needed."""
+        columns, points = self.rows.columns, np.diff(self.rows.pairs.starts).astype(float)
+        copies = len(strip_longitudes(columns["strip_deg"].max(), self.grid.max_degree))
+        turns = 2 * copies - 1 if columns["strip_deg"].nunique() == 1 else copies**2
+        mirrors = 1 + (columns["antisymmetric"] | columns["corrected"]).any()
+        if not correlated:
+            return mirrors * turns * (points**2).sum()
+        if not self._on_line(approximate):
+            return mirrors * turns * points.sum() ** 2 / 2
+        sample = max(self.members, key=len)[:1500]
+        share = len(self._separations(sample, sample)[0]) / len(sample) ** 2
+        return share * copies * points.sum() ** 2 / 2
+
+    def noise(self, correlated: bool, approximate: bool, spread: Spread, share: float) -> Array:
+        """The sum of `noise`'s formula over (row, row), or only its diagonal."""
+        forms = list(zip(self._forms(spread, 0.1 * share), self.members, strict=True))
+        block = self._along_line if self._on_line(approximate) else self._anywhere
+
+        def between(i: int, j: int) -> tuple[Any, Array]:
+            (first, rows), (second, columns) = forms[i], forms[j]
+            values = block(first, second, rows[:, None], columns)
+            return (rows[:, None], columns), values / (2 if i == j else 1)
+
+        def own(form: Form, rows: Array) -> tuple[Array, Array]:
+            return rows, self._anywhere(form, form, rows, rows)
+
+        total = np.zeros((len(self.rows),) * (1 + correlated))
+        if not correlated:
+            spread(total, [partial(own, *x) for x in forms], 0.9 * share)
+            return total
+        tasks = [partial(between, i, j) for i in range(len(forms)) for j in range(i + 1)]
+        spread(total, tasks, 0.9 * share)
+        return total + total.T
+
+    def _forms(self, spread: Spread, share: float) -> list[Form]:
+        first = np.array([x[0] for x in self.members])
+        pairs = self.rows.pairs.take(first)
+        shapes = Shapes.of(pairs, self.measurements, self.way[first])
+        weights = shapes.weights(np.arange(len(shapes)), spread, share)
+        return [
+            Form(
+                pairs.directions(slice(*pairs.starts[i : i + 2])) @ self.frames[row],
+                tuple(pairs.middles[i, :, 2].tolist()),
+                self.measurements[self.way[row]],
+                weights[shapes.of_pair[pairs.starts[i]]],
+                self.rows.columns["strip_deg"].iloc[row],
+            )
+            for i, row in enumerate(first)
+        ]
+
+    @cached_property
+    def _flags(self) -> Array:
+        return self.rows.columns[["antisymmetric", "corrected"]].to_numpy(float).T
+
+    def _shares(self, i: Array, j: Array) -> tuple[Array, Array]:
+        """How much of the plain covariance two rows have, and how much of that with a mirror image.
+
+        The east–west times have the noise of antisymmetric rows, and share none with the others.
+        """
+        antisymmetric, corrected = self._flags
+        mirrored, both = np.maximum(antisymmetric[i], antisymmetric[j]), corrected[i] * corrected[j]
+        return 1 - mirrored / 2 + both / 2, mirrored / 2 + both / 2
+
+    def _anywhere(self, first: Form, second: Form, i: Array, j: Array) -> Array:
+        """The covariances of rows whose numbers broadcast."""
+        i, j = np.broadcast_arrays(i, j)
+        own, other = (strip_longitudes(x.strip_deg, self.grid.max_degree) for x in (first, second))
+        apart, counts = np.unique((other - own[:, None]).round(9), return_counts=True)
+        shares = np.array(self._shares(i.ravel(), j.ravel()))
+        sides = [np.eye(3), np.diag([1.0, 1.0, -1.0])][: 1 + shares[1].any()]
+        moves = _about_axis(np.radians(apart)) @ np.array(sides)[:, None]
+        values = np.empty((len(sides), i.size))
+        size = max(1, TURNS_AT_ONCE // len(apart))
+        for some in (slice(start, start + size) for start in range(0, i.size, size)):
+            left, right = self.frames[i.flat[some]].swapaxes(1, 2), self.frames[j.flat[some]]
+            found = self.grid.covariances(first, second, left @ (moves[:, :, None] @ right))
+            values[:, some] = counts @ found / counts.sum()
+        return (values * shares[: len(sides)]).sum(axis=0).reshape(i.shape)
+
+    @cached_property
+    def _line(self) -> tuple[Array, Array] | None:
+        """For rows on one great circle: the angle along it from the equator, and ±1 for heading."""
+        across, middle = self.frames[0, :, 2], self.frames[..., 0]
+        heading = self.frames[..., 2] @ across
+        if np.abs(self.frames[..., 2] - heading[:, None] * across).max() > 1e-8:
+            return None
+        start = np.cross(across, [0, 0, 1]) if abs(across[2]) < 0.5 else middle[0]
+        start = start * (np.sign(middle.sum(axis=0) @ start) or 1)
+        return np.arctan2(middle @ np.cross(across, start), middle @ start), np.sign(heading)
+
+    def _on_line(self, approximate: bool) -> bool:
+        return bool(self._line) and (approximate or not self.rows.columns["strip_deg"].any())
+
+    def _separations(self, i: Array, j: Array) -> tuple[Array, Array]:
+        """The distinct angles between rows, and which each two have; then with mirror images."""
+        assert self._line
+        x, y = self._line[0][i].reshape(-1, 1), self._line[0][j]
+        apart = np.abs([y - x, y + x] if self._flags.any() else [y - x])
+        found, where = np.unique(np.degrees(apart).round(6), return_inverse=True)
+        return np.radians(found), where.reshape(apart.shape)
+
+    def _along_line(self, first: Form, second: Form, i: Array, j: Array) -> Array:
+        """As `_anywhere`. A difference's mirror image is minus the row at the opposite latitude."""
+        assert self._line
+        (angle, heading), (apart, where) = self._line, self._separations(i, j)
+        longitudes, weights = self._strip_rule
+        left = _meridian_frames(-apart / 2, heading[i.flat[0]]).swapaxes(1, 2)
+        right = _about_axis(longitudes)[:, None] @ _meridian_frames(apart / 2, heading[j[0]])
+        table = weights @ self.grid.covariances(first, second, left @ right)
+        if len(table) == 1:
+            values = table[0, where]
+        else:
+            narrowing = np.sqrt(np.cos(angle[i]) * np.cos(angle[j])) / np.cos(apart[where] / 2)
+            place = np.minimum(narrowing, 1 - 1e-12) * (NARROWINGS - 1)
+            low, rest = place.astype(int), place % 1
+            values = (1 - rest) * table[low, where] + rest * table[low + 1, where]
+        plain, mirrored = self._shares(i, j)
+        return plain * values[0] - mirrored * values[-1]
+
+    @cached_property
+    def _strip_rule(self) -> tuple[Array, Array]:
+        """Longitudes y ≥ 0 at the equator, and their weights over (narrowing n, longitude).
+
+        Points φ apart in longitude are moved to sin(y/2) = n sin(φ/2).
+        """
+        if not (width := self.rows.columns["strip_deg"].iloc[0]):
+            return np.zeros(1), np.ones((1, 1))
+        step = np.radians(width / len(strip_longitudes(width, self.grid.max_degree)))
+        count = int(np.ceil(min(np.radians(width), np.pi) / step - 1e-9)) + 1
+        share = (np.arange(40 * count) + 0.5) / (40 * count)
+        sine = np.abs(np.sin(np.radians(width) * share / 2))
+        weights = np.empty((NARROWINGS, count))
+        for row, narrowing in zip(weights, np.linspace(0, 1, NARROWINGS), strict=True):
+            low, rest = np.divmod(2 * np.arcsin(narrowing * sine) / step, 1)
+            row[:] = sum(
+                np.bincount(low.astype(int) + k, (1 - share) * x, count + 1)[:count]
+                for k, x in enumerate([1 - rest, rest])
+            )
+        return step * np.arange(count), weights / weights.sum(axis=1, keepdims=True)
+
+
+def _about_axis(angle: Array) -> Array:
+    """Rotations about the star's axis, over (angle, 3, 3)."""
+    return Rotation.from_rotvec(np.outer(angle, [0, 0, 1])).as_matrix()
+
+
+def _meridian_frames(latitude: Array, heading: float) -> Array:
+    """The frames of rows at longitude 0 that head north (1) or south (−1)."""
+    cos, sin, zero = np.cos(latitude), np.sin(latitude), np.zeros_like(latitude)
+    axes = [[cos, zero, sin], [-heading * sin, zero, heading * cos], [zero, zero - heading, zero]]
+    return np.transpose(axes)

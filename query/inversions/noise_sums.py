@@ -1,0 +1,108 @@
+"""The noise of any rows, by the sum over frequency for each two pairs of points."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from ...base.compiled import compiled
+from ...base.legendre import zonal_weights
+from ...base.limits import require_memory
+from ...base.units import Array
+from ...physics.geometry import angle_between
+from ..times.measurement import Measurement
+from ..times.pairs import Pairs
+from ..waves.covariance import excitation_factor
+from ..waves.stored_sources import spherical_modes
+from .shapes import Shapes, Spread
+
+TILE = 96
+
+
+def cross_power(first: Measurement, second: Measurement, heights_km: Sequence[float]) -> Array:
+    """C_l over (frequency, degree), between a point with one filter and a point with another."""
+    power = spherical_modes(first.run, *heights_km).imag * first.filtered
+    power *= second.filtered
+    return power * (2j * excitation_factor(first.run.spec)).real[:, None]
+
+
+def summed_noise(
+    measurements: Sequence[Measurement], way: Array, pairs: Pairs, correlated: bool, spread: Spread
+) -> Array:
+    """The sum of `noise`'s formula over (row, row), or only its diagonal."""
+    spec, shapes = measurements[0].run.spec, Shapes.of(pairs, measurements, way)
+    require_memory(32 * len(shapes) * len(spec.omega), "This noise", "Use fewer distances.")
+    weights = shapes.weights(np.arange(len(shapes)), spread, 0.2)
+    real, imaginary = np.ascontiguousarray(weights.real), np.ascontiguousarray(weights.imag)
+    # A point's level is its filter and its height.
+    ends = shapes.level[:, [[0, 1], [0, 2]]].reshape(-1, 2)
+    levels, first, level = np.unique(ends, axis=0, return_index=True, return_inverse=True)
+    shape, rows = shapes.of_pair, pairs.row_numbers()
+    level = level.reshape(-1, 2)[shape]
+
+    def power(kind: int) -> Array:
+        both = list(divmod(kind, len(levels)))
+        one, other = (shapes.measurements[i // 2] for i in first[both])
+        return cross_power(one, other, levels[both, 1].tolist())
+
+    def terms(i: Array, j: Array) -> Array:
+        """The covariances of the pairs of points i with the pairs j, one with one."""
+        angle = angle_between(pairs.directions(i)[:, :, None], pairs.directions(j)[:, None])
+        kind = level[i][:, :, None] * len(levels) + level[j][:, None]
+        # Regular layouts repeat their distances, so each is looked up once. Angles are below 4.
+        keys, where = np.unique(4 * kind + angle.round(10), return_inverse=True)
+        table = np.empty((len(keys), len(spec.omega)))
+        for k in np.unique(kind):
+            own = slice(*np.searchsorted(keys, [4 * k, 4 * k + 4]))
+            table[own] = zonal_weights(spec.max_degree, keys[own] - 4 * k).T @ power(k).T
+        sums = _summed(real, imaginary, shape[i], shape[j], table, where.reshape(-1, 4))
+        return sums * pairs.weights[i] * pairs.weights[j]
+
+    def tile(first: Array, second: Array) -> tuple[tuple[slice, slice], Array]:
+        i, j = np.repeat(first, len(second)), np.tile(second, len(first))
+        values = terms(i, j).reshape(len(first), -1) / (2 if first is second else 1)
+        for axis, members in enumerate((first, second)):
+            values = np.add.reduceat(values, np.unique(rows[members], return_index=True)[1], axis)
+        return (_span(rows[first]), _span(rows[second])), values
+
+    def diagonal(start: int) -> tuple[slice, Array]:
+        number = np.arange(start, min(start + TILE**2, before[-1]))
+        row = np.searchsorted(before, number, side="right") - 1
+        i, j = pairs.starts[row] + np.divmod(number - before[row], counts[row])
+        return _span(row), np.bincount(row - row[0], terms(i, j))
+
+    counts = np.diff(pairs.starts)
+    before = np.append(0, np.cumsum(counts**2))
+    total = np.zeros((len(pairs),) * (1 + correlated))
+    if correlated:
+        tiles = np.array_split(np.arange(len(rows)), -(-len(rows) // TILE))
+        spread(total, [partial(tile, x, y) for i, x in enumerate(tiles) for y in tiles[i:]], 0.8)
+        total = total + total.T
+    else:
+        spread(total, [partial(diagonal, x) for x in range(0, before[-1], TILE**2)], 0.8)
+    return total
+
+
+def _span(rows: Array) -> slice:
+    return slice(rows[0], rows[-1] + 1)
+
+
+@compiled
+def _summed(
+    real: Array, imaginary: Array, first: Array, second: Array, table: Array, where: Array
+) -> Array:
+    """The sum over frequency; `where` names the rows of `table` for ac, ad, bc and bd."""
+    result, each = np.empty(len(first)), np.empty(table.shape[1])
+    for n in range(len(first)):
+        ac, ad, bc, bd = (
+            table[where[n, 0]],
+            table[where[n, 1]],
+            table[where[n, 2]],
+            table[where[n, 3]],
+        )
+        x, y, u, v = real[first[n]], imaginary[first[n]], real[second[n]], imaginary[second[n]]
+        for i in range(len(each)):
+            direct, crossed = ac[i] * bd[i], ad[i] * bc[i]
+            each[i] = x[i] * u[i] * (direct + crossed) + y[i] * v[i] * (direct - crossed)
+        result[n] = each.sum()
+    return result

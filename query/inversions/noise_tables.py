@@ -1,0 +1,154 @@
+"""The noise of many pairs and arcs that have few shapes, with the sums over frequency tabulated.
+
+For two shapes, Σ_ω v(ω) C(Θ₁, ω) C(Θ₂, ω) is a function of two distances, and a few matrix products
+give it on a grid. Each two pairs of points then cost two interpolations, not a sum over frequency.
+The grid is even in u = √(1 − cos Θ) − √(1 + cos Θ), which is nearly proportional to Θ − 90° and
+needs no arccosine. Quintic splines on it are good to about 1e-5.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.ndimage import spline_filter1d
+
+from ...base.compiled import compiled
+from ...base.legendre import zonal_weights
+from ...base.units import Array
+from ..times.measurement import Measurement
+from .noise_sums import cross_power
+
+PAD = 16
+"""Points beyond 0° and 180°, within which the splines forget their ends."""
+TINY = 1e-9
+"""Smaller shares become zeros. Their products would be denormal numbers, which are slow."""
+
+
+@dataclass(frozen=True, eq=False)
+class Form:
+    """A row wherever it is put: its `ends` over (pair, a or b, xyz), in a frame of its own."""
+
+    ends: Array
+    heights_km: tuple[float, float]
+    measurement: Measurement
+    weights: Array
+    strip_deg: float
+
+
+@dataclass(frozen=True, eq=False)
+class DistanceGrid:
+    """The grid in u, for waves up to `max_degree`."""
+
+    max_degree: int
+
+    @property
+    def steps(self) -> int:
+        """Enough for five points in the shortest wave."""
+        return max(200, int(3.4 * self.max_degree))
+
+    @cached_property
+    def splines(self) -> Array:
+        """The spline coefficients of (2l + 1)/(4π) P_l, over (degree, point)."""
+        u = np.sqrt(2) * (2 * np.arange(-PAD, self.steps + PAD + 1) / self.steps - 1)
+        values = zonal_weights(self.max_degree, np.pi / 2 + 2 * np.arcsin(u / 2))
+        return spline_filter1d(values, 5, axis=1).astype(np.float32)
+
+    def covariances(self, first: Form, second: Form, turns: Array) -> Array:
+        """The sum of `noise`'s formula, with the second form moved by some 3 × 3 matrices."""
+        (a, b), (c, d) = first.heights_km, second.heights_km
+        used = slice(self.max_degree + 1)
+        power = {
+            x: cross_power(first.measurement, second.measurement, x)[:, used]
+            for x in {(a, c), (b, d), (a, d), (b, c)}
+        }
+        same = (first.weights * second.weights.conj()).real
+        opposite = (first.weights * second.weights).real
+        direct, unit = self._table(power[a, c], same, power[b, d])
+        if len(power) == 1 and np.array_equal(same, -opposite):
+            crossed, other_unit = direct, -unit
+        else:
+            crossed, other_unit = self._table(power[a, d], opposite, power[b, c])
+        moved = np.ascontiguousarray(turns.reshape(-1, 3, 3))
+        sums = _interpolated(direct, crossed, self.steps, first.ends, second.ends, moved)
+        return (sums @ [unit, other_unit]).reshape(turns.shape[:-2])
+
+    def _table(self, left: Array, weights: Array, right: Array) -> tuple[Array, float]:
+        """Spline coefficients over (Θ₁, Θ₂) in single precision, and their unit."""
+        (left, one), (right, other) = _single(left * weights[:, None]), _single(right)
+        by_degree, third = _single(left.T @ right)
+        passed = np.flatnonzero(by_degree.any(axis=0) | by_degree.any(axis=1))
+        some = slice(passed[0], passed[-1] + 1) if len(passed) else slice(1)
+        splines = self.splines[some]
+        return splines.T @ (by_degree[some, some] @ splines), one * other * third
+
+
+def _single(values: Array) -> tuple[Array, float]:
+    unit = float(np.abs(values).max())
+    scaled = values / (unit or 1)
+    return np.where(np.abs(scaled) > TINY, scaled, 0).astype(np.float32), unit
+
+
+@compiled
+def _interpolated(
+    direct: Array, crossed: Array, steps: int, first: Array, second: Array, turns: Array
+) -> Array:
+    """The means of direct(ac, bd) and crossed(ad, bc) over two forms' pairs, for each turn."""
+    count = len(first) * len(second)
+    result, moved = np.empty((len(turns), 2)), np.empty((2, 3, len(second)))
+    cos, cell = np.empty((4, count)), np.empty(4 * count, np.uint32)
+    weights, flat = np.empty((6, 4 * count), np.float32), cos.reshape(-1)
+    for n in range(len(turns)):
+        for end in range(2):
+            for axis in range(3):
+                x, y, z = turns[n, axis, 0], turns[n, axis, 1], turns[n, axis, 2]
+                for j in range(len(second)):
+                    p = second[j, end]
+                    moved[end, axis, j] = x * p[0] + y * p[1] + z * p[2]
+        for k in range(4):  # ac, bd, ad, bc
+            own, other = k % 2, (k + 1) // 2 % 2
+            for i in range(len(first)):
+                x, y, z = first[i, own, 0], first[i, own, 1], first[i, own, 2]
+                for j in range(len(second)):
+                    cos[k, i * len(second) + j] = (
+                        x * moved[other, 0, j] + y * moved[other, 1, j] + z * moved[other, 2, j]
+                    )
+        _spline_weights(flat, steps, cell, weights)
+        result[n, 0] = _gathered(direct, cell, weights, 0, count) / count
+        result[n, 1] = _gathered(crossed, cell, weights, 2 * count, count) / count
+    return result
+
+
+@compiled
+def _spline_weights(cos: Array, steps: int, cell: Array, weights: Array) -> None:
+    """The first of the six quintic B-splines that reach each distance, and their values."""
+    w0, w1, w2, w3, w4, w5 = weights[0], weights[1], weights[2], weights[3], weights[4], weights[5]
+    for i in range(len(cos)):
+        u = np.sqrt(abs(1 - cos[i])) - np.sqrt(abs(1 + cos[i]))
+        place = (u * 0.125**0.5 + 0.5) * steps + (PAD - 2)
+        whole = np.floor(place)
+        cell[i] = np.int32(whole)
+        t = place - whole
+        s = 1 - t
+        w0[i], w5[i] = s**5 * (1 / 120), t**5 * (1 / 120)
+        w1[i] = (1 + s * (5 + s * (10 + s * (10 + s * (5 - 5 * s))))) * (1 / 120)
+        w4[i] = (1 + t * (5 + t * (10 + t * (10 + t * (5 - 5 * t))))) * (1 / 120)
+        w2[i] = (66 + t * t * (-60 + t * t * (30 - 10 * t))) * (1 / 120)
+        w3[i] = (66 + s * s * (-60 + s * s * (30 - 10 * s))) * (1 / 120)
+
+
+@compiled
+def _gathered(table: Array, cell: Array, weights: Array, start: int, count: int) -> float:
+    """The sum of a table's values at the places from `start` on, and those `count` further on."""
+    total, values, width = 0.0, table.reshape(-1), np.uint64(table.shape[1])
+    for n in range(count):
+        i, j = np.uint64(start + n), np.uint64(start + count + n)
+        corner, value = cell[i] * width + cell[j], np.float32(0)
+        for row in range(6):
+            at, along = corner + np.uint64(row) * width, np.float32(0)
+            for column in range(6):
+                along += weights[column, j] * values[at + np.uint64(column)]
+            value += weights[row, i] * along
+        total += value
+    return total

@@ -1,0 +1,87 @@
+"""The columns that say how a row was measured, and finding rows by them."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import xxhash
+
+from ...base.units import Array
+from ...physics.filters import Filter, FilterLike
+from ...readers.pair_tables import PLACES
+from .windows import Window
+
+LABELS = {"measurement": "plus", "window": Window().label, "filter": "run"}
+"""The columns of text, each with what an empty cell stands for."""
+AVERAGING = {"strip_deg": 0.0, "antisymmetric": False, "corrected": False}
+"""The columns that say what was done to a row's pairs, with their defaults."""
+SAME_PLACE = 6
+"""The decimals to which the points of two rows must agree."""
+
+
+def filter_label(filter: FilterLike) -> str:
+    """Text that is the same for equal filters: the filter as written, or a hash of some values."""
+    text = repr(filter)
+    if isinstance(filter, Filter) and len(text) < 300 and "0x" not in text and "[" not in text:
+        return text
+    degree, frequency_mhz = np.arange(0, 400, 7)[None, :], np.linspace(0.5, 6, 45)[:, None]
+    try:
+        with np.errstate(all="ignore"):
+            values = np.round(np.asarray(filter(degree, frequency_mhz), dtype=float), 6) + 0.0
+    except Exception:  # It may only know the run's grid. If it is no filter, its use will say so.
+        return f"function-{id(filter):x}"
+    return f"function-{xxhash.xxh32_hexdigest(values.tobytes())}"
+
+
+def window_labels(cells: pd.Series) -> pd.Series:
+    """Windows as a user wrote them, in their one spelling."""
+    return cells.map({x: x and Window.from_label(x).label for x in cells.unique()})
+
+
+def place_keys(table: pd.DataFrame, others: Sequence[str] = ()) -> Array:
+    """The points of each row, and other columns of numbers, in a form that can be compared."""
+    keys = table[[*PLACES, *others]].to_numpy(float, copy=True)
+    for lat, lon in ((0, 1), (3, 4)):
+        keys[:, lon] = np.where(np.abs(keys[:, lat]) == 90, 0, (keys[:, lon] + 1e-4) % 360)
+    # The offset keeps numbers of few decimals away from where rounding turns.
+    return np.nan_to_num(np.floor(keys * 10**SAME_PLACE + 0.377), nan=-1)
+
+
+def matching_rows(
+    known: pd.DataFrame, asked: pd.DataFrame, others: Sequence[str] = (), labels: bool = True
+) -> list[list[int]]:
+    """For each row that is asked for, the known rows that could be the same measurement.
+
+    Their points and the columns `others` are equal, and their `LABELS` do not contradict each
+    other. Rows whose labels are equal come before those that merely leave them open.
+    """
+    at_place = defaultdict(list)
+    for row, key in enumerate(map(tuple, place_keys(known, others).tolist())):
+        at_place[key].append(row)
+    found = [at_place.get(key, []) for key in map(tuple, place_keys(asked, others).tolist())]
+    for name, default in LABELS.items() if labels else ():
+        if name in known and name in asked and (asked[name] != "").any():
+            cells = known[name].tolist()
+            found = [
+                [i for i in rows if (cells[i] or default) == (text or default)]
+                or [i for i in rows if not contradicts(name, cells[i], text)]
+                for rows, text in zip(found, asked[name].tolist(), strict=True)
+            ]
+    return found
+
+
+def contradicts(name: str, first: str, second: str) -> bool:
+    """Whether two cells of a label cannot mean the same. A run's own filter may be any filter."""
+    return first != second and not {first, second} & {"", "run" if name == "filter" else ""}
+
+
+def described(table: pd.DataFrame, row: int) -> str:
+    """The cells of a row that are not empty or zero."""
+    cells = table.iloc[row].to_dict()
+    names = [x for x in [*PLACES, "arc_deg", "arc_points", *AVERAGING, *LABELS] if x in cells]
+    return ", ".join(
+        f"{x} = {cells[x]!r}" if x in LABELS else f"{x} = {float(cells[x]):.10g}"
+        for x in names
+        if cells[x] or x.startswith("lat_")
+    )
