@@ -209,6 +209,8 @@ def _checked(curves: xr.DataArray, path: str, unit_is_stated: bool) -> xr.DataAr
         )
     if np.isinf(curves.values).any():
         raise InputError(f"{path}: a covariance is infinite. Mark a missing value with NaN.")
+    if np.isnan(curves.values).all():
+        raise InputError(f"{path}: every covariance is missing.")
     for name in {*LATITUDES, "latitude"} & set(curves.coords):
         if not (np.abs(curves[name].values) <= 90).all():
             raise InputError(f"{path}: {name} must be from −90° to 90°.")

@@ -13,7 +13,7 @@ from ..base.errors import InputError
 from .formats.contents import Contents, full_name
 from .table_cells import MAX_CELLS
 from .table_columns import Found
-from .table_headers import Vocabulary
+from .table_headers import Vocabulary, unit_key
 
 
 @dataclass(frozen=True)
@@ -94,8 +94,11 @@ def find_columns(
     return _rows(source, keys[0], labels[keys[0]], vocabulary)
 
 
-def lone_array(source: Contents | pd.DataFrame) -> Columns:
-    """The columns of a file's only matrix or, if it has none, of its only table."""
+def lone_array(source: Contents | pd.DataFrame, units: Sequence[str] | None) -> Columns:
+    """The columns of a file's only matrix or, if it has none, of its only table.
+
+    An array that states a unit must be in one of `units`, unless that is None.
+    """
     if isinstance(source, pd.DataFrame):
         return find_columns(source, Vocabulary({}, {}), ())
     arrays = {
@@ -109,6 +112,10 @@ def lone_array(source: Contents | pd.DataFrame) -> Columns:
         raise source.ambiguous("array", [full_name(*place) for place in grids or arrays])
     if not arrays or any(x.ndim > 2 for x in grids.values()):
         raise InputError(f"{source.path} has no table of numbers. {source.listing()}")
+    for (_, name), x in (grids or arrays).items() if units is not None else ():
+        unit = str(x.attrs.get("units", ""))
+        if unit_key(unit) not in map(unit_key, ["", "1", *(units or ())]):
+            raise InputError(f"{source.path}: {name} is in {unit!r}, which is not converted here.")
     values = [x.values for x in arrays.values()]
     values = list(next(iter(grids.values())).values.T) if grids else values
     index = pd.RangeIndex(len(values[0]) if values else 0, name="row")

@@ -48,6 +48,9 @@ Table: TypeAlias = Lines | Contents | pd.DataFrame
 """A table that has been opened, but whose columns have no meaning yet."""
 Source: TypeAlias = str | Path | Table | xr.DataArray | xr.Dataset
 
+_PLAIN_UNITS = ("s", "s^2", "nHz")
+"""Those of the bare numbers that are read: errors, covariances and rotation maps."""
+
 
 def open_table(source: Source, content: bytes | None = None) -> Table:
     """Open a table for a reader that must look at it first, and may have read its `content`."""
@@ -57,9 +60,6 @@ def open_table(source: Source, content: bytes | None = None) -> Table:
         return source
     found = opened(content or file_content(source), source)
     return split_lines(found, source) if isinstance(found, str) else found
-
-
-read_lines = open_table
 
 
 def read_table(
@@ -115,7 +115,7 @@ def read_numbers(
         rows, separator, width = _rows_below_title(table)
         path = str(table.path)
     else:
-        arrays = lone_array(table)
+        arrays = lone_array(table, _PLAIN_UNITS if labels is None else None)
         path, width = arrays.path, len(arrays.labels)
     found: Found = {str(i + 1): (i, None) for i in range(width)}
     if labels is not None:

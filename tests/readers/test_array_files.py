@@ -177,6 +177,9 @@ def test_a_lone_matrix_is_a_table_of_numbers(tmp_path):
     hk.save(pd.DataFrame(noise).add_prefix("pair_"), tmp_path / "d.nc")
     for path in tmp_path.iterdir():
         np.testing.assert_array_equal(read_numbers(path), noise)
+    fits.writeto(tmp_path / "f.fits", noise, fits.Header({"BUNIT": "ms2"}))
+    with pytest.raises(hk.InputError, match="is in 'ms2'"):
+        read_numbers(tmp_path / "f.fits")
     with pytest.raises(hk.InputError, match="more than one array: a, b"):
         read_numbers(npz(tmp_path / "e", a=noise, b=noise))
 
