@@ -5,10 +5,15 @@ import shutil
 import socket
 import time
 import uuid
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
+from dataclasses import fields, is_dataclass
+from functools import partial
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from ..base.errors import CatalogueError, InputError, WriteError
 from ..catalogue.layout import checked_name, listing
@@ -20,17 +25,54 @@ VISIBLE_WITHIN_S = 15.0
 
 
 def require_same(world: Any | None, **facts: object) -> None:
-    """Refuse, on every rank, unless all have equal values of some plain facts."""
+    """Refuse, on every rank, unless all have the same facts, to within rounding.
+
+    A fact may be made of arrays, tables, containers and dataclasses. Any other object, such as a
+    function, counts by its name alone.
+    """
     if world is None:
         return
-    leading = on_leader(world, lambda: facts)
+    own = on_every_rank(world, lambda: {key: list(_leaves(x)) for key, x in facts.items()})
+    leading = on_leader(world, lambda: own)
 
     def compare() -> None:
-        for key in dict.fromkeys([*leading, *facts]):
-            if (theirs := leading.get(key)) != (own := facts.get(key)):
-                raise disagreement(f"{key} is {theirs!r:.80} on rank 0, but {own!r:.80} here")
+        for key in dict.fromkeys([*leading, *own]):
+            for first, second in zip_longest(leading.get(key, ()), own.get(key, ()), fillvalue=()):
+                if not _equal(first, second):
+                    shown = f": {first!r:.80} on rank 0, but {second!r:.80} here"
+                    plain = not {type(first), type(second)} & {np.ndarray, tuple}
+                    raise disagreement(f"they differ in {key}{shown * plain}")
 
     on_every_rank(world, compare)
+
+
+def _leaves(value: Any) -> Iterator[Any]:
+    numbers = isinstance(value, np.ndarray | np.generic) and value.dtype != object
+    if numbers or value is None or isinstance(value, str | bytes | int | float):
+        yield value
+    elif isinstance(value, type):
+        yield value.__qualname__
+    elif is_dataclass(value):
+        yield from _leaves([type(value), [getattr(value, x.name) for x in fields(value) if x.init]])
+    elif hasattr(value, "to_numpy"):
+        yield from _leaves(value.to_numpy())
+    elif isinstance(value, partial):
+        yield from _leaves([value.func, value.args, value.keywords])
+    elif isinstance(value, Mapping):
+        yield from _leaves(sorted(value.items(), key=lambda item: str(item[0])))
+    elif isinstance(value, list | tuple | np.ndarray):
+        for item in value:
+            yield from _leaves(item)
+    else:
+        yield getattr(value, "__qualname__", type(value).__qualname__)
+
+
+def _equal(first: Any, second: Any) -> bool:
+    first, second = np.asarray(first), np.asarray(second)
+    if first.shape != second.shape or not {first.dtype.kind, second.dtype.kind} <= set("ifc"):
+        return np.array_equal(first, second)
+    scale = np.abs(first[np.isfinite(first)]).max(initial=0)
+    return np.allclose(first, second, rtol=1e-9, atol=1e-12 * scale, equal_nan=True)
 
 
 def disagreement(difference: str) -> InputError:

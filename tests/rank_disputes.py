@@ -2,9 +2,11 @@
 
 import os
 from contextlib import nullcontext
+from functools import partial
 from pathlib import Path
 from unittest import mock
 
+import numpy as np
 from stores import write_config
 
 import heliokern as hk
@@ -88,7 +90,17 @@ def other_verification(folder, rank):
     hk.Catalogue(folder).verify("run" if rank else None)
 
 
+def other_arrays(folder, rank):
+    agreement.require_same(communicator(), job=partial(compute, values=np.arange(3.0) * rank))
+
+
+def other_rounding(folder, rank):
+    job = partial(compute, hk.Point(1 + 1e-15 * rank, 0), np.array([1e-15 * rank, 1, np.nan]))
+    agreement.require_same(communicator(), job=job)
+
+
 CASES = (
+    *(other_arrays, other_rounding),
     *(local_scratch, copied_scratch, private_writes, two_paths_to_one_folder),
     *(other_name, other_physics, other_sources, other_function, other_file_by_one_name),
     *(absent_file, file_on_rank_0_only, other_extension, other_verification),

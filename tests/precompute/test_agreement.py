@@ -30,8 +30,9 @@ def outcomes(tmp_path_factory):
         ("other_function", "differs from that of rank 0 in filter"),
         ("other_file_by_one_name", "differs from that of rank 0 in name"),
         ("absent_file", "r1.toml"),
-        ("other_extension", "max_order is 0 on rank 0, but 1 here"),
-        ("other_verification", "run is None on rank 0, but 'run' here"),
+        ("other_extension", "max_order: 0 on rank 0, but 1 here"),
+        ("other_verification", "run: None on rank 0, but 'run' here"),
+        ("other_arrays", "they differ in job."),
     ],
 )
 def test_every_rank_refuses_and_nothing_is_solved(outcomes, case, message):
@@ -47,6 +48,11 @@ def test_what_only_looks_different_is_solved(outcomes, case):
     errors, written = outcomes[case]
     assert errors == [None, None]
     assert written
+
+
+@pytest.mark.slow
+def test_rounding_between_machines_is_no_dispute(outcomes):
+    assert outcomes["other_rounding"][0] == [None, None]
 
 
 def test_a_job_whose_files_were_lost_reports_no_success(tmp_path, monkeypatch, capsys):
