@@ -5,7 +5,8 @@ BIN := $(VENV)/bin
 CATALOGUE ?= demo
 PARTS := base physics readers catalogue precompute query workflows cli dashboard
 
-.PHONY: install demo dashboard test test-slow test-wheel lint bench paper clean
+.PHONY: install install-lowest demo dashboard lint bench paper clean
+.PHONY: test test-slow test-wheel test-cluster test-lowest
 
 install: $(VENV)/.base
 
@@ -33,6 +34,16 @@ test-slow: $(VENV)/.with-dev
 
 test-wheel: $(VENV)/.with-dev
 	$(BIN)/python .ci/check_wheel.py
+
+# As root, with the Debian packages that .ci/run installs.
+test-cluster: install
+	.ci/cluster/run $(BIN)/python
+
+install-lowest: install
+	$(BIN)/python .ci/check_lowest.py install
+
+test-lowest: install
+	$(BIN)/python .ci/check_lowest.py
 
 # mypy and import-linter need the folders as they are imported, so they get a tree of links.
 lint: $(VENV)/.with-dev

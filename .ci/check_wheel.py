@@ -1,6 +1,5 @@
 """Build the wheel, install it outside the checkout, and run a small job and a query from it."""
 
-import subprocess
 import sys
 import sysconfig
 import tempfile
@@ -9,20 +8,11 @@ import venv
 import zipfile
 from pathlib import Path
 
+from main_job import main_job, run
+
 ROOT = Path(__file__).resolve().parents[1]
 SETUP = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]
 FOLDERS = SETUP["package-dir"].values()
-CONFIG = """
-name = "cell"
-grid = { frequency_mhz = { start = 1.8, stop = 2.6, count = 21 }, max_degree = 20 }
-sources = { latitudes_deg = [90, -10] }
-flow = { meridional_m_s = 20 }
-"""
-PAIR = ("--from", "90", "--to", "-10")
-
-
-def run(*command: object, cwd: Path) -> str:
-    return subprocess.check_output(list(map(str, command)), cwd=cwd, text=True)
 
 
 def check_contents(wheel: Path) -> None:
@@ -52,15 +42,7 @@ def main(folder: Path) -> None:
     run(sys.executable, "-m", "build", "--quiet", "--outdir", folder, ROOT, cwd=folder)
     (wheel,) = folder.glob("*.whl")
     check_contents(wheel)
-    heliokern = install(wheel, folder / "environment")
-    (folder / "run.toml").write_text(CONFIG)
-    run(heliokern, "precompute", "run.toml", "--ranks", 2, cwd=folder)
-    measured = run(heliokern, "travel-time", "cell", *PAIR, cwd=folder)
-    predicted = run(heliokern, "predict", "cell", *PAIR, "--meridional", 20, cwd=folder)
-    times = [float(text.split()[0]) for text in (measured, predicted)]
-    print(f"From the wheel: measured {times[0]} s, predicted {times[1]} s")
-    if not abs(times[0] - times[1]) < 1e-4 < abs(times[0]):
-        sys.exit("They do not agree.")
+    main_job(install(wheel, folder / "environment"), folder)
 
 
 if __name__ == "__main__":
