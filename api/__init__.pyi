@@ -1,6 +1,5 @@
 from . import drawing as drawing
 from . import validation as validation
-from .query.inversions.rotation import invert_rotation as invert_rotation
 from .base.errors import CatalogueError as CatalogueError
 from .base.errors import ConvergenceError as ConvergenceError
 from .base.errors import HeliokernError as HeliokernError
@@ -34,6 +33,7 @@ from .query.inversions.inversion import invert as invert
 from .query.inversions.knowledge import Constraint as Constraint
 from .query.inversions.matrix_arrays import basis_of as basis_of
 from .query.inversions.matrix_arrays import projected_kernel as projected_kernel
+from .query.inversions.rotation import invert_rotation as invert_rotation
 from .query.kernels.kernel_arrays import for_display as for_display
 from .query.modes.eigenmodes import Eigenmodes as Eigenmodes
 from .query.modes.eigenmodes import eigenmodes as eigenmodes

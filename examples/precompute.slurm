@@ -19,5 +19,5 @@ catalogue=$2
 export OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
 
 # Without --kill-on-bad-exit, the other ranks would wait for one that has died.
-# Your site may need --mpi=pmix or --mpi=pmi2; `srun --mpi=list` shows what it has.
+# If your site's default does not fit, add --mpi=pmix for Open MPI, or --mpi=pmi2 for MPICH.
 srun --kill-on-bad-exit=1 heliokern precompute "$config" --catalogue "$catalogue"
