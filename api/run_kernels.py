@@ -16,6 +16,7 @@ from .base.units import Field
 from .glossary import explained
 from .physics.filters import FilterLike
 from .physics.geometry import Point, coordinates, pair_frame
+from .physics.observables import LineOfSight
 from .query.kernels.assembly import Kernels
 from .query.kernels.born import QUANTITIES
 from .query.kernels.kernel_arrays import labelled_kernel
@@ -24,6 +25,7 @@ from .query.times.measurement import How, Measurement
 from .query.times.windows import Window
 from .query.waves.averages import Average, as_average, checked_pair
 from .query.waves.grids import latitude_axis, radial_axis
+from .query.waves.line_of_sight import seen_as
 from .query.waves.results import labelled, provenance
 from .run_base import RunBase
 
@@ -54,6 +56,7 @@ class KernelQueries(RunBase):
         radius: ArrayLike | None = None,
         latitude: ArrayLike | None = None,
         mass_conserving: bool | None = None,
+        observable: LineOfSight | None = None,
         solve_missing: bool = False,
         ranks: int = 1,
         progress: bool = True,
@@ -75,7 +78,7 @@ class KernelQueries(RunBase):
                 result.coords["weight"] = (result.dims, np.outer(r.weights, lat.weights))
             return result
 
-        how = How(measurement, window, filter)
+        how = How(measurement, window, filter, observable)
         return self._with_kernels(
             answer, a, b, how, Solving(solve_missing, ranks, progress), mass_conserving
         )
@@ -94,6 +97,7 @@ class KernelQueries(RunBase):
         latitude: ArrayLike | None = None,
         longitude: ArrayLike | None = None,
         mass_conserving: bool | None = None,
+        observable: LineOfSight | None = None,
         solve_missing: bool = False,
         ranks: int = 1,
         progress: bool = True,
@@ -119,7 +123,7 @@ class KernelQueries(RunBase):
             axes = {"radius": r, "latitude": lat, "longitude": lon}
             return labelled_kernel(kernels, quantity, values.reshape(len(r), len(lat), -1), axes)
 
-        how = How(measurement, window, filter)
+        how = How(measurement, window, filter, observable)
         return self._with_kernels(
             answer, a, b, how, Solving(solve_missing, ranks, progress), mass_conserving
         )
@@ -138,6 +142,7 @@ class KernelQueries(RunBase):
         radius: ArrayLike | None = None,
         angle: ArrayLike | None = None,
         mass_conserving: bool | None = None,
+        observable: LineOfSight | None = None,
         solve_missing: bool = False,
         ranks: int = 1,
         progress: bool = True,
@@ -167,7 +172,7 @@ class KernelQueries(RunBase):
             )
             return result.assign_coords(latitude=("angle", lat), longitude=("angle", lon))
 
-        how = How(measurement, window, filter)
+        how = How(measurement, window, filter, observable)
         return self._with_kernels(
             answer, a, b, how, Solving(solve_missing, ranks, progress), mass_conserving
         )
@@ -182,13 +187,14 @@ class KernelQueries(RunBase):
         measurement: str = "plus",
         window: Window | None = None,
         filter: FilterLike | None = None,
+        observable: LineOfSight | None = None,
         solve_missing: bool = False,
         ranks: int = 1,
         progress: bool = True,
     ) -> float:
         """δτ in seconds that the kernels give for axisymmetric changes of the run's star."""
         end, change = _perturbation_argument(b, perturbation)
-        how = How(measurement, window, filter)
+        how = How(measurement, window, filter, observable)
         return self._with_kernels(
             lambda k: k.predict(change), a, end, how, Solving(solve_missing, ranks, progress)
         )
@@ -203,13 +209,14 @@ class KernelQueries(RunBase):
         measurement: str = "plus",
         window: Window | None = None,
         filter: FilterLike | None = None,
+        observable: LineOfSight | None = None,
         solve_missing: bool = False,
         ranks: int = 1,
         progress: bool = True,
     ) -> xr.DataArray:
         """How `predict_travel_time` converges: δτ in s from the orders up to each max_order."""
         end, change = _perturbation_argument(b, perturbation)
-        how = How(measurement, window, filter)
+        how = How(measurement, window, filter, observable)
         sums = self._with_kernels(
             lambda k: k.predict_by_order(change),
             a,
@@ -218,6 +225,7 @@ class KernelQueries(RunBase):
             Solving(solve_missing, ranks, progress),
         )
         attrs = provenance(self.stored, filter) | {"points": str(as_average(a, end))}
+        attrs |= seen_as(self.stored, observable)
         axes = {"max_order": np.arange(len(sums))}
         return labelled("travel_time", sums, axes, "Predicted travel time", "s", **attrs)
 

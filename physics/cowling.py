@@ -48,16 +48,16 @@ class CowlingAssembly:
 
     def stiffness(self, s: complex) -> Array:
         """The blocks of ∫ r²ρ U (h̃′ − βh̃) dr, with U written in terms of h."""
-        levels, slopes, _ = self._buoyant_basis
+        levels, slopes, _ = self.buoyant_basis
         return np.asarray(slopes.mT @ (slopes / (s - levels)[..., None]))
 
     def displacement(self, s: complex) -> Array:
         """What gives U at `gauss_points` from h, over (cell, point, node)."""
-        levels, slopes, values = self._buoyant_basis
+        levels, slopes, values = self.buoyant_basis
         return np.asarray(values @ (slopes / (s - levels)[..., None]))
 
     @cached_property
-    def _buoyant_basis(self) -> tuple[Array, Array, Array]:
+    def buoyant_basis(self) -> tuple[Array, Array, Array]:
         """The polynomials ψ for U that are orthonormal under r²ρ and orthogonal under r²ρ gβ.
 
         Returns ∫ r²ρ gβ ψ² dr over (cell, ψ), ∫ r²ρ ψ (φ′ − βφ) dr over (cell, ψ, node), and ψ at

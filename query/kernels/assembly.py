@@ -16,10 +16,12 @@ from ...base.limits import require_memory
 from ...base.units import Array, Field
 from ...catalogue.record import Source
 from ...catalogue.stored_run import MissingSourceError
+from ...physics.observables import channel_pairs
 from ..times.measurement import Measurement
 from ..waves.averages import Average
+from ..waves.line_of_sight import require_observable, shared_weights
 from .born import QUANTITIES, born_terms
-from .causal_form import check_form, warn_if_mass_is_lost
+from .causal_form import check_form, is_causal, warn_if_mass_is_lost
 from .degree_matrices import SphericalSums
 from .in_3d import spatial_kernel
 from .order_by_order import OrderSums, Wanted
@@ -31,6 +33,8 @@ from .wavefields import StoredWavefields, Wavefields
 
 CENTRE = 1e-7
 """r = 0 is evaluated here instead, where the angular derivatives over r have their limit."""
+CENTRE_WITH_GRAVITY = 1e-3
+"""The same for vectors, whose terms in 1/r cancel only as well as single precision allows."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +52,7 @@ class Kernels:
 
     def __post_init__(self) -> None:
         run = self.measurement.run
+        require_observable(run, self.measurement.how.observable)
         points = [point for pair in self.average.pairs for point in pair]
         if not run.record.spherical:
             self._waves.ends(points)
@@ -64,8 +69,8 @@ class Kernels:
     @property
     def conserving(self) -> bool:
         """Whether flow kernels have the mass-conserving form, the only one that is causal."""
-        early = self.measurement.run.spec.early
-        return bool(early if self.mass_conserving is None else self.mass_conserving)
+        own = is_causal(self.measurement.run)
+        return own if self.mass_conserving is None else self.mass_conserving
 
     @cached_property
     def cut_share(self) -> float:
@@ -76,7 +81,7 @@ class Kernels:
         """The kernel integrated over longitude, over (radius, latitude)."""
         require_memory(80 * len(radius) * len(latitude), "This kernel", "Use a coarser grid.")
         check_form(self.measurement.run, quantity, self.conserving)
-        radius = np.maximum(radius, CENTRE)
+        radius = self._off_centre(radius)
         kernel = np.zeros((len(radius), len(latitude)))
         for group, weight in self._groups:
             for sums, share in self._order_sums(group, weight):
@@ -90,7 +95,7 @@ class Kernels:
         size = len(latitude) * (16 * len(radius) + 600)
         require_memory(size, "This kernel", "Use a coarser grid, or a cut.")
         check_form(self.measurement.run, quantity, self.conserving)
-        radius, record = np.maximum(radius, CENTRE), self.measurement.run.record
+        radius, record = self._off_centre(radius), self.measurement.run.record
         if not record.spherical and record.max_order < record.spec.max_degree:
             raise InputError(
                 f"A 3D kernel mixes all orders, and run {record.name!r} has only those up to "
@@ -102,8 +107,9 @@ class Kernels:
             for sums, share in self._order_sums(group, weight):
                 job = partial(spatial_sum, sums, Wanted(quantity, radius, latitude), longitude)
                 kernel += share * self._waves.perform(job)
-            if record.spherical:
-                spherical = self._spherical_sums(quantity, group, weight)
+            for spherical in (
+                self._spherical_sums(quantity, group, weight) if record.spherical else ()
+            ):
                 for pair, share in zip(group.pairs, group.weights, strict=True):
                     kernel += share * spatial_kernel(spherical, pair, radius, latitude, longitude)
         return kernel
@@ -127,22 +133,37 @@ class Kernels:
         shares += self._solved_orders(integrands)
         for quantity, radius, latitude, weighted in integrands:
             for group, weight in self._groups:
-                if (lowest := self._first_unsolved(group)) is not None:
-                    spherical = self._spherical_sums(quantity, group, weight)
+                if (lowest := self._first_unsolved(group)) is None:
+                    continue
+                for spherical in self._spherical_sums(quantity, group, weight):
                     rest = zonal_orders(spherical, group, radius, latitude, weighted)
                     shares[lowest : len(rest)] += rest[lowest:]
         return np.cumsum(shares)
 
     @cached_property
     def _groups(self) -> list[tuple[Average, Array]]:
-        """Pairs that share their weight over frequency. With flow, each pair has its own."""
+        """Pairs that share their weight over frequency. With flow, each pair has its own.
+
+        Along a line of sight, the pairs at one distance come once for each of a few weights.
+        """
         groups = self.average.congruent_groups()
         if not self.measurement.run.record.spherical:
             shared = zip(self.average.pairs, self.average.weights, strict=True)
             groups = [Average([pair], [share]) for pair, share in shared]
         self.cut_share  # noqa: B018 (refuses a pair that the cut spoils)
+        if self.measurement.how.observable:
+            split = [shared_weights(self.measurement.weights(group.pairs)) for group in groups]
+            return [
+                (Average(group.pairs, share * group.weights), weight)
+                for group, (shares, weights) in zip(groups, split, strict=True)
+                for share, weight in zip(shares.T, weights, strict=True)
+            ]
         weights = self.measurement.weights([group.pairs[0] for group in groups])
         return list(zip(groups, weights, strict=True))
+
+    def _off_centre(self, radius: Array) -> Array:
+        vectors = self.measurement.run.spec.gravity
+        return np.maximum(radius, CENTRE_WITH_GRAVITY if vectors else CENTRE)
 
     def _first_unsolved(self, group: Average) -> int | None:
         """The lowest order that the spherical part must supply, if there is one."""
@@ -154,11 +175,15 @@ class Kernels:
             None if on_axis or record.max_order >= record.spec.max_degree else record.max_order + 1
         )
 
-    def _spherical_sums(self, quantity: str, group: Average, weight: Array) -> SphericalSums:
+    def _spherical_sums(
+        self, quantity: str, group: Average, weight: Array
+    ) -> Iterator[SphericalSums]:
+        """The sums of each two channels of the observable."""
         run, (a, b) = self.measurement.run, group.pairs[0]
         terms = born_terms(run.spec, quantity, True, self.conserving)
         heights = (a.height_km, b.height_km)
-        return SphericalSums.of(run, heights, terms, weight, self.measurement.filtered)
+        for channels in channel_pairs(self.measurement.how.observable):
+            yield SphericalSums.of(run, heights, terms, weight, self.measurement.filtered, channels)
 
     @cached_property
     def _waves(self) -> Wavefields:
@@ -172,7 +197,7 @@ class Kernels:
             return 0.0
         require_memory(80 * len(radius) * len(latitude), "This kernel", "Use a coarser grid.")
         spherical = self._spherical_sums(quantity, group, weight)
-        return zonal_kernel(spherical, group, radius, latitude, lowest)
+        return sum(zonal_kernel(x, group, radius, latitude, lowest) for x in spherical)
 
     def _order_sums(self, group: Average, weight: Array) -> Iterator[tuple[OrderSums, float]]:
         if not self.measurement.run.record.spherical:
@@ -207,7 +232,8 @@ class Kernels:
     ) -> Iterator[Any]:
         """The parts of δτ from changes of c and ρ at the heights of the points."""
         run, filtered = self.measurement.run, self.measurement.filtered
-        for quantity in {"sound_speed", "density"} & _checked(perturbation).keys():
+        rescaling = set() if run.spec.gravity else {"sound_speed", "density"}
+        for quantity in rescaling & _checked(perturbation).keys():
             change = perturbation[quantity]
             for group, weight in self._groups:
                 for pair, share in zip(group.pairs, group.weights, strict=True):

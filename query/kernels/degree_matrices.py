@@ -101,7 +101,7 @@ class SphericalSums:
         terms: list[Term],
         weight: Array,
         filtered: Array,
-        channels: tuple[Channel, Channel] = (Channel(), Channel()),
+        channels: tuple[Channel, Channel],
     ) -> "SphericalSums":
         """`weight` is over frequency, and `filtered` over (frequency, degree)."""
         sampling = Sampling.of(run, filtered)

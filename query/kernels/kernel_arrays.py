@@ -10,6 +10,7 @@ from ...base.errors import InputError
 from ...base.units import Array
 from ...physics.geometry import coordinates, pair_frame
 from ...physics.rays import trace_ray
+from ..waves.line_of_sight import seen_as
 from ..waves.results import labelled, provenance
 from .assembly import Kernels
 from .born import QUANTITIES
@@ -41,6 +42,7 @@ def labelled_kernel(
     if "orders" in attrs:
         attrs["share_above_max_order"] = kernels.cut_share
     attrs |= form_of(run, quantity, kernels.conserving)
+    attrs |= seen_as(run, measurement.how.observable)
     if plane:
         attrs["plane"] = plane
     distance = a.distance_deg(b)
