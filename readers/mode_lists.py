@@ -19,7 +19,8 @@ from .table_cells import Lines, split_line
 from .tables import Table
 
 _GRAND_RECORD, _SHORT_RECORD = 400, 56
-_PLUS_MINUS = r"(\d) *(±|\+/-) *(\d)"
+_SIGN = r" *(±|\+/-) *"
+_PLUS_MINUS = rf"(\d){_SIGN}(\d)"
 _LAST_LABEL = re.compile(r"(?i)\b((nu|ν|freq|frequency)\s*([(\[][^()\[\]]*[)\]])?)\s*$")
 _LARGEST_INERTIA = 1e-5
 
@@ -102,7 +103,7 @@ def gyre_rows(source: Table) -> tuple[Table, set[str]]:
 
 
 def with_error_column(source: Table) -> Table:
-    """Make "2900.0 ± 0.1" two columns, in a table whose header has the frequency last."""
+    """Make "2900.0 ± 0.1" two columns, if the header has the sign too, or the frequency last."""
     if not isinstance(source, Lines):
         return source
     marked = pc.match_substring_regex(source.text, _PLUS_MINUS).to_numpy(zero_copy_only=False)
@@ -112,7 +113,9 @@ def with_error_column(source: Table) -> Table:
     texts = list(source)
     separator = next((x for x in ";\t|," if x in texts[first]), " ")
     texts[first:] = [re.sub(_PLUS_MINUS, rf"\1{separator}\3", text) for text in texts[first:]]
-    if first and (last := _LAST_LABEL.search(texts[first - 1])):
+    if first and re.search(_SIGN, texts[first - 1]):
+        texts[first - 1] = re.sub(_SIGN, separator, texts[first - 1])
+    elif first and (last := _LAST_LABEL.search(texts[first - 1])):
         texts[first - 1] = (
             texts[first - 1].rstrip() + separator * (1 + (separator == " ")) + f"e_{last[1]}"
         )

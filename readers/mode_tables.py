@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -62,7 +63,7 @@ def _error_names(*stems: str) -> list[str]:
 
 _INDICES = range(1, max(COEFFICIENT_COUNTS) + 1)
 _BARE_ERRORS = [*BARE_ERRORS, *map(Weak, ["error", "err", "sigma", "σ", "uncertainty"])]
-_OPTIONAL = {
+_OPTIONAL: dict[str, Sequence[str]] = {
     "nu_error_uhz": [*_error_names(*_FREQUENCIES, "f"), *_BARE_ERRORS],
     "amplitude": ["amp"],
     "width_uhz": ["width", "fwhm", Weak("linewidth")],
@@ -160,15 +161,17 @@ def _named_table(source: Table, path: str | None = None) -> tuple[pd.DataFrame, 
 
 
 def _is_error_of_frequency(table: pd.DataFrame) -> bool:
-    """A bare "error" may belong to another column before it, and "dnu" may be Δν."""
+    """A bare "error" may belong to another column, "sigma" may be ω, and "dnu" may be Δν."""
     labels, columns = table.attrs["labels"], table.attrs["columns"]
     label = columns["nu_error_uhz"]
     vocabulary = Vocabulary({"nu_error_uhz": _OPTIONAL["nu_error_uhz"]}, _UNITS)
     if not vocabulary.is_weak(label):
         return True
-    before = labels[labels.index(label) - 1]
-    is_bare = Vocabulary({"nu_error_uhz": _BARE_ERRORS}, _UNITS).identify(label)
-    if is_bare and before not in [columns[name] for name in _REQUIRED]:
+    position = labels.index(label)
+    follows = labels.index(columns["nu_uhz"]) < position and labels[position - 1] in map(
+        columns.get, _REQUIRED
+    )
+    if not follows and Vocabulary({"nu_error_uhz": _BARE_ERRORS}, _UNITS).identify(label):
         return False
     scale = table.attrs["factors"].get("nu_uhz", 1) ** (not states_unit(table, "nu_error_uhz"))
     return bool((scale * table["nu_error_uhz"] / table["nu_uhz"]).median() < 0.01)

@@ -36,7 +36,11 @@ def identify_columns(
                 f"for {name}; remove or rename one of them."
             )
         if len(best) == 1:
-            found[name] = best[0][0], vocabulary.factor(name, best[0][1], place)
+            try:
+                found[name] = best[0][0], vocabulary.factor(name, best[0][1], place)
+            except InputError:
+                if name not in vocabulary.dispensable:
+                    raise
     return found
 
 
@@ -56,7 +60,7 @@ def require_columns(
         )
     for label in labels if refuse_similar else ():
         name = None if not label or vocabulary.identify(label) else vocabulary.resembled(label)
-        if name and name not in found:
+        if name and name not in found and name not in vocabulary.dispensable:
             raise InputError(
                 f"{place}: column {label!r} is unknown. Did you mean {name!r}? "
                 "If it is something else, give it a less similar name."

@@ -3,7 +3,7 @@
 import difflib
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -76,8 +76,15 @@ def unit_key(unit: str) -> str:
 class Vocabulary:
     """The labels that stand for each column, with or without a unit."""
 
-    def __init__(self, aliases: Aliases, units: Units, text: Sequence[str] = ()) -> None:
+    def __init__(
+        self,
+        aliases: Aliases,
+        units: Units,
+        text: Sequence[str] = (),
+        dispensable: Collection[str] = (),
+    ) -> None:
         self.columns, self.units, self.text = list(aliases), units, text
+        self.dispensable = dispensable
         labels = [
             (alias, name)
             for name, others in aliases.items()
@@ -209,5 +216,5 @@ def _readings(text: str, separators: Sequence[str]) -> Iterator[tuple[list[str],
         if separator != " " and separator in text:
             yield split_line(text, separator), separator
     for words in (re.split(r"\s{2,}", text.strip()), _WORDS.findall(text)):
-        if not any(s in re.sub(r"\(.*?\)|\[.*?\]", "", w) for w in words for s in ",;"):
+        if not any(s in re.sub(r"\(.*?\)|\[.*?\]|\{.*?\}", "", w) for w in words for s in ",;"):
             yield split_line("\n".join(words), "\n"), " " if " " in separators else separators[0]

@@ -6,7 +6,7 @@ is ever skipped, other than comments and empty ones.
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from itertools import zip_longest
 from pathlib import Path
@@ -71,6 +71,7 @@ def read_table(
     units: Units | None = None,
     refuse_similar: bool = True,
     text: Sequence[str] = (),
+    dispensable: Collection[str] = (),
 ) -> pd.DataFrame:
     """Read the `columns` of a table with a header, and those of `optional` that it has.
 
@@ -80,14 +81,14 @@ def read_table(
 
     A label may state a unit, as "tau (ms)" or "tau_ms". `units` gives, by column, the factor that
     converts each unit. Any other unit is refused, except degrees and the one that ends the
-    column's own name.
+    column's own name. A `dispensable` column that is misspelt or in such a unit is left unused.
 
     The `attrs` are `labels`, the header; `columns`, the label of each column; `unused`, the other
     labels, for `report_unused`; `factors`, those applied; and for text `commented_rows`, the line
     numbers of comments that look like rows.
     """
     table, required = open_table(source), list(columns)
-    vocabulary = Vocabulary({**columns, **(optional or {})}, units or {}, text)
+    vocabulary = Vocabulary({**columns, **(optional or {})}, units or {}, text, dispensable)
     if isinstance(table, Lines):
         return _from_lines(table, vocabulary, required, allow_missing, refuse_similar)
     arrays = find_columns(table, vocabulary, required)
@@ -200,6 +201,11 @@ def _rows_below(lines: Lines, header: Header, vocabulary: Vocabulary) -> tuple[H
     rows = rows.take(np.flatnonzero(~repeats.to_numpy(zero_copy_only=False)))
     first = split_line(next(iter(rows), ""), header.separator)
     stated = [cell for cell in first if cell not in ("", "-")]
+    meanings = [vocabulary.identify(label) for label in header.labels]
+    dimensional = [bool(x and x[0] in vocabulary.units) for x in meanings]
+    if header.separator == " " and len(first) == sum(dimensional) < width and len(set(first)) == 1:
+        # Spaces cannot mark a blank cell, but here each column that takes a unit has the same.
+        first = [first[0] if takes_unit else "" for takes_unit in dimensional]
     aligned = len(first) == width or (header.separator != " " and len(first) < width)
     if (stated or "-" in first) and aligned and all(map(vocabulary.is_unit, stated)):
         labels = [

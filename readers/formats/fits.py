@@ -129,7 +129,8 @@ def _table(flat: xr.Dataset, names: dict[str, str], title: str) -> Any:
             escaped = [re.sub(b" $", rb"\\x20", x.encode("unicode_escape")) for x in values]
             values = np.array(escaped, bytes)
         columns.append(values.astype(np.int16) if values.dtype == np.int8 else values)
-    table = fits.BinTableHDU(np.rec.fromarrays(columns, names=list(names)), name=title)
+    dtype = [(label, x.dtype) for label, x in zip(names, columns, strict=True)]
+    table = fits.BinTableHDU(np.rec.fromarrays(columns, dtype), name=title)
     for column, name in zip(table.columns, names.values(), strict=True):
         if unit := _unit(flat.variables[name]):
             column.unit = unit

@@ -47,7 +47,7 @@ def flatten(result: Result) -> xr.Dataset:
         notes = {"dtype": str(variable.dtype)} | notes | ({"attrs": others} if others else {})
         described.append({"name": name, "stored": keys, **notes})
     plain, others = _split({} if isinstance(result, xr.DataArray) else result.attrs)
-    kind = next(x.__name__ for x in Result.__args__ if isinstance(result, x))  # type: ignore[attr-defined]
+    kind = next(x.__name__ for x in Result.__args__ if isinstance(result, x))
     description = {"kind": kind, "variables": described, "attrs": others}
     if isinstance(result, xr.DataArray | pd.Series):
         description["name"] = result.name
@@ -262,7 +262,8 @@ def _table(flat: xr.Dataset, description: Mapping[str, Any]) -> pd.DataFrame | p
     if description["kind"] == "Series":
         values = [_as_type(_values(flat, x), x["dtype"]).item() for x in entries]
         return pd.Series(values, [x["name"] for x in entries], name=description["name"])
-    levels, columns = [], []
+    levels: list[pd.Series] = []
+    columns: list[pd.Series] = []
     for entry in entries:
         column = pd.Series(_values(flat, entry), name=entry.get("level", entry["name"]))
         if "missing" in entry:

@@ -18,7 +18,8 @@ def read_netcdf(content: bytes) -> Parts:
 def decoded(data: xr.Dataset) -> xr.Dataset:
     """Apply the conventions for gaps, packing and coordinates, and leave times as numbers."""
     data = xr.decode_cf(data, decode_times=False, decode_timedelta=False).load().drop_encoding()
-    for holder in (data, *data.variables.values()):
+    holders: list[xr.Dataset | xr.Variable] = [data, *data.variables.values()]
+    for holder in holders:
         holder.attrs = {
             key: value.item() if isinstance(value, np.generic) else value
             for key, value in holder.attrs.items()

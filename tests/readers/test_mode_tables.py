@@ -114,6 +114,9 @@ LISTS = {
     "order": listed("# l, order, nu (microHz), inertia", "{} {} {} 1e-9"),
     "basta": listed("#order, degree, frequency, error (symmetric)", "{1} {0} {2} 0.5"),
     "basta's xml": listed("<frequencies>", BASTA) + "</frequencies>",
+    "a row of units": listed("GOLF\nn  l  Frequency  Error\n   (µHz)  (µHz)", "{1} {0} {2} 0.5"),
+    "subscripts": listed("# n l nu_{n,l} (muHz) sigma (muHz)", "{1} {0} {2} 0.5"),
+    "plus or minus above": listed("n l nu +/- err", "{1} {0} {2} +/- 0.5"),
     "plus or minus": listed("n  l  Frequency (µHz)", "{1} {0} {2} ± 0.5"),
 }
 
@@ -158,6 +161,11 @@ def test_the_usual_names_of_an_error(load, label):
 def test_what_is_not_the_error_of_the_frequency_is_named(load, header, row):
     with pytest.warns(HeliokernWarning, match=f"ignored the column '{header.split()[-1]}'"):
         assert "nu_error_uhz" not in load(listed(f"l n nu {header}", "{} {} {} " + row))
+
+
+def test_sigma_before_the_frequency_is_not_its_error(load):
+    with pytest.warns(HeliokernWarning, match="ignored the column 'sigma'"):
+        assert "nu_error_uhz" not in load("l n sigma nu\n0 20 28.3 2900")
 
 
 def test_g_modes_are_counted_and_left_out(load):

@@ -90,6 +90,12 @@ def test_faults_are_named(write, text, message):
         read_table(write(text), COLUMNS, OPTIONAL)
 
 
+@pytest.mark.parametrize("label", ["height (ft)", "height_ft"])
+def test_a_dispensable_column_is_left_unused(write, label):
+    path = write(f"lat,tau,{label}\n1,2,3")
+    assert read_table(path, COLUMNS, OPTIONAL, dispensable=OPTIONAL).attrs["unused"] == [label]
+
+
 def test_missing_values_and_line_numbers(write):
     path = write("Title\nlat,tau,height\n1,,0\n\n2,NA,0\n3,nan,0\n95,5,7\n")
     table = read_table(path, COLUMNS, OPTIONAL, allow_missing=True)
