@@ -1,6 +1,5 @@
 """Spectra, time–distance diagrams, wavefields and mode frequencies of a run."""
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
@@ -89,8 +88,9 @@ class SpectrumQueries(RunBase):
             solve_missing=solve_missing,
         )
         table = fit_lines(spectrum, self.model, radial_orders)
-        damping = np.interp(table["nu_uhz"] / 1e3, self.frequency_mhz, self.damping_uhz)
-        table["floored"] = damping <= self.stored.spec.floor_uhz
+        spec = self.stored.spec.on_real_axis
+        damping = spec.damping_at(table["nu_uhz"].to_numpy() / 1e3, table["degree"].to_numpy())
+        table["floored"] = damping <= spec.floor_uhz
         return table
 
     def line_fits(

@@ -20,6 +20,7 @@ from pydantic import (
 )
 
 from ..physics.atmosphere import Atmosphere
+from ..physics.damping import AMPLITUDE_UHZ, DAMPING_CAP_UHZ, EXPONENT, PEAK_MHZ, WIDTH_MHZ
 from ..physics.model import StellarModel
 from ..readers.rotation_laws import RATE_RULE, is_rate_nhz
 
@@ -39,7 +40,21 @@ FILTER_KEYS = {
     "function": ("function",),
 }
 """The keys that each kind of filter requires."""
-FORMAT_2_KEYS = {"model": ("gravity",), "grid": ("max_lag_s",), "flow": ("tracking_nhz",)}
+DAMPING_KEYS = {
+    "gamma_uhz": "constant",
+    "amplitude_uhz": "power",
+    "exponent": "power",
+    "file": "table",
+    "degree": "table",
+}
+"""The law that each key belongs to."""
+FORMAT_2_KEYS = {
+    "damping": ("amplitude_uhz", "exponent", "file", "degree"),
+    "excitation": ("peak_mhz", "width_mhz", "spectrum"),
+    "model": ("gravity",),
+    "grid": ("max_lag_s",),
+    "flow": ("tracking_nhz",),
+}
 """Keys that store format 1 lacks. At their defaults they are left out of hashes and files."""
 
 
@@ -133,14 +148,38 @@ class ModelSection(Section):
 
 
 class DampingSection(Section):
-    law: Annotated[Literal["power", "constant"], Keyword] = "power"
+    law: Annotated[Literal["power", "constant", "table"], Keyword] = "power"
     gamma_uhz: Annotated[Number, Field(gt=0, le=1e4)] = 30.0
     floor: bool = True
+    amplitude_uhz: Annotated[Number, Field(ge=1e-6, le=DAMPING_CAP_UHZ)] = AMPLITUDE_UHZ
+    exponent: Annotated[Number, Field(ge=0.1, le=12)] = EXPONENT
+    file: Annotated[Any, _file_or(type(None), described="a mode table with widths")] = None
+    degree: Degree | None = None
 
     @model_validator(mode="after")
-    def _rate_is_used(self) -> Self:
-        if self.law == "power" and self.gamma_uhz != 30:
-            raise ValueError(f'gamma_uhz = {self.gamma_uhz:g} applies to law = "constant" only')
+    def _keys_fit_law(self) -> Self:
+        for key, law in DAMPING_KEYS.items():
+            if (
+                self.law != law
+                and (value := getattr(self, key)) != type(self).model_fields[key].default
+            ):
+                shown = f"{value:g}" if isinstance(value, float) else repr(value)
+                raise ValueError(f'{key} = {shown} applies to law = "{law}" only')
+        if self.law == "table" and self.file is None:
+            raise ValueError('law = "table" needs file, a mode table with widths')
+        return self
+
+
+class ExcitationSection(Section):
+    peak_mhz: Frequency = PEAK_MHZ
+    width_mhz: Frequency = WIDTH_MHZ
+    spectrum: TableOrFunction = None
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        usual = (self.peak_mhz, self.width_mhz) == (PEAK_MHZ, WIDTH_MHZ)
+        if self.spectrum is not None and not usual:
+            raise ValueError("give either spectrum, or peak_mhz and width_mhz")
         return self
 
 
@@ -219,7 +258,7 @@ class FilterSection(Section):
     ] = "roll-off"
     speed_km_s: Positive | None = None
     width_km_s: Positive | None = None
-    radial_order: Annotated[Count, Field(ge=1, le=200)] | None = None
+    radial_order: Annotated[Count, Field(ge=0, le=200)] | None = None
     low_mhz: Positive | None = None
     high_mhz: Positive | None = None
     taper_mhz: Positive | None = None
@@ -259,6 +298,7 @@ class Config(Section):
     store: Annotated[Literal["volume", "surface"], Keyword] = "volume"
     model: ModelSection = ModelSection()
     damping: DampingSection = DampingSection()
+    excitation: ExcitationSection = ExcitationSection()
     grid: GridSection = GridSection()
     sources: SourcesSection = SourcesSection()
     flow: FlowSection = FlowSection()
@@ -278,10 +318,12 @@ class Config(Section):
             for key in keys:
                 if data[name][key] == type(getattr(self, name)).model_fields[key].default:
                     del data[name][key]
-        return data
+        return {name: value for name, value in data.items() if value != {}}
 
     @property
     def format_version(self) -> int:
         """The oldest store format that can hold this run."""
         data = self.plain()
-        return 1 + any(key in data[name] for name, keys in FORMAT_2_KEYS.items() for key in keys)
+        return 1 + any(
+            key in data.get(name, ()) for name, keys in FORMAT_2_KEYS.items() for key in keys
+        )

@@ -23,13 +23,14 @@ def build_filter(
     grid: GridSection,
     model: StellarModel,
     sampled: Array | None = None,
+    gravity: bool = False,
 ) -> FilterLike:
     """The product of the filters described, or its stored values if there are any."""
     if sampled is not None:
         band = grid.frequency_mhz
         frequency = np.linspace(band.start, band.stop, band.count)
         return filters.TableFilter(np.arange(grid.max_degree + 1), frequency, sampled.T)
-    factors = tuple(_build_one(section, grid, model) for section in sections)
+    factors = tuple(_build_one(section, grid, model, gravity) for section in sections)
     return factors[0] if len(factors) == 1 else filters.ProductFilter(factors)
 
 
@@ -58,7 +59,9 @@ def describe_filter(sections: Sequence[FilterSection]) -> str:
     return " × ".join(parts)
 
 
-def _build_one(section: FilterSection, grid: GridSection, model: StellarModel) -> FilterLike:
+def _build_one(
+    section: FilterSection, grid: GridSection, model: StellarModel, gravity: bool
+) -> FilterLike:
     given = section.model_dump(exclude_none=True, exclude={"kind", "function"})
     match section.kind:
         case "roll-off":
@@ -70,7 +73,7 @@ def _build_one(section: FilterSection, grid: GridSection, model: StellarModel) -
         case "phase-speed":
             return filters.PhaseSpeedFilter(**given, radius_m=model.radius_m)
         case "ridge":
-            return RidgeFilter(**given, model=model)
+            return RidgeFilter(**given, model=model, gravity=gravity)
         case "band":
             return filters.BandFilter(**given)
         case "medium-degree":

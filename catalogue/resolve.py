@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..base.errors import InputError, warn
+from ..base.errors import InputError
 from ..base.units import Array
 from ..physics.atmosphere import with_transition_layer
 from ..physics.background import STRUCTURE
@@ -19,6 +19,7 @@ from ..readers.field_files import load_field
 from ..readers.model_files import load_model
 from .config import Config
 from .config_files import ConfigLike, read_config
+from .damping_laws import check_damping, fitted_damping, sampled_power
 from .early_times import ALL_NEEDS_LAG, early_rule
 from .named_filters import SAMPLED_KINDS, build_filter
 from .spec import FIELD_SECTIONS, RunSpec
@@ -46,7 +47,10 @@ def resolve(source: ConfigLike) -> RunSpec:
         part["file"], part["function"] = _label(original.file), _label(original.function)
 
     sampled = _sample_filter(config, model, folder)
-    spec = RunSpec(Config.model_validate(plain), model, fields, sampled)
+    plain["damping"]["file"] = _label(config.damping.file)
+    plain["excitation"]["spectrum"] = _label(config.excitation.spectrum)
+    laws = fitted_damping(config, folder), sampled_power(config, folder)
+    spec = RunSpec(Config.model_validate(plain), model, fields, sampled, None, *laws)
     _check_gravity(spec)
     require_mass_conservation(spec.background)
     if config.flow.second_order and spec.background.circulates:
@@ -55,16 +59,10 @@ def resolve(source: ConfigLike) -> RunSpec:
             "meridional flow. Leave out one of the two."
         )
     if config.grid.max_lag_s:
-        return replace(spec, early=early_rule(spec, not config.every_latitude))
-    if config.every_latitude and not spec.background.spherical:
+        spec = replace(spec, early=early_rule(spec, not config.every_latitude))
+    elif config.every_latitude and not spec.background.spherical:
         raise InputError(ALL_NEEDS_LAG)
-    damping = config.damping
-    if damping.law == "constant" and damping.gamma_uhz < spec.floor_uhz * (1 - 1e-9):
-        warn(
-            f"damping.gamma_uhz = {damping.gamma_uhz:g} is raised to the floor of "
-            f"{spec.floor_uhz:.3g} µHz, which is the frequency step. To keep it, use more "
-            "frequencies, grid.max_lag_s for travel times, or damping.floor = false for spectra."
-        )
+    check_damping(spec)
     return spec
 
 
@@ -149,7 +147,7 @@ def _sample_filter(config: Config, model: StellarModel, folder: Path) -> Array |
         part.model_copy(update={"file": part.file and str(folder / Path(part.file).expanduser())})
         for part in config.filter
     ]
-    product = build_filter(sections, config.grid, model)
+    product = build_filter(sections, config.grid, model, gravity=config.model.gravity)
     if not any(part.kind in SAMPLED_KINDS for part in sections):
         filter_values(product, max_degree, np.linspace(band.start, band.stop, min(band.count, 999)))
         return None

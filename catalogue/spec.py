@@ -3,21 +3,26 @@
 import hashlib
 import json
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from ..base.errors import InputError
 from ..base.limits import require_memory
 from ..base.units import MHZ, UHZ, Array
 from ..physics.background import Background
-from ..physics.damping import power_law_damping_uhz, source_spectrum
+from ..physics.damping import (
+    FittedDamping,
+    power_law_damping_uhz,
+    smooth_power_law_uhz,
+    source_spectrum,
+)
 from ..physics.fields import GridField
 from ..physics.filters import FilterLike, filter_values
 from ..physics.frequency_rules import EarlyTimes, FrequencyRule, RealGrid, split_filter
 from ..physics.model import StellarModel
-from ..physics.smooth_damping import smooth_power_law_uhz
 from .config import Config
 from .named_filters import build_filter
 
@@ -42,6 +47,8 @@ class RunSpec:
     `model` includes any transition layer. `sampled_filter` is over (frequency, degree), for a
     filter that its keys alone do not define. `early` is the rule of a run with `grid.max_lag_s`.
     `omega` and `gamma` are on the real grid, where results come back; solvers work at `rule.nodes`.
+    Where the damping depends on degree, `gamma` is that of the table's median degree, and
+    `sigma_squared_by_degree` has the rest.
     """
 
     config: Config
@@ -49,6 +56,8 @@ class RunSpec:
     fields: Mapping[str, GridField]
     sampled_filter: Array | None = None
     early: EarlyTimes | None = None
+    fitted_damping: FittedDamping | None = None
+    sampled_power: Array | None = None
 
     @property
     def max_degree(self) -> int:
@@ -104,21 +113,48 @@ class RunSpec:
     @cached_property
     def source_power(self) -> Array:
         """The spectrum Π of the excitation over frequency."""
-        return source_spectrum(self.frequency_mhz)
+        if self.sampled_power is not None:
+            return self.sampled_power
+        shape = self.config.excitation
+        return source_spectrum(self.frequency_mhz, shape.peak_mhz, shape.width_mhz)
 
     @cached_property
     def damping_uhz(self) -> Array:
         """γ/2π over frequency, floor included."""
         return np.maximum(self._damping_law(self.frequency_mhz), self.floor_uhz)
 
-    def _damping_law(self, frequency_mhz: Array) -> Array:
+    @property
+    def damped_by_degree(self) -> bool:
+        """Whether γ depends on the degree."""
+        fitted = self.fitted_damping
+        return bool(fitted and fitted.by_degree and self.config.damping.degree is None)
+
+    def damping_at(self, frequency_mhz: Array, degree: Array) -> Array:
+        """γ/2π in µHz, floor included, at frequencies and degrees that broadcast."""
+        values = self._damping_law(frequency_mhz, degree if self.damped_by_degree else None)
+        return values if self.early else np.maximum(values, self.floor_uhz)
+
+    def _damping_law(self, frequency_mhz: Array, degree: Array | None = None) -> Array:
         """γ/2π in µHz. For early times it must be smooth as far from the real axis as the nodes."""
-        law = self.config.damping
+        law, fitted = self.config.damping, self.fitted_damping
+        if fitted:
+            usual = fitted.degrees[1] if law.degree is None else law.degree
+            return fitted(frequency_mhz, usual if degree is None else degree)
         if law.law == "constant":
             return np.full_like(frequency_mhz, law.gamma_uhz)
+        shape = law.amplitude_uhz, law.exponent
         if self.early:
-            return smooth_power_law_uhz(frequency_mhz, self.early.growth_per_s / MHZ)
-        return power_law_damping_uhz(frequency_mhz)
+            return smooth_power_law_uhz(frequency_mhz, self.early.growth_per_s / MHZ, *shape)
+        return power_law_damping_uhz(frequency_mhz, *shape)
+
+    def require_one_damping(self, what: str) -> None:
+        """Refuse what has no meaning, or no solver, if γ depends on the degree."""
+        if self.fitted_damping and self.damped_by_degree:
+            raise InputError(
+                f"{what} a damping that is the same for all degrees, and that of run "
+                f"{self.config.name!r} is not. Take the table's damping at one degree, such as its "
+                f"median, in a run with damping.degree = {self.fitted_damping.degrees[1]:g}."
+            )
 
     @cached_property
     def omega(self) -> Array:
@@ -140,10 +176,20 @@ class RunSpec:
         """σ² = ω² + 2iωγ at the nodes."""
         return self.rule.nodes**2 + 2j * self.rule.nodes * self.node_gamma
 
+    def sigma_squared_by_degree(self, nodes: range, degrees: Array) -> Array:
+        """σ² over (node, degree), or over (node, 1) if that is all."""
+        if not self.damped_by_degree:
+            return self.sigma_squared[nodes.start : nodes.stop, None]
+        z = self.rule.nodes[nodes.start : nodes.stop, None]
+        return np.asarray(z**2 + 2j * z * UHZ * self.damping_at(z / MHZ, degrees))
+
     @cached_property
     def filter(self) -> FilterLike:
         """The run's own filter."""
-        return build_filter(self.config.filter, self.config.grid, self.model, self.sampled_filter)
+        config = self.config
+        return build_filter(
+            config.filter, config.grid, self.model, self.sampled_filter, self.gravity
+        )
 
     def source_filter(self, frequencies: slice = slice(None)) -> Array:
         """The filter built into the point sources of a run with flow, over (frequency, degree).
@@ -192,6 +238,10 @@ class RunSpec:
         for name, field in sorted(self.fields.items()):
             for part in ("radius", "latitude", "values"):
                 arrays[f"{name}.{part}"] = getattr(field, part)
+        if self.fitted_damping:
+            arrays |= {f"widths.{part}": x for part, x in asdict(self.fitted_damping).items()}
+        if self.sampled_power is not None:
+            arrays["power"] = self.sampled_power
         return arrays
 
     @classmethod
@@ -209,7 +259,9 @@ class RunSpec:
             for name in FIELD_SECTIONS
             if f"{name}.values" in arrays
         }
-        return cls(config, model, fields, arrays.get("filter"))
+        widths = {key[7:]: x for key, x in arrays.items() if key.startswith("widths.")}
+        fitted = FittedDamping(**widths) if widths else None
+        return cls(config, model, fields, arrays.get("filter"), None, fitted, arrays.get("power"))
 
     def model_data(self) -> dict[str, Any]:
         """The model as plain data. The constant of gravitation counts only where gravity does."""
@@ -250,6 +302,7 @@ class RunSpec:
         }
         for name in sorted(changed):
             key = f"{FIELD_SECTIONS[name]}.{name}" if name in FIELD_SECTIONS else name
+            key = {"widths": "damping.file", "power": "excitation.spectrum"}.get(name, key)
             yield f"{key}: the tabulated values differ from the stored ones"
 
     def _settings(self) -> dict[str, Any]:
@@ -259,12 +312,19 @@ class RunSpec:
         data["model"] = {k: v for k, v in data["model"].items() if k in ("atmosphere", "gravity")}
         data["solver"] = {"accuracy": self.config.solver.refinement}
         data["filter"] = [
-            {key: value for key, value in part.items() if value and key not in ("file", "function")}
+            {
+                key: value
+                for key, value in part.items()
+                if value is not None and key not in ("file", "function")
+            }
             for part in data["filter"]
         ]
         del data["grid"]["max_order"]
         for name in self.fields:
             data[FIELD_SECTIONS[name]][name] = "a table"
+        data["damping"].pop("file", None)
+        if self.sampled_power is not None:
+            data["excitation"]["spectrum"] = "a table"
         return dict(_flatten(data))
 
 

@@ -17,10 +17,23 @@ CHECK_EVERY = 16
 
 
 def spherical_factors(problem: LayerProblem, frequencies: range) -> Array:
-    """What multiplies K, l(l+1) H and M, over (frequency, term)."""
+    """What multiplies K, l(l+1) H and M, over (frequency, term); see `damp_by_degree` too."""
     sigma_squared = problem.spec.sigma_squared[frequencies.start : frequencies.stop]
     ones = np.ones_like(sigma_squared)
-    return np.stack([ones, ones, -sigma_squared * problem.spec.model.radius_m**2], axis=1)
+    inertial = [sigma_squared, *[ones, 1j * ones] * problem.spec.damped_by_degree]
+    return np.stack([ones, ones, *(-x * problem.spec.model.radius_m**2 for x in inertial)], axis=1)
+
+
+def damp_by_degree(
+    problem: LayerProblem, diagonal: loops.Diagonal, node: int, degrees: Array
+) -> None:
+    """Where γ depends on the degree, M comes twice more, with the rest of σ² as its weights."""
+    if (spec := problem.spec).damped_by_degree:
+        rest = (
+            spec.sigma_squared_by_degree(range(node, node + 1), degrees)[0]
+            - spec.sigma_squared[node]
+        )
+        diagonal.weights[3:5, : len(degrees)] = rest.real, rest.imag
 
 
 def fill_groups(degrees: Array) -> Array:
@@ -34,7 +47,8 @@ def diagonal_part(
     """K, H and M with their weights over padded degrees, then any (scaled blocks, weights)."""
     ones = np.ones(len(degrees))
     spherical = problem.scaled(problem.assembly.spherical)
-    terms = [*zip(spherical, (ones, degrees * (degrees + 1.0), ones), strict=True), *extra]
+    terms = [*zip(spherical, (ones, degrees * (degrees + 1.0), ones), strict=True)]
+    terms += [(spherical[2], 0 * ones)] * 2 * problem.spec.damped_by_degree + extra
     rows, columns = np.tril_indices(ELEMENT_ORDER + 1)
     blocks = np.stack([block[:, rows, columns] for block, _ in terms], axis=-1)
     weights = np.array([weight for _, weight in terms])
@@ -66,6 +80,7 @@ def solve_radial(problem: LayerProblem, frequencies: range, amplitude: float) ->
         problem.first_cells(frequencies, degrees[::WIDTH]),
         strict=True,
     ):
+        damp_by_degree(problem, diagonal, index, degrees)
         solve_checked(problem, index, diagonal, factor, boundary, first, load, factors, field)
         yield field
 

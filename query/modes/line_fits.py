@@ -1,5 +1,7 @@
 """Mode frequencies and widths from a spectrum, with radial orders from the model."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
@@ -13,9 +15,10 @@ from ...base.arguments import whole_number, whole_numbers
 from ...base.errors import InputError, require_choice
 from ...base.units import Array
 from ...catalogue.config import MAX_DEGREE
+from ...physics.adiabatic.search import AdiabaticEigenproblem
 from ...physics.model import StellarModel
 from ...physics.oscillations import RadialEigenproblem, frequency_above, large_separation_mhz
-from .eigenmodes import ModelLike, as_model
+from .eigenmodes import GRAVITIES, ModelLike, as_model, checked_orders
 from .line_shapes import FITTED, OUTSIDE, PARAMETERS, UNTRAPPED, Line, fit_line
 from .mode_sets import MAX_RADIAL_ORDER
 
@@ -32,29 +35,43 @@ class Expected:
     trapped: bool
 
 
-class ModeFinder:
-    """The modes of a model that could show in a spectrum, under that spectrum's atmosphere."""
+def expected_modes(
+    model: StellarModel, degrees: Array, top_mhz: float, atmosphere: str, gravity: str
+) -> dict[int, dict[int, Expected]]:
+    """The modes that could show in a spectrum, by degree and radial order, and some beyond."""
+    require_choice("atmosphere", atmosphere, ("exponential", "uniform", "free-surface"))
+    if top_mhz > (limit := MAX_RADIAL_ORDER * large_separation_mhz(model)):
+        raise InputError(
+            f"The spectrum reaches {top_mhz:g} mHz, but the modes of {model.name} are "
+            f"identified up to {limit:.3g} mHz. Is frequency_mhz in mHz?"
+        )
 
-    def __init__(self, model: ModelLike, atmosphere: str, top_mhz: float) -> None:
-        require_choice("atmosphere", atmosphere, ("exponential", "uniform", "free-surface"))
-        self.model, self.free = as_model(model), atmosphere == "free-surface"
-        if top_mhz > (limit := MAX_RADIAL_ORDER * large_separation_mhz(self.model)):
-            raise InputError(
-                f"The spectrum reaches {top_mhz:g} mHz, but the modes of {self.model.name} are "
-                f"identified up to {limit:.3g} mHz. Is frequency_mhz in mHz?"
-            )
-        self.top_mhz = top_mhz
+    def reach(degree: int) -> float:
+        lowest = frequency_above(model, degree, 0)
+        return max(top_mhz + lowest / 3, lowest)
 
-    def __call__(self, degree: int) -> dict[int, Expected]:
-        """By radial order, up to the top frequency and a little beyond."""
-        lowest = frequency_above(self.model, degree, 0)
+    free, found = atmosphere == "free-surface", {}
+    if gravity != "none":
+        band = 0.0, reach(degrees[-1])
+        waves = AdiabaticEigenproblem(model, degrees, band, gravity == "full", not free)
+        l, n = waves.labels()
+        nu, _, _, trapped = waves.solve(l, n)
+        return {x: _by_order(n[l == x], nu[l == x], trapped[l == x]) for x in degrees.tolist()}
+    for degree in degrees.tolist():
         # Rounding the limit up lets neighbouring degrees share their matrices.
-        top = 1.2 ** np.ceil(np.log(max(self.top_mhz + lowest / 3, lowest)) / np.log(1.2))
-        problem = _problem(self.model, float(top))
-        nu, _, trapped = (problem.free_surface if self.free else problem.exponential)(degree)
-        gaps = np.diff(nu) if len(nu) > 1 else nu
-        spacing = np.minimum(np.append(gaps[:1], gaps), np.append(gaps, gaps[-1:]))
-        return {i + 1: Expected(1e3 * nu[i], 1e3 * spacing[i], trapped[i]) for i in range(len(nu))}
+        problem = _problem(model, float(1.2 ** np.ceil(np.log(reach(degree)) / np.log(1.2))))
+        nu, _, trapped = (problem.free_surface if free else problem.exponential)(degree)
+        found[degree] = _by_order(np.arange(1, len(nu) + 1), nu, trapped)
+    return found
+
+
+def _by_order(orders: Array, nu: Array, trapped: Array) -> dict[int, Expected]:
+    gaps = np.diff(nu) if len(nu) > 1 else nu
+    spacing = np.minimum(np.append(gaps[:1], gaps), np.append(gaps, gaps[-1:]))
+    return {
+        n: Expected(1e3 * nu[i], 1e3 * spacing[i], trapped[i])
+        for i, n in enumerate(orders.tolist())
+    }
 
 
 @lru_cache(maxsize=2)
@@ -68,18 +85,24 @@ def fit_lines(
     radial_orders: ArrayLike | None = None,
     *,
     atmosphere: str | None = None,
+    gravity: str | None = None,
 ) -> pd.DataFrame:
-    """A row for each line of a spectrum over (degree, frequency_mhz) or (order, frequency_mhz).
+    """Fit the lines of a spectrum, and give a row for each, with frequencies in µHz.
 
-    A spectrum of one degree needs that as a coordinate. By default the radial orders are those that
-    the model has within the band. `status` is "fitted", or says why the line has no values:
-    "unresolved", "outside band", "blended", "above cut-off" or "no line". `width_uhz` is the full
-    width at half maximum, `misfit` the rms residual over `height`, and `model_nu_uhz` the
-    eigenfrequency under `atmosphere`, by default that of the run that gave the spectrum.
+    `status` is "fitted", or says why the line has no values: "unresolved", "outside band",
+    "blended", "above cut-off" or "no line". `width_uhz` is the full width at half maximum, `misfit`
+    the rms residual over `height`, and `model_nu_uhz` the model's eigenfrequency.
+
+    spectrum: power over (degree, frequency_mhz) or (order, frequency_mhz). A spectrum of one
+        degree needs that as a coordinate.
+    model: the star whose modes name the lines: a `StellarModel`, "model-s" or a file.
+    radial_orders: the n to fit, by default all within the band. With gravity, 0 is the f mode.
+    atmosphere: the model's top, by default that of the run that gave the spectrum.
+    gravity: "none", "cowling" or "full", by default as in that run. Observed spectra need "full".
     """
     rows = [
         (*index, line.status, *line[1:7], mode.nu_uhz if mode and mode.trapped else np.nan)
-        for index, mode, line in each_line(spectrum, model, radial_orders, atmosphere)
+        for index, mode, line in each_line(spectrum, model, radial_orders, atmosphere, gravity)
     ]
     names = ["degree", "radial_order", *(["order"] if "order" in spectrum.dims else [])]
     table = pd.DataFrame(rows, columns=[*names, "status", *PARAMETERS, "model_nu_uhz"])
@@ -92,20 +115,24 @@ def each_line(
     model: ModelLike,
     radial_orders: ArrayLike | None,
     atmosphere: str | None = None,
+    gravity: str | None = None,
 ) -> Iterator[tuple[tuple[int, ...], Expected | None, Line]]:
     """(l, n) or (l, n, m), the model's mode, and the fit."""
     spectrum = _checked(spectrum)
     nu, power = 1e3 * spectrum["frequency_mhz"].values, spectrum.values
     atmosphere = atmosphere or spectrum.attrs.get("atmosphere", "exponential")
-    finder = ModeFinder(model, atmosphere, nu[-1] / 1e3)
+    gravity = gravity or spectrum.attrs.get("gravity", "none")
+    require_choice("gravity", gravity, GRAVITIES)
     asked = None
     if radial_orders is not None:
-        reason = "since the scalar equation has p modes only"
-        asked = whole_numbers("radial_orders", radial_orders, 1, MAX_RADIAL_ORDER, reason).tolist()
-    for row, degree in enumerate(np.atleast_1d(spectrum["degree"]).astype(int).tolist()):
-        modes = finder(degree)
-        leaking = LEAKS if spectrum.attrs.get("source") == "point" else ()
-        nearby = {degree + k: finder(degree + k) for k in leaking if degree + k >= 0}
+        asked = checked_orders("radial_orders", radial_orders, gravity).tolist()
+    degrees = np.atleast_1d(spectrum["degree"]).astype(int)
+    leaking = LEAKS if spectrum.attrs.get("source") == "point" else ()
+    needed = np.unique(degrees[:, None] + [0, *leaking])
+    known = expected_modes(as_model(model), needed[needed >= 0], nu[-1] / 1e3, atmosphere, gravity)
+    for row, degree in enumerate(degrees.tolist()):
+        modes = known[degree]
+        nearby = {degree + k: known[degree + k] for k in leaking if degree + k >= 0}
         for n in asked or [n for n, x in modes.items() if nu[0] <= x.nu_uhz <= nu[-1]]:
             mode = modes.get(n)
             leaks = {l: x[n].nu_uhz - mode.nu_uhz for l, x in nearby.items() if mode and n in x}

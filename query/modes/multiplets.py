@@ -18,9 +18,9 @@ MOST_LEAKAGE = 0.25
 _LABELS = {
     "nu_uhz": ("Line centre", "µHz"),
     "width_uhz": ("Full width at half maximum", "µHz"),
-    "height": ("Line height", "s3 kg-1"),
+    "height": ("Line height", None),
     "asymmetry": ("Asymmetry B", "1"),
-    "background": ("Background at the line centre", "s3 kg-1"),
+    "background": ("Background at the line centre", None),
     "misfit": ("Rms residual over the height", "1"),
     "leakage": ("Height of the strongest leak over the line's", "1"),
     "series_nu_uhz": ("Frequency from the a-coefficients", "µHz"),
@@ -31,8 +31,7 @@ def fit_multiplet(
     spectrum: xr.DataArray, model: ModelLike, radial_order: int, count: int | None
 ) -> xr.Dataset:
     """One line in each order of a spectrum over (order, frequency_mhz); see `Run.line_fits`."""
-    reason = "since the scalar equation has p modes only"
-    n = whole_number("radial_order", radial_order, 1, MAX_RADIAL_ORDER, reason)
+    n = whole_number("radial_order", radial_order, 0, MAX_RADIAL_ORDER)
     degree, orders = int(spectrum["degree"]), spectrum["order"].values
     count = checked_count(count, len(orders))
     _, modes, lines = zip(*each_line(spectrum, model, n), strict=True)
@@ -48,7 +47,11 @@ def fit_multiplet(
         values["series_nu_uhz"] = multiplet_frequencies(degree, series)[orders + degree].tolist()
         attrs |= series.to_dict()
     variables = {
-        name: ("order", values[name], {"long_name": long_name, "units": units})
+        name: (
+            "order",
+            values[name],
+            {"long_name": long_name, "units": units or spectrum.attrs["units"]},
+        )
         for name, (long_name, units) in _LABELS.items()
     }
     fit = spectrum.copy(data=curves).assign_attrs(long_name="Fitted line")

@@ -2,9 +2,10 @@
 
     P_lm(ω) = F² Π(ω) Im G_lm / (2ω),
 
-where G_lm is the response in Y_lm to a source in the same Y_lm, and F is the filter. Without flow
-it does not depend on m. A point source gives the projection of the covariance with that point
-instead; it equals P_lm but for weak lines that the flow carries over from nearby degrees.
+where G_lm is the response in Y_lm to a source in the same Y_lm, and F is the filter. With gravity
+the wavefield is the radial velocity, and P_lm = F² Π ω Im G_lm / 2. Without flow it does not
+depend on m. A point source gives the projection of the covariance with that point instead; it
+equals P_lm but for weak lines that the flow carries over from nearby degrees.
 """
 
 from typing import Any
@@ -21,7 +22,7 @@ from ...base.units import Array, colatitude
 from ...catalogue.record import Source
 from ...catalogue.stored_run import MissingSourceError, StoredRun
 from ...physics.filters import FilterLike
-from ..waves.covariance import excitation_factor
+from ..waves.covariance import covariance_units, excitation_factor
 from ..waves.results import AXES, labelled, provenance
 from ..waves.stored_sources import spherical_modes
 
@@ -180,6 +181,7 @@ def _attributes(
     attrs = provenance(run, filter)
     attrs.pop("orders", None)
     attrs |= {"height_km": float(height_km), "atmosphere": run.spec.config.model.atmosphere}
+    attrs["gravity"] = "cowling" if run.spec.gravity else "none"
     if source.latitude is not None:
         return attrs | {"source": "point", "source_latitude": source.latitude}
     return attrs | {"source": "spherical part" if source.spherical else "harmonic"}
@@ -189,4 +191,4 @@ def _spectrum(
     run: StoredRun, name: str, power: Array, axis: dict[str, Array], attrs: dict[str, Any]
 ) -> xr.DataArray:
     axes = axis | {"frequency_mhz": run.spec.frequency_mhz.copy()}
-    return labelled(name, power, axes, "Power", "s3 kg-1", **attrs)
+    return labelled(name, power, axes, "Power", covariance_units(run.spec), **attrs)

@@ -93,7 +93,9 @@ def test_files_are_found_beside_the_configuration_and_converted(tmp_path):
 
 def test_the_template_shows_the_defaults_and_its_remarks_are_valid_keys():
     text = resources.files("heliokern.catalogue").joinpath("template.toml").read_text()
-    assert read_config(tomllib.loads(text))[0] == Config(name="quiet-sun")
+    assert read_config(tomllib.loads(text))[0] == Config(
+        name="quiet-sun", grid={"max_lag_s": 10000}
+    )
     assert read_config(tomllib.loads(re.sub(r"(?m)^# (\w+ = )", r"\1", text)))[0].flow.rotation
 
 
