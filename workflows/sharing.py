@@ -11,6 +11,8 @@ from typing import Any
 from ..base.threads import for_each
 from ..base.units import Array
 from ..catalogue.stored_run import StoredRun
+from ..query.times.row_labels import filter_label
+from ..precompute.agreement import require_same
 from ..precompute.dispatch import run_tasks
 from ..precompute.launch import run_on_ranks
 from ..precompute.progress import Progress
@@ -26,6 +28,9 @@ def shared(
     job: Job, run: StoredRun, rows: MeasurementSet, label: str, ranks: int, progress: bool
 ) -> Array:
     """Do a job on this process's threads, on new ranks, or on the ranks of a running MPI job."""
+    filters = {name: filter_label(x) for name, x in rows.filters.items()}
+    same = {"pairs": rows.pairs, "settings": rows.columns, "filters": filters}
+    require_same(communicator(), run=run.record.digest, job=job, **same)
     if ranks == 1 or communicator():
         return run_on_ranks(ranks, partial(_work, job, run, rows, label, progress))
     rows, used = copy(rows), rows.filters.keys() & set(rows.columns["filter"])

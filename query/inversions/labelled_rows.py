@@ -68,7 +68,7 @@ def labelled_noise(
     attrs = making(run, rows) | {"duration_days": duration_days, "long_name": "Noise"}
     attrs.pop("orders", None)
     if rows.columns["strip_deg"].any():
-        attrs["strips"] = "approximate correlations" if approximate else "exact"
+        attrs["strips"] = "interpolated in latitude" if approximate else "exact"
     coordinates = row_coordinates(rows)
     if values.ndim == 1:
         return xr.DataArray(

@@ -9,6 +9,7 @@ C is that of the spherical part, which is real, with the first row's filter at a
 second's at c and d. This is the leading order in 1/T. This module picks the quicker of two routes.
 """
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -56,7 +57,10 @@ def route(run: StoredRun, rows: MeasurementSet, correlated: bool) -> Route:
     terms = points.sum() ** 2 / 2 if correlated else (points**2).sum()
     best = Route(None, False, degree, SUM_S * terms * (1 + 4 * columns["corrected"].mean()))
     if best.seconds > 0.1 and (layout := Layout.of(rows, measurements, way, degree)):
-        approximate = correlated and layout.can_approximate and layout.terms(True) > EXACT_STRIPS
+        approximate = correlated and layout.can_approximate
+        approximate = approximate and layout.terms(True) > max(
+            EXACT_STRIPS, layout.terms(True, True)
+        )
         forms, size = len(layout.members), layout.grid.steps
         table = 1e-3 + FLOP_S * 2 * degree * (size**2 + degree * len(run.spec.omega))
         seconds = table * (forms * (forms + 1) / 2 if correlated else forms)
@@ -98,11 +102,10 @@ def noise(
     layout, approximate, max_degree, _ = route(run, rows, correlated)
     if layout is None:
         total = _by_sums(run, rows, max_degree, correlated, spread)
-    elif approximate:
-        total = layout.noise(True, True, spread, 0.9)
-        _mend(total, layout.noise(False, False, spread, 0.1))
     else:
-        total = layout.noise(correlated, False, spread, 1.0)
+        total = layout.noise(correlated, approximate, spread)
+    if approximate:
+        _make_definite(total)
     total /= 2 * 86.4 * duration_days * run.spec.step_mhz
     return total
 
@@ -136,23 +139,18 @@ def _over_strips(rows: MeasurementSet, mirrored: Array, max_degree: int) -> Pair
     return with_mirror_images(rows.pairs, mirrored).with_copies(counts, moved)
 
 
-def _mend(covariance: Array, variance: Array) -> None:
-    """Give an approximate covariance its exact diagonal, and no combination a negative variance.
-
-    For the second, all correlations are shrunk by the least of some shares that does it.
-    """
-    scale = np.diag(covariance) ** -0.5
-    covariance *= scale
-    covariance *= scale[:, None]
-    for load in 2e-4 * 2.0 ** np.arange(20):
+def _make_definite(covariance: Array) -> None:
+    """Add to each variance the least of some shares that leaves no combination a negative one."""
+    diagonal, variance = np.diag_indices_from(covariance), np.diag(covariance).copy()
+    for share in 2.5e-4 * 2.0 ** np.arange(20):
         trial = covariance.copy()
-        trial[np.diag_indices_from(trial)] += load / 2
-        try:
+        trial[diagonal] += share / 2 * variance
+        with suppress(LinAlgError):
             cholesky(trial.T, lower=True, overwrite_a=True, check_finite=False)
-        except LinAlgError:
-            continue
-        break
-    covariance[np.diag_indices_from(covariance)] += load
-    scale = np.sqrt(variance / (1 + load))
-    covariance *= scale
-    covariance *= scale[:, None]
+            break
+    covariance[diagonal] += share * variance
+    if share > 0.1:
+        warn(
+            f"The approximation for strips is poor here: {share:.0%} had to be added to each "
+            "variance. Use fewer rows, whose noise is then exact."
+        )

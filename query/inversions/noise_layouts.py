@@ -1,9 +1,8 @@
 """Where the forms of `noise_tables` lie relative to each other, strips and mirror images included.
 
 Rows on one great circle depend only on how far apart they lie, so few places need to be computed.
-Strips break that rule, for they narrow towards the poles. As an approximation, two points of two
-strips are then moved to either side of the equator, keeping their difference in latitude and their
-distance.
+Strips break that rule, for the meridians converge. For each difference in latitude, the covariance
+is then computed at a few mean latitudes, and interpolated between them.
 """
 
 from __future__ import annotations
@@ -24,8 +23,8 @@ from ..times.symmetries import runs_north_south
 from .noise_tables import DistanceGrid, Form
 from .shapes import Shapes, Spread
 
-NARROWINGS = 129
-"""How finely the narrowing of the strips is tabulated."""
+NODES = np.array([-1, -0.52, -0.17, 0, 0.17, 0.52, 1])
+"""Mean latitudes, as shares of the highest. Strips are most alike at the equator, and sharply so."""
 TURNS_AT_ONCE = 500_000
 
 
@@ -78,15 +77,16 @@ class Layout:
     def can_approximate(self) -> bool:
         """Whether the rows lie on one meridian, and have strips of one width."""
         strips = self.rows.columns["strip_deg"]
-        if not (self._line and strips.nunique() == 1 and runs_north_south(self.rows.pairs).all()):
+        if not (self._line and self._meridian and strips.nunique() == 1):
             return False
-        return bool(strips.all() and np.abs(self._line[0]).max() < np.pi / 2)
+        return bool(strips.all() and np.abs(self._line[0]).max() < np.radians(89))
 
     def terms(self, correlated: bool, approximate: bool = False) -> float:
         """About how many pairs of pairs of points are needed."""
         columns, points = self.rows.columns, np.diff(self.rows.pairs.starts).astype(float)
         copies = len(strip_longitudes(columns["strip_deg"].max(), self.grid.max_degree))
         turns = 2 * copies - 1 if columns["strip_deg"].nunique() == 1 else copies**2
+        turns = (turns + self._meridian) // (1 + self._meridian)
         mirrors = 1 + (columns["antisymmetric"] | columns["corrected"]).any()
         if not correlated:
             return mirrors * turns * (points**2).sum()
@@ -94,11 +94,11 @@ class Layout:
             return mirrors * turns * points.sum() ** 2 / 2
         sample = max(self.members, key=len)[:1500]
         share = len(self._separations(sample, sample)[0]) / len(sample) ** 2
-        return share * copies * points.sum() ** 2 / 2
+        return share * copies * (len(NODES) if approximate else 1) * points.sum() ** 2 / 2
 
-    def noise(self, correlated: bool, approximate: bool, spread: Spread, share: float) -> Array:
+    def noise(self, correlated: bool, approximate: bool, spread: Spread) -> Array:
         """The sum of `noise`'s formula over (row, row), or only its diagonal."""
-        forms = list(zip(self._forms(spread, 0.1 * share), self.members, strict=True))
+        forms = list(zip(self._forms(spread, 0.05), self.members, strict=True))
         block = self._along_line if self._on_line(approximate) else self._anywhere
 
         def between(i: int, j: int) -> tuple[Any, Array]:
@@ -111,10 +111,10 @@ class Layout:
 
         total = np.zeros((len(self.rows),) * (1 + correlated))
         if not correlated:
-            spread(total, [partial(own, *x) for x in forms], 0.9 * share)
+            spread(total, [partial(own, *x) for x in forms], 0.95)
             return total
         tasks = [partial(between, i, j) for i in range(len(forms)) for j in range(i + 1)]
-        spread(total, tasks, 0.9 * share)
+        spread(total, tasks, 0.95)
         return total + total.T
 
     def _forms(self, spread: Spread, share: float) -> list[Form]:
@@ -149,18 +149,32 @@ class Layout:
     def _anywhere(self, first: Form, second: Form, i: Array, j: Array) -> Array:
         """The covariances of rows whose numbers broadcast."""
         i, j = np.broadcast_arrays(i, j)
-        own, other = (strip_longitudes(x.strip_deg, self.grid.max_degree) for x in (first, second))
-        apart, counts = np.unique((other - own[:, None]).round(9), return_counts=True)
+        turns, weights = self._between_strips(first, second)
         shares = np.array(self._shares(i.ravel(), j.ravel()))
         sides = [np.eye(3), np.diag([1.0, 1.0, -1.0])][: 1 + shares[1].any()]
-        moves = _about_axis(np.radians(apart)) @ np.array(sides)[:, None]
+        moves = turns @ np.array(sides)[:, None]
         values = np.empty((len(sides), i.size))
-        size = max(1, TURNS_AT_ONCE // len(apart))
+        size = max(1, TURNS_AT_ONCE // len(turns))
         for some in (slice(start, start + size) for start in range(0, i.size, size)):
             left, right = self.frames[i.flat[some]].swapaxes(1, 2), self.frames[j.flat[some]]
             found = self.grid.covariances(first, second, left @ (moves[:, :, None] @ right))
-            values[:, some] = counts @ found / counts.sum()
+            values[:, some] = weights @ found
         return (values * shares[: len(sides)]).sum(axis=0).reshape(i.shape)
+
+    def _between_strips(self, first: Form, second: Form) -> tuple[Array, Array]:
+        """The rotations that carry one strip's copies to the other's, and their weights.
+
+        North–south rows on one meridian are the same towards east and west, so half of them do.
+        """
+        own, other = (strip_longitudes(x.strip_deg, self.grid.max_degree) for x in (first, second))
+        apart = (other - own[:, None]).round(9)
+        apart, counts = np.unique(np.abs(apart) if self._meridian else apart, return_counts=True)
+        turns = Rotation.from_rotvec(np.outer(apart, [0, 0, 1]), degrees=True).as_matrix()
+        return turns, counts / counts.sum()
+
+    @cached_property
+    def _meridian(self) -> bool:
+        return bool(self._line) and bool(runs_north_south(self.rows.pairs).all())
 
     @cached_property
     def _line(self) -> tuple[Array, Array] | None:
@@ -188,49 +202,35 @@ class Layout:
         """As `_anywhere`. A difference's mirror image is minus the row at the opposite latitude."""
         assert self._line
         (angle, heading), (apart, where) = self._line, self._separations(i, j)
-        longitudes, weights = self._strip_rule
-        left = _meridian_frames(-apart / 2, heading[i.flat[0]]).swapaxes(1, 2)
-        right = _about_axis(longitudes)[:, None] @ _meridian_frames(apart / 2, heading[j[0]])
-        table = weights @ self.grid.covariances(first, second, left @ right)
-        if len(table) == 1:
-            values = table[0, where]
+        turns, weights = self._between_strips(first, second)
+        nodes = NODES if first.strip_deg else np.zeros(1)
+        highest = np.maximum(np.abs(angle).max() - apart / 2, 1e-9)
+        low, high = (np.outer(nodes, highest) + side * apart / 2 for side in (-1, 1))
+        left = _meridian_frames(low, heading[i.flat[0]]).swapaxes(-1, -2)
+        right = _meridian_frames(high, heading[j[0]])
+        table = np.tensordot(
+            weights, self.grid.covariances(first, second, left @ (turns[:, None, None] @ right)), 1
+        )
+        if first.strip_deg:
+            # Reflecting both rows in the equator puts the second to the north of the first.
+            x, y = angle[i], np.array([angle[j], -angle[j]])[: len(where), None]
+            place = np.interp(
+                np.where(y < x, -1, 1) * (x + y) / 2 / highest[where], nodes, range(len(nodes))
+            )
+            below = np.minimum(place.astype(int), len(nodes) - 2)
+            table *= np.sqrt(np.cos(low) * np.cos(high))
+            values = (below + 1 - place) * table[below, where] + (place - below) * table[
+                below + 1, where
+            ]
+            values /= np.sqrt(np.cos(x) * np.cos(y))
         else:
-            narrowing = np.sqrt(np.cos(angle[i]) * np.cos(angle[j])) / np.cos(apart[where] / 2)
-            place = np.minimum(narrowing, 1 - 1e-12) * (NARROWINGS - 1)
-            low, rest = place.astype(int), place % 1
-            values = (1 - rest) * table[low, where] + rest * table[low + 1, where]
+            values = table[0, where]
         plain, mirrored = self._shares(i, j)
         return plain * values[0] - mirrored * values[-1]
-
-    @cached_property
-    def _strip_rule(self) -> tuple[Array, Array]:
-        """Longitudes y ≥ 0 at the equator, and their weights over (narrowing n, longitude).
-
-        Points φ apart in longitude are moved to sin(y/2) = n sin(φ/2).
-        """
-        if not (width := self.rows.columns["strip_deg"].iloc[0]):
-            return np.zeros(1), np.ones((1, 1))
-        step = np.radians(width / len(strip_longitudes(width, self.grid.max_degree)))
-        count = int(np.ceil(min(np.radians(width), np.pi) / step - 1e-9)) + 1
-        share = (np.arange(40 * count) + 0.5) / (40 * count)
-        sine = np.abs(np.sin(np.radians(width) * share / 2))
-        weights = np.empty((NARROWINGS, count))
-        for row, narrowing in zip(weights, np.linspace(0, 1, NARROWINGS), strict=True):
-            low, rest = np.divmod(2 * np.arcsin(narrowing * sine) / step, 1)
-            row[:] = sum(
-                np.bincount(low.astype(int) + k, (1 - share) * x, count + 1)[:count]
-                for k, x in enumerate([1 - rest, rest])
-            )
-        return step * np.arange(count), weights / weights.sum(axis=1, keepdims=True)
-
-
-def _about_axis(angle: Array) -> Array:
-    """Rotations about the star's axis, over (angle, 3, 3)."""
-    return Rotation.from_rotvec(np.outer(angle, [0, 0, 1])).as_matrix()
 
 
 def _meridian_frames(latitude: Array, heading: float) -> Array:
     """The frames of rows at longitude 0 that head north (1) or south (−1)."""
     cos, sin, zero = np.cos(latitude), np.sin(latitude), np.zeros_like(latitude)
     axes = [[cos, zero, sin], [-heading * sin, zero, heading * cos], [zero, zero - heading, zero]]
-    return np.transpose(axes)
+    return np.moveaxis(np.array(axes), (0, 1), (-1, -2))

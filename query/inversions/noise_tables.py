@@ -22,6 +22,21 @@ from .noise_sums import cross_power
 
 PAD = 16
 """Points beyond 0° and 180°, within which the splines forget their ends."""
+QUINTIC = (
+    np.array(
+        [
+            [1, -5, 10, -10, 5, -1],
+            [26, -50, 20, 20, -20, 5],
+            [66, 0, -60, 0, 30, -10],
+            [26, 50, 20, -20, -20, 10],
+            [1, 5, 10, 10, 5, -5],
+            [0, 0, 0, 0, 0, 1],
+        ],
+        np.float32,
+    )
+    / 120
+)
+"""The six B-splines that reach a cell, over rising powers of the place within it."""
 TINY = 1e-9
 """Smaller shares become zeros. Their products would be denormal numbers, which are slow."""
 
@@ -96,25 +111,22 @@ def _interpolated(
 ) -> Array:
     """The means of direct(ac, bd) and crossed(ad, bc) over two forms' pairs, for each turn."""
     count = len(first) * len(second)
-    result, moved = np.empty((len(turns), 2)), np.empty((2, 3, len(second)))
-    cos, cell = np.empty((4, count)), np.empty(4 * count, np.uint32)
-    weights, flat = np.empty((6, 4 * count), np.float32), cos.reshape(-1)
+    # cos Θ is linear in the entries of a turn. Its factors are over (entry, ac or bd or ad or bc).
+    factors = np.empty((9, 4 * count))
+    for n in range(4 * count):
+        k, (i, j) = n // count, divmod(n % count, len(second))
+        for entry in range(9):
+            factors[entry, n] = first[i, k % 2, entry // 3] * second[j, (k + 1) // 2 % 2, entry % 3]
+    result, cos = np.empty((len(turns), 2)), np.empty(4 * count)
+    cell, weights = np.empty(4 * count, np.int32), np.empty((7, 4 * count), np.float32)
     for n in range(len(turns)):
-        for end in range(2):
-            for axis in range(3):
-                x, y, z = turns[n, axis, 0], turns[n, axis, 1], turns[n, axis, 2]
-                for j in range(len(second)):
-                    p = second[j, end]
-                    moved[end, axis, j] = x * p[0] + y * p[1] + z * p[2]
-        for k in range(4):  # ac, bd, ad, bc
-            own, other = k % 2, (k + 1) // 2 % 2
-            for i in range(len(first)):
-                x, y, z = first[i, own, 0], first[i, own, 1], first[i, own, 2]
-                for j in range(len(second)):
-                    cos[k, i * len(second) + j] = (
-                        x * moved[other, 0, j] + y * moved[other, 1, j] + z * moved[other, 2, j]
-                    )
-        _spline_weights(flat, steps, cell, weights)
+        cos[:] = 0
+        for row in range(3):
+            x, y, z = turns[n, row, 0], turns[n, row, 1], turns[n, row, 2]
+            u, v, w = factors[3 * row], factors[3 * row + 1], factors[3 * row + 2]
+            for i in range(len(cos)):
+                cos[i] += x * u[i] + y * v[i] + z * w[i]
+        _spline_weights(cos, steps, cell, weights)
         result[n, 0] = _gathered(direct, cell, weights, 0, count) / count
         result[n, 1] = _gathered(crossed, cell, weights, 2 * count, count) / count
     return result
@@ -122,20 +134,22 @@ def _interpolated(
 
 @compiled
 def _spline_weights(cos: Array, steps: int, cell: Array, weights: Array) -> None:
-    """The first of the six quintic B-splines that reach each distance, and their values."""
-    w0, w1, w2, w3, w4, w5 = weights[0], weights[1], weights[2], weights[3], weights[4], weights[5]
+    """The first of the six splines that reach each distance, and their values; a last row is spare.
+
+    Each loop is simple enough for the compiler to take many numbers at a time.
+    """
+    rest = weights[6]
     for i in range(len(cos)):
         u = np.sqrt(abs(1 - cos[i])) - np.sqrt(abs(1 + cos[i]))
         place = (u * 0.125**0.5 + 0.5) * steps + (PAD - 2)
-        whole = np.floor(place)
-        cell[i] = np.int32(whole)
-        t = place - whole
-        s = 1 - t
-        w0[i], w5[i] = s**5 * (1 / 120), t**5 * (1 / 120)
-        w1[i] = (1 + s * (5 + s * (10 + s * (10 + s * (5 - 5 * s))))) * (1 / 120)
-        w4[i] = (1 + t * (5 + t * (10 + t * (10 + t * (5 - 5 * t))))) * (1 / 120)
-        w2[i] = (66 + t * t * (-60 + t * t * (30 - 10 * t))) * (1 / 120)
-        w3[i] = (66 + s * s * (-60 + s * s * (30 - 10 * s))) * (1 / 120)
+        whole = np.int32(place)
+        cell[i], rest[i] = whole, place - whole
+    for k in range(6):
+        a, b, c, d, e, f = QUINTIC[k]
+        row = weights[k]
+        for i in range(len(cos)):
+            t = rest[i]
+            row[i] = a + t * (b + t * (c + t * (d + t * (e + t * f))))
 
 
 @compiled
@@ -144,7 +158,7 @@ def _gathered(table: Array, cell: Array, weights: Array, start: int, count: int)
     total, values, width = 0.0, table.reshape(-1), np.uint64(table.shape[1])
     for n in range(count):
         i, j = np.uint64(start + n), np.uint64(start + count + n)
-        corner, value = cell[i] * width + cell[j], np.float32(0)
+        corner, value = np.uint64(cell[i]) * width + np.uint64(cell[j]), np.float32(0)
         for row in range(6):
             at, along = corner + np.uint64(row) * width, np.float32(0)
             for column in range(6):

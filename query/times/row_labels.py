@@ -16,6 +16,8 @@ LABELS = {"measurement": "plus", "window": Window().label, "filter": "run"}
 """The columns of text, each with what an empty cell stands for."""
 AVERAGING = {"strip_deg": 0.0, "antisymmetric": False, "corrected": False}
 """The columns that say what was done to a row's pairs, with their defaults."""
+_UNPROBED: dict[int, int] = {}
+"""Numbers for filters without a hash. Unlike their addresses, they are the same on every rank."""
 SAME_PLACE = 6
 """The decimals to which the points of two rows must agree."""
 
@@ -30,7 +32,7 @@ def filter_label(filter: FilterLike) -> str:
         with np.errstate(all="ignore"):
             values = np.round(np.asarray(filter(degree, frequency_mhz), dtype=float), 6) + 0.0
     except Exception:  # It may only know the run's grid. If it is no filter, its use will say so.
-        return f"function-{id(filter):x}"
+        return f"function-{_UNPROBED.setdefault(id(filter), len(_UNPROBED))}"
     return f"function-{xxhash.xxh32_hexdigest(values.tobytes())}"
 
 
