@@ -1,6 +1,7 @@
 """The program of each rank that `run_on_ranks` starts: `python -m … FOLDER RANKS CALLER`."""
 
 import gc
+import math
 import os
 import pickle
 import shutil
@@ -15,22 +16,19 @@ from typing import Any
 import psutil
 
 from ..base.errors import InputError, Stopped
-from .dispatch import POLL_S, halt_on_signals, portable
+from .dispatch import halt_on_signals, portable
 from .launch import CALL, STARTED, Outcome, outcome_file
-from .world import communicator, require_ranks
-
-STRAGGLER_S = 3.0
-"""How long a rank that failed waits for the others to fail too, before it takes them down."""
+from .world import STRAGGLER_S, all_end, communicator, require_ranks
 
 
 def main(folder: Path, ranks: int, caller: int) -> None:
     """Make the pickled call, and leave its outcome beside it."""
-    rank, ending, result, failure = 0, None, None, None
+    rank, result, failure = 0, None, None
     with halt_on_signals(), warnings.catch_warnings(record=True) as caught:
         try:
             require_ranks(ranks)
             world: Any = communicator()
-            rank, ending = world.rank, world.Dup()
+            rank = world.rank
             if rank == 0:
                 (folder / STARTED).touch()
                 threading.Thread(target=_hold_lifeline, args=[folder, caller], daemon=True).start()
@@ -41,12 +39,8 @@ def main(folder: Path, ranks: int, caller: int) -> None:
         partial = folder / f"{os.getpid()}.part"
         partial.write_bytes(pickle.dumps(Outcome(None if rank else result, failure, notes)))
         partial.replace(outcome_file(folder, rank))
-        if ending:
-            everyone, deadline = ending.Ibarrier(), time.monotonic() + STRAGGLER_S
-            while not everyone.Test():
-                if failure and time.monotonic() > deadline:
-                    os._exit(1)
-                time.sleep(POLL_S)
+        if not all_end(STRAGGLER_S if failure else math.inf):
+            os._exit(1)
 
 
 def _load_call(folder: Path) -> Any:

@@ -2,6 +2,7 @@
 
 import os
 import sys
+import time
 from contextlib import suppress
 from functools import cache
 from typing import Any
@@ -10,6 +11,10 @@ from ..base.errors import HeliokernError
 from .launchers import INSTALL, SWITCH, launched_here, launched_rank, launched_ranks, switched_off
 
 ALONE_ADVICE = f"set {SWITCH}=off"
+STRAGGLER_S = 5.0
+"""How long a rank that failed waits for the others to fail too, before it takes them down."""
+_ENDING: list[Any] = []
+"""A communicator for the last barrier, which must not be taken for one within the job."""
 
 
 def ranks_on_this_machine(ranks: int) -> int:
@@ -24,7 +29,10 @@ def communicator() -> Any | None:
     if switched_off() or (expected == 1 and not _started()):
         return None
     world = require_ranks(expected)
-    return world.Dup() if world.size > 1 else None
+    if world.size == 1:
+        return None
+    _ENDING[:] = [world.Dup()]
+    return world.Dup()
 
 
 def _started() -> bool:
@@ -74,11 +82,28 @@ def _mismatch(symptom: str, library: str) -> HeliokernError:
     )
 
 
+def all_end(patience_s: float) -> bool:
+    """Say that this rank is at its end, and tell whether all others come to theirs in time."""
+    deadline = time.monotonic() + patience_s
+    for barrier in [ending.Ibarrier() for ending in _ENDING]:
+        while not barrier.Test():
+            if time.monotonic() > deadline:
+                return False
+            time.sleep(0.002)
+    return True
+
+
 def reports_errors() -> bool:
-    """Whether this process should print an error. Ranks of one job all raise the same one."""
-    if communicator.cache_info().currsize:
+    """Whether this process, which ends with an error, should print it.
+
+    If all ranks fail, rank 0 speaks for them. One that fails alone speaks, and ends the job.
+    """
+    if not communicator.cache_info().currsize:
+        return launched_rank() == 0 or not communicator.cache_info().misses
+    if all_end(STRAGGLER_S):
         return is_leader()
-    return launched_rank() == 0 or not communicator.cache_info().misses
+    abort_at_exit()
+    return True
 
 
 def abort_at_exit() -> None:

@@ -120,6 +120,11 @@ def on_rank(rank, fault):
         fault()
 
 
+def by_rank_in(*folders):
+    """Give each rank a working folder of its own, without starting MPI."""
+    os.chdir(folders[int(os.environ["PMI_RANK"])])
+
+
 def _watch(root, act):
     """Call act("event path") just before each step that Python takes in a catalogue's folder."""
 

@@ -48,7 +48,7 @@ def other_name(folder, rank):
 
 
 def other_physics(folder, rank):
-    compute(RUN | {"damping": {"law": "constant", "gamma_uhz": 30 + rank}})
+    compute(RUN | {"damping": {"law": "constant", "gamma_uhz": 300 + rank}})
 
 
 def other_sources(folder, rank):

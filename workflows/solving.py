@@ -1,6 +1,8 @@
 """Filling a catalogue: plan a run, compute it, add to it, and mend it."""
 
+import warnings
 from collections.abc import Iterable, Iterator
+from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
 from typing import cast
@@ -40,7 +42,8 @@ def _agreed_spec(config: ConfigLike) -> RunSpec:
         return resolve(config)
     path = Path(config).absolute() if isinstance(config, str | Path) else None
     unseen = on_leader(world, lambda: path) == path and path and world.rank and not path.is_file()
-    own = on_every_rank(world, lambda: None if unseen else resolve(config))
+    with warnings.catch_warnings(action="ignore") if world.rank else nullcontext():
+        own = on_every_rank(world, lambda: None if unseen else resolve(config))
     spec = cast(RunSpec, on_leader(world, lambda: own))
 
     def compare() -> None:

@@ -13,6 +13,7 @@ from processes import (
     Job,
     alive,
     at_step,
+    by_rank_in,
     fail,
     kill_all_ranks,
     limit_files,
@@ -170,6 +171,15 @@ def test_a_bad_configuration_under_mpiexec_is_one_message(root):
     job = precompute(root, config=FLOWING | {"stor": "surface"}, mpiexec=2)
     assert job.wait() == 1
     assert_one_message(job, "Did you mean 'store'?")
+
+
+@pytest.mark.slow
+def test_a_rank_that_fails_alone_says_why_and_ends_the_job(root, solved):
+    copy_run(solved(FLOWING), root)
+    fault = partial(by_rank_in, root.parent, root / "runs")
+    job = Job(root.parent / "log", "extend", NAME, "-c", root.name, mpiexec=2, fault=fault)
+    assert job.wait() != 0
+    assert job.output.count("Error: There is no catalogue") == 1
 
 
 def test_the_mpiexec_of_another_mpi_is_detected(root, tmp_path):
