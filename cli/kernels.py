@@ -8,7 +8,7 @@ import typer
 import heliokern as hk
 
 from ..base.errors import InputError, require_choice
-from .options import AverageOptions, Outputs, Ranks, RunOptions, TimingOptions, grouped, parse_axis
+from .options import AverageOptions, Outputs, Ranks, SeenOptions, TimingOptions, grouped, parse_axis
 from .output import check_outputs, deliver
 
 app = typer.Typer()
@@ -19,7 +19,7 @@ _CHANGE: dict[str, Any] = {"rich_help_panel": "Perturbation"}
 @app.command()
 @grouped
 def kernel(
-    source: RunOptions,
+    source: SeenOptions,
     quantity: Annotated[
         str,
         typer.Argument(help="sound_speed, density, damping, excitation, u_r, u_theta or u_phi."),
@@ -43,7 +43,7 @@ def kernel(
         typer.Option(
             "--mass-conserving",
             help="Take out of a flow kernel the speckle that no mass-conserving flow feels. "
-            "Early-time runs always do.",
+            "Runs with early times or gravity always do.",
         ),
     ] = False,
     saturation: Annotated[float, typer.Option(help="Raise it to see weaker values.")] = 1.0,
@@ -62,6 +62,7 @@ def kernel(
     how: dict[str, Any] = timing.how(source) | {
         "radius": parse_axis(radius),
         "mass_conserving": mass_conserving or None,
+        "observable": source.observable,
         "solve_missing": points.solve_missing,
         "ranks": ranks,
     }
@@ -78,7 +79,7 @@ def kernel(
 @app.command()
 @grouped
 def predict(
-    source: RunOptions,
+    source: SeenOptions,
     points: AverageOptions,
     timing: TimingOptions,
     meridional: Annotated[
@@ -116,6 +117,7 @@ def predict(
     if not changes:
         raise InputError("Name a perturbation with --meridional, --rotation or --table.")
     how: dict[str, Any] = timing.how(source) | {
+        "observable": source.observable,
         "solve_missing": points.solve_missing,
         "ranks": ranks,
     }

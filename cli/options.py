@@ -95,6 +95,29 @@ class RunOptions:
 
 
 @dataclass
+class SeenOptions(RunOptions):
+    """Those, and what is observed."""
+
+    line_of_sight: Annotated[
+        str | None,
+        typer.Option(
+            metavar="LAT[,LON]",
+            help="In a run with gravity, observe the velocity from far above this point. By "
+            "default the radial velocity is observed.",
+        ),
+    ] = None
+
+    @property
+    def observable(self) -> "hk.LineOfSight | None":
+        """The line of sight, if there is one."""
+        if self.line_of_sight is None:
+            return None
+        return hk.LineOfSight(
+            *parse_numbers(self.line_of_sight, range(1, 3), "LAT[,LON], such as 7,0")
+        )
+
+
+@dataclass
 class PairOptions:
     """Two points."""
 

@@ -1,12 +1,9 @@
 """Kernel matrices: the travel time of each pair for each function of a basis.
 
-In a spherical run no kernel is formed. Pairs at one distance share a few moments, and each row is
-those moments turned to the pair's place. A run with flow forms a kernel for each row.
+A run with flow forms a kernel for each row. A spherical run forms none; see `spherical_rows`.
 """
 
-from collections.abc import Iterator
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -17,6 +14,7 @@ from ...catalogue.record import Source
 from ...catalogue.stored_run import MissingSourceError, StoredRun
 from ...physics.rays import trace_ray
 from ..kernels.assembly import Kernels
+from ..kernels.causal_form import check_form
 from ..kernels.point_terms import sheet_total
 from ..times.measurement import Measurement
 from ..times.measurement_sets import MeasurementSet
@@ -26,16 +24,14 @@ from ..times.windows import checked_window
 from ..waves.averages import Pair
 from ..waves.grids import latitude_quadrature
 from ..waves.stored_sources import emitters
-from .angular_integrals import turns
 from .bases import Basis
-from .radial_integrals import NODES, WITH_SHEETS, BandedSums, RadialRule
+from .radial_integrals import WITH_SHEETS
+from .radial_rule import RadialRule
 from .shapes import Shapes, Spread
+from .spherical_rows import BLOCK_BYTES, MOMENT_BYTES, SphericalRows
 
 MAX_ENTRIES = 250_000_000
 """Rows × coefficients: 2 GB, which is also what one variable of a saved result can hold."""
-MOMENT_BYTES = 1e8
-BLOCK_BYTES = 2.5e8
-PAIRS_AT_ONCE = 2048
 
 
 def check_matrix(run: StoredRun, rows: MeasurementSet, basis: Basis) -> None:
@@ -50,6 +46,7 @@ def check_matrix(run: StoredRun, rows: MeasurementSet, basis: Basis) -> None:
     if len(pairs) * basis.size > MAX_ENTRIES:
         raise InputError(f"{what} is over the limit of {MAX_ENTRIES:,} entries. {advice}")
     run.require_profiles()
+    check_form(run, basis.quantities[0], True)
     model = run.spec.model
     if basis.top > model.top * (1 + 1e-12):
         raise InputError(
@@ -64,7 +61,7 @@ def check_matrix(run: StoredRun, rows: MeasurementSet, basis: Basis) -> None:
     if not run.record.spherical:
         emitters(run, {x for i in range(len(pairs.ends)) for x in pairs.point_pair(i)})
     require_heights(run, pairs)
-    require_memory(8 * len(pairs) * basis.size + 4 * (BLOCK_BYTES + MOMENT_BYTES), what, advice)
+    require_memory(8 * len(pairs) * basis.size + 4 * BLOCK_BYTES + 2 * MOMENT_BYTES, what, advice)
     _warn_of_deep_rays(run, rows, basis)
 
 
@@ -91,10 +88,7 @@ def require_heights(run: StoredRun, pairs: Pairs) -> None:
 
 
 def matrix_rows(run: StoredRun, rows: MeasurementSet, basis: Basis, spread: Spread) -> Array:
-    """δτ in seconds per unit coefficient, over (row, coefficient).
-
-    The basis is axisymmetric, so a strip changes nothing, nor does the east–west correction.
-    """
+    """δτ in seconds per unit coefficient, over (row, coefficient)."""
     measurements, way = rows.measurements(run)
     pairs = with_mirror_images(rows.pairs, rows.columns["antisymmetric"].to_numpy())
     matrix = np.zeros((len(pairs), basis.size))
@@ -104,24 +98,7 @@ def matrix_rows(run: StoredRun, rows: MeasurementSet, basis: Basis, spread: Spre
         ]
         spread(matrix, tasks, 1.0, threads=False)
         return matrix
-    shapes = Shapes.of(pairs, measurements, way)
-    order, row_numbers = np.argsort(shapes.of_pair, kind="stable"), pairs.row_numbers()
-    starts = np.searchsorted(shapes.of_pair[order], np.arange(len(shapes) + 1))
-    batches = list(_batches(shapes.level, basis))
-    for batch in batches:
-        share, examples = 1 / len(batches), [shapes.examples[i] for i in batch]
-        weights = shapes.weights(batch, spread, 0.2 * share)
-        moments = _moments(
-            shapes.measurements[batch[0]], examples, basis, weights, spread, 0.8 * share
-        )
-        for i, number in enumerate(batch):
-            for start in range(starts[number], starts[number + 1], PAIRS_AT_ONCE):
-                members = order[start : min(start + PAIRS_AT_ONCE, starts[number + 1])]
-                values = _turned(moments[:, i], pairs.directions(members), basis)
-                values *= pairs.weights[members, None]
-                targets, first = np.unique(row_numbers[members], return_index=True)
-                single = len(targets) == len(members)
-                matrix[targets] += values if single else np.add.reduceat(values, first)
+    SphericalRows(Shapes.of(pairs, measurements, way), basis, spread).add_to(matrix)
     return matrix
 
 
@@ -141,55 +118,6 @@ def row_from_kernels(
         for pair, share in zip(kernels.average.pairs, kernels.average.weights, strict=True):
             values += share * _sheets(measurement, pair, basis)
     return row, values
-
-
-def _batches(levels: Array, basis: Basis) -> Iterator[Array]:
-    """Numbers of shapes of one filter and heights, whose moments fit in memory together."""
-    size = max(1, int(MOMENT_BYTES / (16 * basis.size * (basis.degrees + 1))))
-    changes = np.flatnonzero(np.diff(levels, axis=0).any(axis=1)) + 1
-    for level in np.split(np.arange(len(levels)), changes):
-        yield from np.array_split(level, -(-len(level) // size))
-
-
-def _moments(
-    measurement: Measurement,
-    examples: list[Pair],
-    basis: Basis,
-    weights: Array,
-    spread: Spread,
-    share: float,
-) -> Array:
-    """Over (point on the pole, distance, L, M, spline): 𝓛[A_b, C_a] and then 𝓛[A_a, C_b]."""
-    filtered, (first, second) = measurement.filtered, (x.height_km for x in examples[0])
-    distance = np.radians([a.distance_deg(b) for a, b in examples])
-    passed = np.flatnonzero(np.abs(filtered).max(axis=0) > 1e-7 * np.abs(filtered).max())
-    orders = int(basis.harmonics[-1]) + 1
-
-    def work(sums: BandedSums, degrees: range) -> tuple[Any, Array]:
-        return ..., sums.moments(degrees)
-
-    parts = {}
-    for heights in (sides := dict.fromkeys([(second, first), (first, second)])):
-        sums = BandedSums.of(measurement.run, basis, heights, filtered, distance, weights)
-        modes = sum(shares.shape[1] for shares, _ in sums.modes)
-        per_degree = 4 * (orders * basis.size * modes + 6 * NODES * 40 * len(filtered))
-        size = int(np.clip(BLOCK_BYTES // per_degree, 4, 32))
-        blocks = np.array_split(
-            np.arange(passed[0], passed[-1] + 1), -(-(np.ptp(passed) + 1) // size)
-        )
-        tasks = [partial(work, sums, range(x[0], x[-1] + 1)) for x in blocks]
-        parts[heights] = np.zeros((2, len(examples), basis.degrees, orders, basis.splines))
-        spread(parts[heights], tasks, share / len(sides))
-    ahead, back = parts[second, first], parts[first, second]
-    return np.array([ahead[0] - ahead[1], back[0] + back[1]])
-
-
-def _turned(moments: Array, directions: Array, basis: Basis) -> Array:
-    """The rows of pairs at one distance."""
-    a, b = directions.swapaxes(0, 1)
-    turn = partial(turns, harmonics=basis.harmonics, azimuthal="u_phi" in basis.quantities)
-    rows = np.concatenate([turn(a, b), turn(b, a)], axis=2) @ np.concatenate(list(moments), axis=1)
-    return rows.transpose(1, 2, 0).reshape(len(a), -1)
 
 
 def _sheets(measurement: Measurement, pair: Pair, basis: Basis) -> Array:

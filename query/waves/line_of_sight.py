@@ -9,6 +9,7 @@ with μ = a·b. That is a sum of five `PARTS`, each a factor of the pair times a
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import legendre_p_all
@@ -74,20 +75,27 @@ def sight_weights(observable: LineOfSight, pairs: Sequence[Pair], max_degree: in
     return [x * zonal[k] for x, (*_, k) in zip(sight_factors(observable, a, b), PARTS, strict=True)]
 
 
-def shared_weights(weights: Array) -> tuple[Array, Array]:
-    """The weights of pairs at one distance as shares (pair, k) of a few vectors (k, frequency).
+class SharedWeights(NamedTuple):
+    """Weights over (pair, frequency), as real `shares` @ a few `vectors`."""
+
+    shares: Array
+    vectors: Array
+
+
+def shared_weights(weights: Array) -> SharedWeights:
+    """The weights of pairs at one distance, in terms of a few vectors.
 
     They differ across the disk, but only as the few `PARTS` of the covariance are mixed.
     """
     if len(weights) == 1:
-        return np.ones((1, 1)), weights
+        return SharedWeights(np.ones((1, 1)), weights)
     parts = np.ascontiguousarray(weights, complex).view(float)
     # The matrix has a very low rank, so take out its largest row until nothing is left of any.
     rest, vectors = parts / np.linalg.norm(parts, axis=1, keepdims=True), []
     while (left := np.linalg.norm(rest, axis=1)).max() > WEIGHT_TOLERANCE:
         vectors.append(rest[left.argmax()] / left.max())
         rest -= np.outer(rest @ vectors[-1], vectors[-1])
-    return parts @ np.transpose(vectors), np.array(vectors).view(complex)
+    return SharedWeights(parts @ np.transpose(vectors), np.array(vectors).view(complex))
 
 
 def horizontal_ratios(run: StoredRun, height_km: float, kind: Kind | None = None) -> Array:

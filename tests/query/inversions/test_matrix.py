@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import heliokern as hk
-from heliokern.query.inversions import matrix as matrix_module
+from heliokern.query.inversions import spherical_rows
 from heliokern.query.inversions.matrix import row_from_kernels
 from heliokern.query.inversions.matrix_arrays import projected_kernel
 from heliokern.query.times.measurement import How, Measurement
@@ -74,8 +74,8 @@ def test_many_distances_in_several_batches(quiet, monkeypatch):
         hk.pair_grid(np.linspace(48, 70, 30), [-8, 31]),
     )
     together = quiet.kernel_matrix(pairs, basis, progress=False)
-    monkeypatch.setattr(matrix_module, "MOMENT_BYTES", 2e4)
-    monkeypatch.setattr(matrix_module, "PAIRS_AT_ONCE", 1)
+    monkeypatch.setattr(spherical_rows, "MOMENT_BYTES", 2e4)
+    monkeypatch.setattr(spherical_rows, "TURNS_AT_ONCE", 1)
     shuffled = np.random.default_rng(0).permutation(len(pairs))
     apart = quiet.kernel_matrix(pairs.table().iloc[shuffled], basis, progress=False)
     assert relative_error(apart, together[shuffled]) < 1e-5
