@@ -4,6 +4,7 @@ import json
 import shutil
 
 import heliokern as hk
+from heliokern.catalogue.record import KINDS
 from support import band
 
 FLOWING = {
@@ -46,7 +47,7 @@ def leftovers(root):
 
 def copy_run(run, root):
     """A catalogue of its own that holds one run, and so may be damaged."""
-    for folder in (f"runs/{run.name}", f"modes/run={run.name}", f"profiles/run={run.name}"):
+    for folder in (f"runs/{run.name}", *(f"{kind}/run={run.name}" for kind in KINDS)):
         if (run.stored.root / folder).exists():
             shutil.copytree(run.stored.root / folder, root / folder)
     hk.Catalogue(root).reindex()

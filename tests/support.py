@@ -8,6 +8,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import heliokern as hk
+
 ROOT = Path(__file__).resolve().parents[1]
 DATA = Path(os.environ.get("HELIOKERN_TEST_DATA", ROOT.parent / "shared" / "data"))
 
@@ -58,3 +60,23 @@ def cli_process(*arguments, **options):
     """Run the command as a process of its own."""
     command = [sys.executable, "-m", "heliokern.cli", *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, timeout=240, **options)
+
+
+def early(config, max_lag_s=10_000):
+    """The same star and grid as an early-time run."""
+    grid = config["grid"] | {"max_lag_s": max_lag_s}
+    return config | {"name": f"{config['name']}-early", "grid": grid}
+
+
+FAR = hk.Point(35, -20), hk.Point(-20, 80)
+BOTH_FLOWS = {"rotation": "solar", "tracking_nhz": 440, "meridional_m_s": -20}
+
+
+def far(name, latitudes=(), **sections):
+    """A real grid that resolves every line, with degrees enough for `FAR` and few more."""
+    return {
+        "name": name,
+        "grid": {"frequency_mhz": band(1.8, 2.6, 41), "max_degree": 20},
+        "damping": {"law": "constant", "gamma_uhz": 60},
+        "sources": {"latitudes_deg": latitudes},
+    } | sections

@@ -16,6 +16,7 @@ import heliokern as hk
 from heliokern.catalogue.record import Source
 from support import relative_error
 
+from . import make_format_2
 from .make_format_1 import CONFIG, results
 
 FORMAT_1 = Path(__file__).with_name("format_1")
@@ -40,6 +41,25 @@ def test_a_catalogue_of_format_1_can_be_resumed(tmp_path):
         file.unlink()
     for key, values in results(hk.compute(CONFIG, root, progress=False)).items():
         assert relative_error(values, expected[key]) < (1e-6 if "profile" in key else 1e-8), key
+
+
+def test_a_configuration_of_format_1_names_the_same_run_and_keeps_its_format(tmp_path):
+    hk.compute(CONFIG, tmp_path, progress=False)
+    old, new = (json.loads((x / "runs/cell/run.json").read_text()) for x in (FORMAT_1, tmp_path))
+    assert new.keys() == old.keys()
+    for key in ("hash", "format_version", "config", "sources"):
+        assert new[key] == old[key]
+
+
+def test_a_catalogue_of_format_2_gives_its_results_and_can_be_resumed(tmp_path):
+    root = shutil.copytree(FORMAT_1.with_name("format_2"), tmp_path / "old")
+    expected = json.loads((root / "expected.json").read_text())
+    stored = make_format_2.results(hk.open_catalogue(root, read_only=True)["every-latitude"])
+    next(root.glob("responses/*/*/*/m=1/*")).unlink()
+    resumed = make_format_2.results(hk.compute(make_format_2.CONFIG, root, progress=False))
+    for key, (real, imaginary) in expected.items():
+        for found in (stored, resumed):
+            assert relative_error(found[key], np.add(real, np.multiply(1j, imaginary))) < 1e-5, key
 
 
 def test_a_newer_format_is_refused_by_version(whole, tmp_path):
