@@ -10,6 +10,7 @@ from .computing import check_accuracy as check_accuracy
 from .computing import compute as compute
 from .computing import plan as plan
 from .physics.atmosphere import with_transition_layer as with_transition_layer
+from .physics.damping import FittedDamping as FittedDamping
 from .physics.filters import BandFilter as BandFilter
 from .physics.filters import Filter as Filter
 from .physics.filters import MediumDegreeFilter as MediumDegreeFilter
@@ -22,6 +23,7 @@ from .physics.flows import solar_rotation_nhz as solar_rotation_nhz
 from .physics.geometry import Point as Point
 from .physics.model import StellarModel as StellarModel
 from .physics.model import layered_model as layered_model
+from .physics.observables import LineOfSight as LineOfSight
 from .physics.rays import trace_ray as trace_ray
 from .physics.ridges import RidgeFilter as RidgeFilter
 from .query.export import as_bytes as as_bytes
@@ -42,6 +44,8 @@ from .query.modes.mode_comparison import compare_modes as compare_modes
 from .query.modes.splittings import fit_a_coefficients as fit_a_coefficients
 from .query.modes.splittings import splitting_polynomials as splitting_polynomials
 from .query.plots.figures import plot as plot
+from .query.times.measurement_sets import MeasurementSet as MeasurementSet
+from .query.times.observed import measure_travel_times as measure_travel_times
 from .query.times.pairs import load_pairs as load_pairs
 from .query.times.pairs import load_travel_times as load_travel_times
 from .query.times.pairs import pair_grid as pair_grid
@@ -52,6 +56,7 @@ from .query.waves.averages import arcs as arcs
 from .query.waves.averages import quadrant as quadrant
 from .query.waves.excitation import Shell as Shell
 from .readers.covariance_files import load_covariances as load_covariances
+from .readers.damping_files import fit_damping as fit_damping
 from .readers.field_files import load_field as load_field
 from .readers.field_files import load_rotation as load_rotation
 from .readers.filter_files import load_filter as load_filter

@@ -19,8 +19,9 @@ GLOSSARY = {
     "latitude": "latitudes in degrees, by default a grid that resolves the result.",
     "mass_conserving": "leave out of a flow kernel the part that no flow with ∇·(ρu) = 0 feels, "
     "and with it the speckle around the points. None is the run's own "
-    "form: True with grid.max_lag_s, else False.",
+    "form: True with grid.max_lag_s or gravity, else False.",
     "measurement": '"plus" (a → b), "minus" (b → a), "mean", or "difference" (plus − minus).',
+    "observable": "in a run with gravity, a `LineOfSight`; by default the radial velocity.",
     "perturbation": "{quantity: f(radius, latitude)}, with vectorised functions of the radius in R "
     "and the latitude in degrees. The quantities are those of `kernel`.",
     "progress": "show how the work advances.",

@@ -50,7 +50,7 @@ class RunBase:
 
     @property
     def damping_uhz(self) -> Array:
-        """γ/2π at each frequency, floor included."""
+        """γ/2π in µHz at each frequency, floor included. A table's is that of its median degree."""
         return self.stored.spec.damping_uhz.copy()
 
     @property
@@ -89,7 +89,9 @@ class RunBase:
             tuple(
                 self.filter
                 if name == "run"
-                else build_filter([parse_filter(name)], spec.config.grid, spec.model)
+                else build_filter(
+                    [parse_filter(name)], spec.config.grid, spec.model, None, spec.gravity
+                )
                 for name in names
             )
         )

@@ -75,7 +75,6 @@ def _check_table(spec: RunSpec, law: FittedDamping) -> None:
     config, (low, high) = spec.config, law.band_mhz
     for used, what in (
         (spec.gravity, "model.gravity = true needs"),
-        (not spec.background.spherical, "A flow needs"),
         ("damping" in spec.fields, "perturbation.damping needs"),
     ):
         if used:

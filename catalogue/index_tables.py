@@ -20,7 +20,8 @@ SCHEMA = {
         model VARCHAR, background VARCHAR, filter VARCHAR, start_mhz DOUBLE, stop_mhz DOUBLE,
         frequencies INTEGER, max_degree INTEGER, max_order INTEGER, damping_floor_uhz DOUBLE,
         sources INTEGER, files BIGINT, bytes BIGINT, created VARCHAR, hash VARCHAR,
-        format_version INTEGER, problem VARCHAR, max_lag_s DOUBLE""",
+        format_version INTEGER, problem VARCHAR, max_lag_s DOUBLE, gravity BOOLEAN,
+        all_latitudes BOOLEAN""",
     "sources": "run VARCHAR, source VARCHAR, height_km DOUBLE, latitude DOUBLE, degree INTEGER",
     "partitions": """run VARCHAR, kind VARCHAR, flow INTEGER, source VARCHAR, m INTEGER,
         start INTEGER, stop INTEGER, checksum VARCHAR, bytes BIGINT, path VARCHAR""",
@@ -105,5 +106,7 @@ def _add_run(rows: Rows, root: Path, record: RunRecord) -> None:
             "hash": record.digest,
             "format_version": config.format_version,
             "max_lag_s": config.grid.max_lag_s,
+            "gravity": config.model.gravity,
+            "all_latitudes": record.reach is not None,
         }
     )

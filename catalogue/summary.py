@@ -2,6 +2,7 @@
 
 from ..base.units import format_bytes
 from .coverage import missing_work
+from .damping_laws import describe_damping
 from .index_tables import describe_background
 from .layout import scan_parts
 from .named_filters import describe_filter
@@ -15,7 +16,6 @@ def summarise(run: StoredRun) -> str:
     band, damping = config.grid.frequency_mhz, config.damping
     parts = list(scan_parts(run.root, record.name))
     missing = missing_work(record, parts)
-    law = "power law" if damping.law == "power" else f"γ/2π = {damping.gamma_uhz:g} µHz"
     floor = f", floor {spec.on_real_axis.floor_uhz:.3g} µHz"
     floor += " for spectra and noise only" if spec.early else ""
     size = format_bytes(sum(part.size for part in parts))
@@ -30,7 +30,7 @@ def summarise(run: StoredRun) -> str:
         "lags": describe_lags(record),
         "degrees": f"0 to {spec.max_degree}",
         "orders": "all" if record.spherical else f"up to {record.max_order}",
-        "damping": law + (floor if damping.floor else ", no floor"),
+        "damping": describe_damping(spec) + (floor if damping.floor else ", no floor"),
         "filter": describe_filter(config.filter),
         "heights": ", ".join(f"{layer.height_km:g}" for layer in record.layers) + " km",
         "sources": ", ".join(x.id for x in record.sources if not x.spherical) or "any latitude",

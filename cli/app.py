@@ -11,7 +11,7 @@ import typer
 import heliokern as hk
 
 from ..base.errors import HeliokernError, HeliokernWarning, Stopped
-from ..precompute.world import abort_at_exit, reports_errors
+from ..precompute.world import abort_at_exit, communicator, reports_errors
 from . import (
     accuracy,
     browsing,
@@ -25,6 +25,17 @@ from . import (
     waves,
 )
 
+ON_ALL_RANKS = (
+    "precompute",
+    "extend",
+    "verify",
+    "matrix",
+    "noise",
+    "invert",
+    "kernel",
+    "predict",
+    "iterate",
+)
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for _panel, _modules in {
     "Start here": (demo, dashboard),
@@ -48,11 +59,15 @@ def _print_version(asked: bool) -> None:
 
 @app.callback()
 def options(
+    context: typer.Context,
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, help="Show the version.")
     ] = False,
 ) -> None:
     """Travel-time sensitivity kernels for helioseismology, from stored Green's functions."""
+    # A rank that failed before it had joined its job would leave the others waiting for it.
+    if context.invoked_subcommand in ON_ALL_RANKS:
+        communicator()
 
 
 def main() -> None:

@@ -193,6 +193,8 @@ def _new_record(spec: RunSpec) -> RunRecord:
             f"{MAX_REACH} Legendre degrees leave {roughness:.2%} of the {roughest} term, where "
             f'{ROUGHNESS_LIMIT:.1%} is allowed. Use "fem2d" or "auto".'
         )
+    if method == "fem2d":
+        spec.require_one_damping("The 2D solver needs")
     if method == "modal":
         provenance["latitude_truncation"] = roughness
     # A wave keeps its frequency, so its degree changes in proportion to the speed that it meets.

@@ -31,7 +31,7 @@ from ..query.kernels.wavefields import BothWays, Job
 from ..query.waves.averages import Pair
 from ..query.waves.profiles import Profiles
 from ..query.waves.stored_sources import Emitter
-from .sharing import _Crew as Crew
+from .sharing import Crew
 
 TOLERANCE = 1e-7
 """Kernels are summed in single precision, so their solves need no more than that."""

@@ -14,7 +14,7 @@ from ...base.units import Array
 from . import loops
 from .lanes import WIDTH, aligned_zeros, padded
 from .problem import LayerProblem, Load
-from .radial import boundary_lanes, diagonal_part, fill_groups, spherical_factors
+from .radial import boundary_lanes, damp_by_degree, diagonal_part, fill_groups, spherical_factors
 from .terms import Term, angular_matrices, aspherical_terms, frequency_factors
 
 RESTART = 60
@@ -77,6 +77,7 @@ class _Class:
             self._set_up()
         i, node = frequency - self.band.start, self.problem.source_node
         if frequency != self.factorised_at:
+            damp_by_degree(self.problem, self.diagonal, frequency, np.array(self.degrees))
             loops.factorise_all(
                 self.diagonal,
                 self.diagonal_factor[i],

@@ -95,7 +95,7 @@ class LayerProblem:
 
     def boundary(self, frequencies: range, degrees: Array) -> Array:
         """Z over (frequency, degree), for the unscaled unknown."""
-        sigma_squared = self.spec.sigma_squared[frequencies.start : frequencies.stop, None]
+        sigma_squared = self.spec.sigma_squared_by_degree(frequencies, degrees)
         atmosphere = self.spec.config.model.atmosphere
         return boundary_term(self.spec.model, atmosphere, sigma_squared, degrees)
 

@@ -121,6 +121,7 @@ class _RadialIntegral:
         for rows in radial_batches([first.layer, second.layer], self.radius):
             total += np.tensordot(self.weights[rows], products(self.radius[rows]), 1)
         if self.convenient:
+            spec.require_one_damping("The convenient excitation as a volume integral needs")
             # The boundary source is ε_S = c² Im z/(2ωρ), degree by degree.
             sigma_squared, atmosphere = spec.sigma_squared[:, None], spec.config.model.atmosphere
             loss = boundary_term(spec.model, atmosphere, sigma_squared, np.array(degrees)).imag

@@ -30,7 +30,7 @@ def warn_if_unresolved(spec: RunSpec, filtered: Array) -> None:
     if spec.early:
         return
     passed = np.abs(filtered).max(axis=1)
-    narrowest = spec.damping_uhz[passed > 0.03 * passed.max()].min()
+    narrowest = spec.damping_at(spec.frequency_mhz, np.zeros(1))[passed > 0.03 * passed.max()].min()
     if narrowest < 0.999e3 * spec.step_mhz:
         warn(
             f"Run {spec.config.name!r} has unresolved lines: γ/2π falls to {narrowest:.2g} µHz, "
