@@ -8,6 +8,7 @@ import xarray as xr
 
 from .glossary import explained
 from .physics.filters import FilterLike
+from .physics.observables import LineOfSight
 from .query.inversions.bases import Basis
 from .query.inversions.labelled_rows import labelled_noise
 from .query.inversions.matrix import check_matrix, matrix_rows
@@ -38,6 +39,7 @@ class InversionQueries(RunBase):
         overwrite: bool = False,
         ranks: int = 1,
         progress: bool = True,
+        observable: LineOfSight | None = None,
         solve_missing: bool = False,
     ) -> xr.DataArray:
         """The matrix over (pair, coefficient) for which δτ in s = matrix.values @ coefficients.
@@ -52,7 +54,7 @@ class InversionQueries(RunBase):
         from .precompute.world import communicator
         from .workflows.sharing import shared
 
-        rows = MeasurementSet.of(pairs, measurement, window, filter)
+        rows = MeasurementSet.of(pairs, measurement, window, filter, observable)
         if save_as is not None:
             self._require_writable()
             on_leader(
@@ -80,6 +82,7 @@ class InversionQueries(RunBase):
         filter: FilterLike | None = None,
         ranks: int = 1,
         progress: bool = True,
+        observable: LineOfSight | None = None,
         solve_missing: bool = False,
     ) -> xr.DataArray:
         """The covariance in s² of travel times observed for that long, over (pair, other_pair).
@@ -90,7 +93,7 @@ class InversionQueries(RunBase):
         pairs: a `MeasurementSet`, or any rows that make one.
         duration_days: the length of the observation, without its gaps.
         """
-        rows = MeasurementSet.of(pairs, measurement, window, filter)
+        rows = MeasurementSet.of(pairs, measurement, window, filter, observable)
         return self._noise(rows, duration_days, True, ranks, progress, solve_missing)
 
     @explained
@@ -104,6 +107,7 @@ class InversionQueries(RunBase):
         filter: FilterLike | None = None,
         ranks: int = 1,
         progress: bool = True,
+        observable: LineOfSight | None = None,
         solve_missing: bool = False,
     ) -> xr.DataArray:
         """The square root in s of the diagonal of `noise_covariance`, for any number of rows.
@@ -111,7 +115,7 @@ class InversionQueries(RunBase):
         pairs: a `MeasurementSet`, or any rows that make one.
         duration_days: the length of the observation, without its gaps.
         """
-        rows = MeasurementSet.of(pairs, measurement, window, filter)
+        rows = MeasurementSet.of(pairs, measurement, window, filter, observable)
         return self._noise(rows, duration_days, False, ranks, progress, solve_missing)
 
     def _noise(

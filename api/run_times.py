@@ -6,14 +6,18 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
 
 from .base.errors import InputError
 from .glossary import explained
 from .physics.filters import FilterLike
 from .physics.geometry import Point
+from .physics.observables import LineOfSight
 from .physics.rays import Ray, trace_ray
 from .query.times.measurement import How, Measurement
 from .query.times.measurement_sets import MeasurementSet, RowsLike
+from .query.times.row_covariances import row_covariances
 from .query.times.travel_times import travel_times
 from .query.times.windows import Window, placed
 from .query.waves.averages import Average, Pair, as_average, checked_pair
@@ -34,6 +38,7 @@ class TimeQueries(RunBase):
         window: Window | None = None,
         filter: FilterLike | None = None,
         definition: str = "linear",
+        observable: LineOfSight | None = None,
         solve_missing: bool = False,
     ) -> float:
         """δτ in seconds against a reference.
@@ -49,6 +54,7 @@ class TimeQueries(RunBase):
             window=window,
             filter=filter,
             definition=definition,
+            observable=observable,
             solve_missing=solve_missing,
         )
         return float(table["travel_time_s"].item())
@@ -63,6 +69,7 @@ class TimeQueries(RunBase):
         window: Window | None = None,
         filter: FilterLike | None = None,
         definition: str = "linear",
+        observable: LineOfSight | None = None,
         solve_missing: bool = False,
     ) -> pd.DataFrame:
         """`travel_time` for many rows at once, as a table of them with travel_time_s.
@@ -77,7 +84,7 @@ class TimeQueries(RunBase):
         """
         if not isinstance(reference, RunBase | None):
             raise InputError(f'reference must be a run, as catalogue["name"], not {reference!r}.')
-        rows = MeasurementSet.of(pairs, measurement, window, filter)
+        rows = MeasurementSet.of(pairs, measurement, window, filter, observable)
         return self._answer(
             lambda: travel_times(
                 self.stored, rows, reference.stored if reference else None, definition
@@ -85,6 +92,26 @@ class TimeQueries(RunBase):
             solve_missing,
             reference,
         )
+
+    @explained
+    def row_covariances(
+        self,
+        pairs: RowsLike,
+        time_s: ArrayLike,
+        *,
+        filter: FilterLike | None = None,
+        observable: LineOfSight | None = None,
+        solve_missing: bool = False,
+    ) -> xr.DataArray:
+        """`cross_covariance_in_time` for many rows at once, over (pair, time_s), in s²/kg.
+
+        It serves as the reference of `measure_travel_times`, or as made-up data for it.
+
+        pairs: a `MeasurementSet`, or any rows that make one.
+        time_s: the lags; positive ones are waves from a to b.
+        """
+        rows = MeasurementSet.of(pairs, None, None, filter, observable)
+        return self._answer(lambda: row_covariances(self.stored, rows, time_s), solve_missing)
 
     @explained
     def has_orders_for(

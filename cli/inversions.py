@@ -18,7 +18,7 @@ from .inversion_options import (
     SaveOptions,
     stated,
 )
-from .options import Outputs, Ranks, RunOptions, TimingOptions, grouped, typed
+from .options import Outputs, Ranks, SeenOptions, TimingOptions, grouped, typed
 from .output import check_outputs, deliver, describe
 
 app = typer.Typer()
@@ -33,7 +33,7 @@ Uncorrelated = Annotated[
 @grouped
 def matrix(
     context: typer.Context,
-    source: RunOptions,
+    source: SeenOptions,
     rows: RowOptions,
     averaging: AveragingOptions,
     columns: BasisOptions,
@@ -53,6 +53,7 @@ def matrix(
     result = source.run.kernel_matrix(
         averaging.of(rows.rows, stated(context, timing, source)),
         columns.on(source.run.model),
+        observable=source.observable,
         save_as=saving.save,
         overwrite=saving.overwrite,
         ranks=ranks,
@@ -67,7 +68,7 @@ def matrix(
 @grouped
 def noise(
     context: typer.Context,
-    source: RunOptions,
+    source: SeenOptions,
     rows: RowOptions,
     averaging: AveragingOptions,
     days: Annotated[float, typer.Option(help="The length of the observation.")],
@@ -86,7 +87,7 @@ def noise(
         source.run.noise_covariance if output and not uncorrelated else source.run.noise_errors
     )
     measured = averaging.of(rows.rows, stated(context, timing, source))
-    result = compute(measured, days, ranks=ranks, progress=not quiet)
+    result = compute(measured, days, observable=source.observable, ranks=ranks, progress=not quiet)
     if is_leader():
         _write(result, noise_table, output)
         if not output:
@@ -97,7 +98,7 @@ def noise(
 @grouped
 def invert(
     context: typer.Context,
-    source: RunOptions,
+    source: SeenOptions,
     table: Annotated[
         Path, typer.Argument(help="Travel times: lat_a, lat_b, travel_time_s, lon_a, error_s, ….")
     ],
@@ -163,9 +164,15 @@ def invert(
             raise InputError("--matrix brings its own basis; leave out the options for one.")
         restated = days is not None or typed(context, timing) or bool(source.filters)
         _require_same_making(kernels, run, times if restated else None)
+        made, asked = kernels.attrs.get("observable"), str(source.observable or "radial velocity")
+        if (days is not None or source.observable) and made not in (None, asked):
+            raise InputError(
+                f"The saved matrix is for the {made}, and this command for the {asked}. Give the "
+                "--line-of-sight that made it, or leave out --matrix."
+            )
     basis = columns.on(run.model) if kernels is None else hk.basis_of(kernels)
     checked_settings(basis, **method.settings)
-    work: dict[str, Any] = {"ranks": ranks, "progress": not quiet}
+    work: dict[str, Any] = {"observable": source.observable, "ranks": ranks, "progress": not quiet}
     errors: Any = _number_or_file(noise)
     if days is not None:
         errors = (run.noise_errors if uncorrelated else run.noise_covariance)(times, days, **work)

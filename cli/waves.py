@@ -11,7 +11,7 @@ from .options import (
     AverageOptions,
     Outputs,
     PairOptions,
-    RunOptions,
+    SeenOptions,
     TableOutputs,
     TimingOptions,
     grouped,
@@ -31,17 +31,22 @@ Definition = Annotated[
 
 @app.command()
 @grouped
-def green(source: RunOptions, points: PairOptions, output: Outputs = None) -> None:
+def green(source: SeenOptions, points: PairOptions, output: Outputs = None) -> None:
     """The Green's function over frequency, for a source at --from and a receiver at --to."""
     check_outputs(output)
     a, b = points.pair
-    deliver(source.run.green(b, a, source.filter, solve_missing=points.solve_missing), output)
+    deliver(
+        source.run.green(
+            b, a, source.filter, observable=source.observable, solve_missing=points.solve_missing
+        ),
+        output,
+    )
 
 
 @app.command()
 @grouped
 def covariance(
-    source: RunOptions,
+    source: SeenOptions,
     points: AverageOptions,
     time: Annotated[bool, typer.Option("--time", help="Over time lag, not frequency.")] = False,
     shell_km: Annotated[
@@ -54,7 +59,11 @@ def covariance(
     query = source.run.cross_covariance_in_time if time else source.run.cross_covariance
     shell = None if shell_km is None else hk.Shell(shell_km)
     result = query(
-        points.pairs, filter=source.filter, excitation=shell, solve_missing=points.solve_missing
+        points.pairs,
+        filter=source.filter,
+        excitation=shell,
+        observable=source.observable,
+        solve_missing=points.solve_missing,
     )
     deliver(result, output)
 
@@ -62,7 +71,7 @@ def covariance(
 @app.command()
 @grouped
 def travel_time(
-    source: RunOptions,
+    source: SeenOptions,
     points: AverageOptions,
     timing: TimingOptions,
     reference: Annotated[
@@ -79,6 +88,7 @@ def travel_time(
         average.pairs,
         hk.open_catalogue(source.catalogue)[reference] if reference else None,
         definition=definition,
+        observable=source.observable,
         solve_missing=points.solve_missing,
         **timing.how(source),
     )

@@ -122,6 +122,7 @@ def _read(
         allow_missing=allow_missing,
         units=UNITS,
         text=(*TEXT, *FLAGS),
+        dispensable=others,
     )
     path = table.attrs["path"]
     if lines := table.attrs.get("commented_rows"):

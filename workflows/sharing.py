@@ -11,7 +11,6 @@ from typing import Any
 from ..base.threads import for_each
 from ..base.units import Array
 from ..catalogue.stored_run import StoredRun
-from ..query.times.row_labels import filter_label
 from ..precompute.agreement import require_same
 from ..precompute.dispatch import run_tasks
 from ..precompute.launch import run_on_ranks
@@ -19,6 +18,7 @@ from ..precompute.progress import Progress
 from ..precompute.world import communicator, is_leader
 from ..query.inversions.shapes import Task
 from ..query.times.measurement_sets import MeasurementSet
+from ..query.times.row_labels import filter_label
 
 Job = Callable[..., Array]
 """A function of a run and a set of measurements, with the keyword `spread`. It must pickle."""

@@ -111,6 +111,5 @@ def _require_sensitivity(matrix: xr.DataArray, basis: Basis) -> None:
         raise InputError(
             f"These travel times do not feel {basis.names[0]}: the matrix is {share:.0e} of its "
             "usual size, which is round-off. A meridional flow needs north–south pairs, and "
-            "rotation east–west ones. Flows cancel in a 'mean', and the other fields in a "
-            "'difference'."
+            "rotation east–west ones. Flows cancel in a 'mean', and sound speed in a 'difference'."
         )

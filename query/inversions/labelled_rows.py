@@ -15,6 +15,7 @@ from ...readers.pair_tables import PLACES
 from ..times.measurement_sets import MeasurementSet
 from ..times.row_labels import AVERAGING, LABELS
 from ..times.windows import Window
+from ..waves.line_of_sight import seen_as
 from ..waves.results import provenance
 
 SEVERAL = "several"
@@ -58,6 +59,7 @@ def making(run: StoredRun, rows: MeasurementSet) -> dict[str, Any]:
         "window": str(how.window),
         "filter_label": labels["filter"].iloc[0],
     }
+    attrs |= seen_as(run, how.observable)
     return attrs | {name: SEVERAL for name in LABELS if labels[name].nunique() > 1}
 
 

@@ -19,7 +19,6 @@ from ..kernels.point_terms import sheet_total
 from ..times.measurement import Measurement
 from ..times.measurement_sets import MeasurementSet
 from ..times.pairs import Pairs
-from ..times.symmetries import with_mirror_images
 from ..times.windows import checked_window
 from ..waves.averages import Pair
 from ..waves.grids import latitude_quadrature
@@ -40,7 +39,7 @@ def check_matrix(run: StoredRun, rows: MeasurementSet, basis: Basis) -> None:
         raise InputError(
             f"basis must be a MeridionalBasis, RotationBasis or ScalarBasis, not {basis!r:.80}."
         )
-    pairs = with_mirror_images(rows.pairs, rows.columns["antisymmetric"].to_numpy())
+    pairs = rows.written_out()
     what = f"A matrix of {len(pairs):,} rows × {basis.size:,} coefficients"
     advice = "Use a smaller basis, or split the pairs."
     if len(pairs) * basis.size > MAX_ENTRIES:
@@ -90,7 +89,7 @@ def require_heights(run: StoredRun, pairs: Pairs) -> None:
 def matrix_rows(run: StoredRun, rows: MeasurementSet, basis: Basis, spread: Spread) -> Array:
     """δτ in seconds per unit coefficient, over (row, coefficient)."""
     measurements, way = rows.measurements(run)
-    pairs = with_mirror_images(rows.pairs, rows.columns["antisymmetric"].to_numpy())
+    pairs = rows.written_out()
     matrix = np.zeros((len(pairs), basis.size))
     if not run.record.spherical:
         tasks = [

@@ -21,7 +21,7 @@ from ...base.units import Array, format_duration
 from ...catalogue.stored_run import StoredRun
 from ..times.measurement_sets import MeasurementSet
 from ..times.pairs import Pairs
-from ..times.symmetries import with_mirror_images
+from ..times.symmetries import over_strips, with_mirror_images
 from .matrix import require_heights
 from .noise_layouts import Layout, strip_longitudes
 from .noise_sums import summed_noise
@@ -56,6 +56,8 @@ def route(run: StoredRun, rows: MeasurementSet, correlated: bool) -> Route:
     points = np.diff(rows.pairs.starts) * _copies(rows, degree) * (1.0 + columns["antisymmetric"])
     terms = points.sum() ** 2 / 2 if correlated else (points**2).sum()
     best = Route(None, False, degree, SUM_S * terms * (1 + 4 * columns["corrected"].mean()))
+    if rows.observable:  # Its covariances have several parts, and depend on more than distance.
+        return best._replace(seconds=4 * best.seconds)
     if best.seconds > 0.1 and (layout := Layout.of(rows, measurements, way, degree)):
         approximate = correlated and layout.can_approximate
         approximate = approximate and layout.terms(True) > max(
@@ -131,12 +133,7 @@ def _copies(rows: MeasurementSet, max_degree: int) -> Array:
 
 def _over_strips(rows: MeasurementSet, mirrored: Array, max_degree: int) -> Pairs:
     counts, width = _copies(rows, max_degree), rows.columns["strip_deg"].to_numpy()
-
-    def moved(ends: Array, row: Array, copy: Array) -> Array:
-        longitude = width[row] * ((copy + 0.5) / counts[row] - 0.5)
-        return ends + longitude[:, None, None] * np.array([0, 1, 0])
-
-    return with_mirror_images(rows.pairs, mirrored).with_copies(counts, moved)
+    return over_strips(with_mirror_images(rows.pairs, mirrored), width, counts)
 
 
 def _make_definite(covariance: Array) -> None:

@@ -6,22 +6,26 @@ from functools import partial
 import numpy as np
 
 from ...base.compiled import compiled
-from ...base.legendre import zonal_weights
 from ...base.limits import require_memory
 from ...base.units import Array
 from ...physics.geometry import angle_between
 from ..times.measurement import Measurement
 from ..times.pairs import Pairs
 from ..waves.covariance import excitation_factor
-from ..waves.stored_sources import spherical_modes
+from ..waves.line_of_sight import PARTS, part_modes, sight_factors, zonal_derivatives
 from .shapes import Shapes, Spread
 
 TILE = 96
 
 
-def cross_power(first: Measurement, second: Measurement, heights_km: Sequence[float]) -> Array:
-    """C_l over (frequency, degree), between a point with one filter and a point with another."""
-    power = spherical_modes(first.run, *heights_km).imag * first.filtered
+def cross_power(
+    first: Measurement, second: Measurement, heights_km: Sequence[float], part: int = 0
+) -> Array:
+    """C_l over (frequency, degree), between a point with one filter and a point with another.
+
+    A line of sight has further `PARTS`.
+    """
+    power = part_modes(first.run, (heights_km[0], heights_km[1]), part).imag * first.filtered
     power *= second.filtered
     return power * (2j * excitation_factor(first.run.spec)).real[:, None]
 
@@ -31,8 +35,10 @@ def summed_noise(
 ) -> Array:
     """The sum of `noise`'s formula over (row, row), or only its diagonal."""
     spec, shapes = measurements[0].run.spec, Shapes.of(pairs, measurements, way)
-    require_memory(32 * len(shapes) * len(spec.omega), "This noise", "Use fewer distances.")
-    weights = shapes.weights(np.arange(len(shapes)), spread, 0.2)
+    observable = measurements[0].how.observable
+    parts, count = (PARTS, len(pairs.ends)) if observable else (PARTS[:1], len(shapes))
+    require_memory(32 * count * len(spec.omega), "This noise", "Use fewer distances or pairs.")
+    weights, place = shapes.of_all_pairs(spread, 0.2)
     real, imaginary = np.ascontiguousarray(weights.real), np.ascontiguousarray(weights.imag)
     # A point's level is its filter and its height.
     ends = shapes.level[:, [[0, 1], [0, 2]]].reshape(-1, 2)
@@ -40,22 +46,26 @@ def summed_noise(
     shape, rows = shapes.of_pair, pairs.row_numbers()
     level = level.reshape(-1, 2)[shape]
 
-    def power(kind: int) -> Array:
+    def power(kind: int, part: int) -> Array:
         both = list(divmod(kind, len(levels)))
         one, other = (shapes.measurements[i // 2] for i in first[both])
-        return cross_power(one, other, levels[both, 1].tolist())
+        return cross_power(one, other, levels[both, 1].tolist(), part)
 
     def terms(i: Array, j: Array) -> Array:
         """The covariances of the pairs of points i with the pairs j, one with one."""
-        angle = angle_between(pairs.directions(i)[:, :, None], pairs.directions(j)[:, None])
+        points = pairs.directions(i)[:, :, None], pairs.directions(j)[:, None]
+        angle, seen = angle_between(*points), sight_factors(observable, *points)
         kind = level[i][:, :, None] * len(levels) + level[j][:, None]
         # Regular layouts repeat their distances, so each is looked up once. Angles are below 4.
         keys, where = np.unique(4 * kind + angle.round(10), return_inverse=True)
-        table = np.empty((len(keys), len(spec.omega)))
+        table = np.empty((len(parts), len(keys), len(spec.omega)))
         for k in np.unique(kind):
             own = slice(*np.searchsorted(keys, [4 * k, 4 * k + 4]))
-            table[own] = zonal_weights(spec.max_degree, keys[own] - 4 * k).T @ power(k).T
-        sums = _summed(real, imaginary, shape[i], shape[j], table, where.reshape(-1, 4))
+            zonal = zonal_derivatives(spec.max_degree, np.cos(keys[own] - 4 * k), parts[-1][2])
+            for part, (*_, order) in enumerate(parts):
+                table[part, own] = zonal[order].T @ power(k, part).T
+        where, seen = where.reshape(-1, 4), seen.reshape(len(parts), -1, 4)
+        sums = _summed(real, imaginary, place[i], place[j], table, where, seen)
         return sums * pairs.weights[i] * pairs.weights[j]
 
     def tile(first: Array, second: Array) -> tuple[tuple[slice, slice], Array]:
@@ -89,17 +99,30 @@ def _span(rows: Array) -> slice:
 
 @compiled
 def _summed(
-    real: Array, imaginary: Array, first: Array, second: Array, table: Array, where: Array
+    real: Array,
+    imaginary: Array,
+    first: Array,
+    second: Array,
+    table: Array,
+    where: Array,
+    seen: Array,
 ) -> Array:
-    """The sum over frequency; `where` names the rows of `table` for ac, ad, bc and bd."""
-    result, each = np.empty(len(first)), np.empty(table.shape[1])
+    """The sum over frequency; `where` names the rows of `table` for ac, ad, bc and bd.
+
+    Along a line of sight, `table` and the factors `seen` hold several parts of each covariance.
+    """
+    result, each = np.empty(len(first)), np.empty(table.shape[2])
+    mixed = np.empty((4, table.shape[2]))
     for n in range(len(first)):
-        ac, ad, bc, bd = (
-            table[where[n, 0]],
-            table[where[n, 1]],
-            table[where[n, 2]],
-            table[where[n, 3]],
-        )
+        rows, at = table[0], (where[n, 0], where[n, 1], where[n, 2], where[n, 3])
+        if len(table) > 1:
+            mixed[:] = 0
+            for part, k in np.ndindex(len(table), 4):
+                share, source, target = seen[part, n, k], table[part, at[k]], mixed[k]
+                for i in range(len(each)):
+                    target[i] += share * source[i]
+            rows, at = mixed, (0, 1, 2, 3)
+        ac, ad, bc, bd = rows[at[0]], rows[at[1]], rows[at[2]], rows[at[3]]
         x, y, u, v = real[first[n]], imaginary[first[n]], real[second[n]], imaginary[second[n]]
         for i in range(len(each)):
             direct, crossed = ac[i] * bd[i], ad[i] * bc[i]

@@ -20,15 +20,25 @@ from ...catalogue.named_filters import build_filter, parse_filter
 from ...catalogue.spec import RunSpec
 from ...catalogue.stored_run import StoredRun
 from ...physics.filters import FilterLike, ProductFilter
+from ...physics.observables import LineOfSight
 from ...readers.pair_tables import read_pairs
+from ..waves.line_of_sight import require_observable
 from .measurement import MEASUREMENTS, How, Measurement
 from .pairs import Pairs, PairsLike, as_pairs, pairs_of
 from .row_labels import AVERAGING, LABELS, contradicts, filter_label, window_labels
-from .symmetries import antisymmetric_rows, centre_to_limb, east_west_pairs, require_symmetries
+from .symmetries import (
+    antisymmetric_rows,
+    centre_to_limb,
+    east_west_pairs,
+    over_strips,
+    require_symmetries,
+    with_mirror_images,
+)
 from .windows import Window, checked_window
 
 TABLES = (pd.DataFrame, xr.DataArray, xr.Dataset, str, Path)
 OBSERVED = ("travel_time_s", "error_s")
+STRIP_STEP_DEG = 3.0
 
 
 class MeasurementSet:
@@ -58,6 +68,8 @@ class MeasurementSet:
     columns: pd.DataFrame
     """`LABELS`, which are empty where nothing was stated, `AVERAGING`, and any of `OBSERVED`."""
     filters: dict[str, FilterLike]
+    observable: LineOfSight | None = None
+    """What one query observes; see `of`."""
 
     def __init__(
         self,
@@ -81,11 +93,24 @@ class MeasurementSet:
         self._settle(measurement, window, filter)
 
     @classmethod
-    def of(cls, rows: RowsLike, measurement: Any, window: Any, filter: Any) -> MeasurementSet:
+    def of(
+        cls,
+        rows: RowsLike,
+        measurement: Any,
+        window: Any,
+        filter: Any,
+        observable: LineOfSight | None = None,
+    ) -> MeasurementSet:
         """The rows that a query is asked about, without any observed times."""
         found = cls.__new__(cls)
         found._read(rows, False, None, {})
         found._settle(measurement, window, filter)
+        found.observable = observable
+        if observable and found.columns["corrected"].any():
+            raise InputError(
+                "Along a line of sight, east–west times feel the flow too, so rows cannot be "
+                "`corrected`. Ask for the rows and for their `east_west()`, and subtract those."
+            )
         return found
 
     def __len__(self) -> int:
@@ -174,15 +199,31 @@ class MeasurementSet:
         columns = self.columns[[*LABELS, *AVERAGING]].assign(corrected=True, **observed)
         return self._with(self.pairs, columns)
 
+    def written_out(self) -> Pairs:
+        """The pairs whose mean each row is, in an axisymmetric star.
+
+        A strip changes nothing there, nor does the east–west correction. But along a line of sight
+        the place on the disk counts, so a strip is sampled.
+        """
+        pairs = with_mirror_images(self.pairs, self.columns["antisymmetric"].to_numpy())
+        width = self.columns["strip_deg"].to_numpy()
+        if not (self.observable and width.any()):
+            return pairs
+        return over_strips(pairs, width, np.maximum(np.ceil(width / STRIP_STEP_DEG), 1).astype(int))
+
     def labels(self) -> pd.DataFrame:
         """The measurement, window and filter of each row as text, with the defaults filled in."""
         return self.columns[[*LABELS]].replace({name: {"": x} for name, x in LABELS.items()})
 
     def measurements(self, run: StoredRun) -> tuple[list[Measurement], Array]:
         """Each distinct way of measuring, applied to a run, and which of them each row has."""
+        require_observable(run, self.observable)
         way, ways = pd.MultiIndex.from_frame(self.labels()).factorize()
         filters = {name: self._filter(name, run.spec) for name in {x[2] for x in ways}}
-        hows = [How(kind, Window.from_label(text), filters[name]) for kind, text, name in ways]
+        hows = [
+            How(kind, Window.from_label(text), filters[name], self.observable)
+            for kind, text, name in ways
+        ]
         return [Measurement(run, how) for how in hows], way
 
     def _filter(self, label: str, spec: RunSpec) -> FilterLike | None:

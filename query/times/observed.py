@@ -121,6 +121,15 @@ def _reference_numbers(layout: xr.DataArray, reference: xr.DataArray) -> Array:
             mine, theirs
         ):
             raise InputError(f"The covariance and its reference differ in their {name}.")
+    for name in {"distance_deg"} & {*layout.coords} & {*one.coords}:
+        mine, theirs = (x[name].variable.set_dims(dict(layout.sizes)) for x in (layout, one))
+        if not np.allclose(mine, theirs, atol=1e-3):
+            raise InputError(f"The covariance and its reference differ in their {name}.")
+    if "distance_deg" in layout.coords:
+        distance = layout["distance_deg"]
+        shared = [name for name in distance.dims if name not in one.dims]
+        if (distance.max(shared) - distance.min(shared) > 1e-3).any():
+            raise InputError("The covariances have several distances, and each needs a reference.")
     numbered = xr.Variable(one.dims, np.arange(one.size).reshape(one.shape))
     return numbered.set_dims(dict(layout.sizes)).values.ravel()
 

@@ -30,6 +30,16 @@ def with_mirror_images(pairs: Pairs, chosen: Array) -> Pairs:
     return pairs.with_copies(1 + chosen, lambda ends, _, copy: ends * MIRROR ** copy[:, None, None])
 
 
+def over_strips(pairs: Pairs, width_deg: Array, counts: Array) -> Pairs:
+    """Each row as the mean of so many copies, evenly spread over its width in longitude."""
+
+    def moved(ends: Array, row: Array, copy: Array) -> Array:
+        longitude = width_deg[row] * ((copy + 0.5) / counts[row] - 0.5)
+        return ends + longitude[:, None, None] * np.array([0, 1, 0])
+
+    return pairs.with_copies(counts, moved)
+
+
 def runs_north_south(pairs: Pairs) -> Array:
     """Whether each row is a pair, or two arcs, along a meridian."""
     a, b = unit_vectors(pairs.middles[..., 0], pairs.middles[..., 1]).swapaxes(0, 1)

@@ -17,7 +17,6 @@ from .definitions import DEFINITIONS, delays, warn_if_saturated, warn_if_unfitte
 from .measurement import Measurement
 from .measurement_sets import MeasurementSet
 from .pairs import Pairs
-from .symmetries import with_mirror_images
 
 VALUES_AT_ONCE = 1_000_000, 12_000_000
 """Pairs × frequencies in one pass over a run's files, and in a run of every latitude.
@@ -31,8 +30,7 @@ def travel_times(
 ) -> pd.DataFrame:
     """The rows with δτ in seconds, and the share of their sensitivity above `max_order`.
 
-    The reference supplies C_ref and W. Without one, a run with flow uses its spherical part. The
-    star is axisymmetric, so a strip changes nothing, and neither does the east–west correction.
+    The reference supplies C_ref and W. Without one, a run with flow uses its spherical part.
     """
     require_choice("definition", definition, DEFINITIONS)
     if reference is None and run.record.spherical:
@@ -44,10 +42,9 @@ def travel_times(
     if reference is not None:
         require_comparable(run, reference, any(x.how.filter is None for x in measurements))
     sides = [(x, replace(x, run=reference) if reference else x) for x in measurements]
-    pairs = with_mirror_images(rows.pairs, rows.columns["antisymmetric"].to_numpy())
+    pairs = rows.written_out()
     found = np.zeros((3, len(rows)))
-    every_latitude = any(x and x.record.reach is not None for x in (run, reference))
-    for block in _blocks(rows, pairs, VALUES_AT_ONCE[every_latitude] // len(run.spec.omega)):
+    for block in row_blocks(rows, pairs, [run, reference or run]):
         found[:, block] = _measured(pairs.take(block), way[block], sides, definition)
     times, shares, phase = found
     if definition == "linear":
@@ -63,8 +60,10 @@ def travel_times(
     return table.assign(measurement=rows.labels()["measurement"])
 
 
-def _blocks(rows: MeasurementSet, pairs: Pairs, size: int) -> Iterator[Array]:
-    """The numbers of rows that share a filter, and have about `size` pairs together."""
+def row_blocks(rows: MeasurementSet, pairs: Pairs, runs: list[StoredRun]) -> Iterator[Array]:
+    """The numbers of rows that share a filter, and that one pass over some runs can serve."""
+    every_latitude = any(x.record.reach is not None for x in runs)
+    size = VALUES_AT_ONCE[every_latitude] // len(runs[0].spec.omega)
     for chosen in rows.labels().groupby("filter").indices.values():
         block = np.diff(pairs.starts)[chosen].cumsum() // max(size, 1)
         yield from np.split(chosen, np.flatnonzero(np.diff(block)) + 1)
@@ -76,10 +75,12 @@ def _measured(
     """Over (δτ, share or phase; row), for rows of one filter; `sides` is by way of measuring.
 
     As observers do, it averages the covariances of a row's pairs of one distance before measuring.
-    A linear time against a reference that is not spherical is that of each pair, as its kernel is.
+    A linear time against a reference that is not spherical, or along a line of sight, is that of
+    each pair, as its kernel is.
     """
     own, baseline = sides[way[0]]
-    spherical = own is baseline or baseline.run.record.spherical
+    seen = own.how.observable
+    spherical = (own is baseline or baseline.run.record.spherical) and not seen
     points, row = [pairs.point_pair(i) for i in range(len(pairs.ends))], pairs.row_numbers()
     merged = spherical or definition != "linear"
     keys = np.column_stack(
@@ -89,11 +90,11 @@ def _measured(
     total = np.bincount(group, pairs.weights)
     parts = np.divide(pairs.weights, total[group], out=np.ones(len(row)), where=total[group] != 0)
     mean = csr_array((parts, (group, range(len(row)))))
-    measured = mean @ covariances(own.run, points, own.filtered)
+    measured = mean @ covariances(own.run, points, own.filtered, observable=seen)
     if spherical:
         expected = covariances(baseline.run, [points[i] for i in first], baseline.filtered, True)
     else:
-        expected = mean @ covariances(baseline.run, points, baseline.filtered)
+        expected = mean @ covariances(baseline.run, points, baseline.filtered, observable=seen)
 
     found = np.zeros((3, len(pairs)))
     for number in np.unique(way):
@@ -113,12 +114,15 @@ def require_comparable(run: StoredRun, reference: StoredRun, own_filters: bool) 
     """Refuse a reference that would turn a difference of set-up into a travel time."""
     mine, theirs = run.spec, reference.spec
     facts = {
+        "waves": ["with gravity" if x.gravity else "scalar" for x in (mine, theirs)],
         "frequencies": [repr(x.config.grid.frequency_mhz.model_dump()) for x in (mine, theirs)],
         "degrees": [f"0 to {x.max_degree}" for x in (mine, theirs)],
         "longest lags": [str(x.config.grid.max_lag_s or "all") for x in (mine, theirs)],
         "damping floors": [f"{x.floor_uhz:.6g} µHz" for x in (mine, theirs)],
     }
     differing = {what: pair for what, pair in facts.items() if pair[0] != pair[1]}
+    if not differing and not np.allclose(mine.source_power, theirs.source_power, 1e-9, 0):
+        differing["excitations"] = [str(x.config.excitation) for x in (mine, theirs)]
     if own_filters and not differing:
         first, second = mine.filter_values(None), theirs.filter_values(None)
         if (first != second).any() and np.abs(first - second).max() > 1e-8 * np.abs(first).max():
@@ -129,7 +133,8 @@ def require_comparable(run: StoredRun, reference: StoredRun, own_filters: bool) 
         )
         raise InputError(
             f"Run {run.record.name!r} cannot take {reference.record.name!r} as its reference: "
-            f"their {details}. Precompute both with the same grid, damping.floor and filter."
+            f"their {details}. Precompute both with the same grid, damping.floor, excitation "
+            "and filter."
         )
     crossing = [2 * without_transition_layer(x.model).acoustic_radius_s for x in (mine, theirs)]
     if abs(crossing[0] - crossing[1]) > 250 / mine.frequency_mhz.mean():

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from ...base.errors import InputError, require_choice, warn
 from ...base.units import Array
 from ...catalogue.spec import RunSpec
-from ...physics.filters import RollOffFilter, ramp, require_positive
+from ...physics.filters import ramp, require_positive
 from ...physics.geometry import Point
 from ...physics.model import StellarModel
 from ...physics.rays import trace_ray
@@ -21,7 +21,7 @@ from ..waves.lags import longest_time_s
 
 FAINT = 0.005
 """A wave packet is absent if the filter passes less than this share of the power along its ray."""
-ENOUGH = 0.5
+ENOUGH = 0.75
 """A run has enough degrees for a wave packet if its roll-off passes this share of the power."""
 _SIZES = {"gaussian": {"sigma_s": 600.0}, "box": {"width_s": 1200.0, "taper_s": 400.0}}
 _UNSET: Any = None
@@ -149,8 +149,13 @@ def placed(spec: RunSpec, a: Point, b: Point, window: Window | None) -> Window:
     return window
 
 
-def warn_if_empty(spec: RunSpec, a: Point, b: Point, window: Window, filtered: Array) -> None:
-    """Warn unless a ray arrives in the window with degrees that are stored and pass the filter."""
+def packet_speed(
+    spec: RunSpec, a: Point, b: Point, window: Window, filtered: Array
+) -> float | None:
+    """The phase speed in km/s of the ray that arrives in the window and passes the filter.
+
+    If there is none, that is a warning.
+    """
     distance, margin = a.distance_deg(b), window.half_length_s(2) + 500
     blocked = []
     for path in (distance, 360 - distance):
@@ -160,8 +165,7 @@ def warn_if_empty(spec: RunSpec, a: Point, b: Point, window: Window, filtered: A
                 break
             if time_s > window.centre - margin:
                 if _passed_share(spec, filtered, speed) > FAINT:
-                    _warn_if_few_degrees(spec, filtered, speed, distance)
-                    return
+                    return speed
                 blocked.append(speed)
     reason = "no ray arrives then"
     if blocked:
@@ -173,29 +177,27 @@ def warn_if_empty(spec: RunSpec, a: Point, b: Point, window: Window, filtered: A
             f"{spec.max_degree}"
         )
     warn(f"The window ({window}) holds no wave packet at a distance of {distance:.4g}°: {reason}.")
+    return None
 
 
-def _warn_if_few_degrees(
+def warn_if_few_degrees(
     spec: RunSpec, filtered: Array, speed_km_s: float, distance_deg: float
-) -> None:
-    """Warn if `max_degree` cuts into a wave packet, unless the filter ends well before it."""
+) -> bool:
+    """Whether `max_degree` cuts into a wave packet, and the filter does not end well before it."""
     peak = np.abs(filtered).max(axis=1)
     if np.abs(filtered[:, int(0.7 * spec.max_degree)]).max() < 0.5 * peak.max():
-        return
+        return False
     degree = spec.omega * spec.model.radius_m / (1e3 * speed_km_s)
     power = spec.source_power * peak**2
-
-    def share(max_degree: int) -> float:
-        roll_off = RollOffFilter(max_degree, -1e9, 1e9)(degree, spec.frequency_mhz)
-        return float(power @ roll_off**2 / power.sum())
-
-    if (passed := share(spec.max_degree)) < ENOUGH:
+    roll_off = ramp((spec.max_degree + 1 - degree) / (0.3 * (spec.max_degree + 1)))
+    if (passed := float(power @ roll_off**2 / power.sum())) < ENOUGH:
         needed = 10 * int(np.ceil(power @ degree / power.sum() / 7))
         warn(
             f"Run {spec.config.name!r} has too few degrees for {distance_deg:.4g}°: max_degree = "
             f"{spec.max_degree} passes {passed:.0%} of the wave packet's power. The result suits "
             f"only data that were filtered in the same way; max_degree = {needed} would hold it."
         )
+    return passed < ENOUGH
 
 
 def _passed_share(spec: RunSpec, filtered: Array, speed_km_s: float) -> float:
