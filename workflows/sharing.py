@@ -83,4 +83,3 @@ class Crew:
                 add(task())
 
 
-_Crew = Crew

@@ -24,7 +24,7 @@ from .noise_tables import DistanceGrid, Form
 from .shapes import Shapes, Spread
 
 NODES = np.array([-1, -0.52, -0.17, 0, 0.17, 0.52, 1])
-"""Mean latitudes, as shares of the highest. Strips are most alike at the equator, and sharply so."""
+"""Mean latitudes, as shares of the highest. They crowd where the covariance peaks."""
 TURNS_AT_ONCE = 500_000
 
 

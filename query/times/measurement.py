@@ -22,7 +22,7 @@ from ..waves.averages import Pair
 from ..waves.covariance import covariances, excitation_factor, spherical_sum
 from ..waves.lags import warn_if_unresolved
 from ..waves.ringing import Ringing
-from .windows import Window, packet_speed, placed, warn_if_few_degrees
+from .windows import Window, placed, warn_if_empty, warn_if_few_degrees
 
 MEASUREMENTS = {
     "plus": (1.0, 0.0),
@@ -85,7 +85,7 @@ class Measurement:
         key = (round(a.distance_deg(b), 7), a.height_km, b.height_km)
         if key not in self._windows:
             window = placed(self.run.spec, a, b, self.how.window)
-            speed = packet_speed(self.run.spec, a, b, window, self.filtered)
+            speed = warn_if_empty(self.run.spec, a, b, window, self.filtered)
             # One warning of too few degrees stands for all longer distances.
             new = speed and speed < min(self._cut_speeds, default=np.inf)
             if speed and new and warn_if_few_degrees(self.run.spec, self.filtered, speed, key[0]):

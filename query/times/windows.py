@@ -149,12 +149,12 @@ def placed(spec: RunSpec, a: Point, b: Point, window: Window | None) -> Window:
     return window
 
 
-def packet_speed(
+def warn_if_empty(
     spec: RunSpec, a: Point, b: Point, window: Window, filtered: Array
 ) -> float | None:
-    """The phase speed in km/s of the ray that arrives in the window and passes the filter.
+    """Warn unless a ray arrives in the window with degrees that are stored and pass the filter.
 
-    If there is none, that is a warning.
+    Returns that ray's phase speed in km/s.
     """
     distance, margin = a.distance_deg(b), window.half_length_s(2) + 500
     blocked = []
