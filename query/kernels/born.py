@@ -82,6 +82,8 @@ def born_terms(
     require_choice("quantity", quantity, QUANTITIES)
     if spec.gravity:
         return _with_gravity(spec, quantity, mass_conserving)
+    if quantity in ("density", "damping", "excitation"):
+        spec.require_one_damping(f"The {quantity} kernel needs")
     if spec.early and quantity == "excitation":
         raise NotStoredError(
             f"The excitation kernel needs all times, and run {spec.config.name!r} holds the early "
