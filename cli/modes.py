@@ -206,7 +206,7 @@ def invert_rotation(
     ] = None,
     gravity: Gravity = "full",
     atmosphere: Atmosphere = "free-surface",
-    splines: Annotated[int, typer.Option(help="B-splines in radius.")] = 32,
+    splines: Annotated[int, typer.Option(help="B-splines in radius.")] = 28,
     bottom: Annotated[float, typer.Option(help="In R; the rate is held below it.")] = 0.3,
     catalogue: CatalogueFolder = DEFAULT_CATALOGUE,
     output: Outputs = None,

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from functools import partial
 from numbers import Real
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -41,7 +42,7 @@ def invert_rotation(
     reject_above: float | None = None,
     gravity: str = "full",
     atmosphere: str = "free-surface",
-    splines: int = 32,
+    splines: int = 28,
     bottom: float = 0.3,
     method: str = "rls",
     trade_off: float | str = "likelihood",
@@ -183,28 +184,26 @@ def _add_data(
     limit: float,
 ) -> None:
     several, outlier = len(data.names) > 1, np.abs(residual) > limit
-    result.coords["j"] = "j", data.j, named("Index of the a-coefficient", "1")
-    for name, attrs in (
-        ("degree", named("Degree l", "1")),
-        ("radial_order", named("Radial order n", "1")),
-        ("nu_uhz", named("Frequency", "µHz")),
-    ):
-        result.coords[name] = "mode", data.modes[name].to_numpy(), attrs
-    if several:
-        result.coords["table"] = data.names
-    for name, values, attrs in (
-        ("observed", data.values, named("a-coefficient", "nHz")),
-        ("observed_error", data.errors, named("Error of the a-coefficient", "nHz")),
-        ("predicted", predicted, named("Predicted a-coefficient", "nHz")),
-        ("residual", residual, named("(Observed − predicted) / error", "1")),
-        ("outlier", outlier, {"long_name": f"Residual beyond {limit:g} errors"}),
-    ):
-        result[name] = (
-            (("table", "j", "mode"), values, attrs)
-            if several
-            else (("j", "mode"), values[0], attrs)
-        )
-    result["used"] = ("j", "mode"), used, {"long_name": "Used in the inversion"}
+    coords: dict[str, Any] = {
+        "j": ("j", data.j, named("Index of the a-coefficient", "1")),
+        "degree": ("mode", data.modes["degree"].to_numpy(), named("Degree l", "1")),
+        "radial_order": (
+            "mode",
+            data.modes["radial_order"].to_numpy(),
+            named("Radial order n", "1"),
+        ),
+        "nu_uhz": ("mode", data.modes["nu_uhz"].to_numpy(), named("Frequency", "µHz")),
+    } | ({"table": data.names} if several else {})
+    axes, part = (("table", "j", "mode"), slice(None)) if several else (("j", "mode"), 0)
+    variables = {
+        "observed": (axes, data.values[part], named("a-coefficient", "nHz")),
+        "observed_error": (axes, data.errors[part], named("Error of the a-coefficient", "nHz")),
+        "predicted": (axes, predicted[part], named("Predicted a-coefficient", "nHz")),
+        "residual": (axes, residual[part], named("(Observed − predicted) / error", "1")),
+        "outlier": (axes, outlier[part], {"long_name": f"Residual beyond {limit:g} errors"}),
+        "used": (("j", "mode"), used, {"long_name": "Used in the inversion"}),
+    }
+    result.update(xr.Dataset(variables, coords))
     misfit = float(np.sqrt(np.mean(residual[:, used] ** 2)))
     rejected = int(np.count_nonzero(np.isfinite(residual).all(axis=0) & ~used))
     source = f"{len(data.names)} tables" if several else data.names[0]

@@ -36,7 +36,7 @@ from ..waves.results import labelled
 from .splittings import DEFAULT_COUNT, a_names, rotation_to_splitting
 
 MAX_RADIAL_ORDER = 200
-_BATCH = 128
+_BATCH = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -190,23 +190,24 @@ class Eigenmodes:
         r, dr = (x.ravel() for x in gauss_rule(self.mesh.vertices, points))
         mass = self.model.density(r) * r**2 * dr
         weighted = profiles(r) * mass[:, None]
-        felt = np.zeros((2, len(self), weighted.shape[1]))
+        felt, x = np.zeros((2, len(self), weighted.shape[1])), leggauss(points)[0]
+        energies = self._energies(x, r, mass)
         for start in range(0, len(self), _BATCH):
             rows = slice(start, start + _BATCH)
-            for term, energy in enumerate(self._energies(rows, r, mass, points)):
+            for term, energy in enumerate(energies(rows)):
                 felt[term, rows] = energy @ weighted
         return felt
 
-    def _energies(self, rows: slice, r: Array, mass: Array, points: int) -> list[Array]:
+    def _energies(self, x: Array, r: Array, mass: Array) -> Callable[[slice], list[Array]]:
+        """The terms of `_felt` for some rows, at the places `x`, from −1 to 1, of every cell."""
+        shapes = shape_functions(self.mesh.order, (x + 1) / 2)
         impedance = self.model.density(r) * self.model.sound_speed(r)
-        energy = (self._sampled(rows, points) / impedance) ** 2
-        return [energy / (energy @ mass)[:, None]]
 
-    def _sampled(self, rows: slice, points: int) -> Array:
-        """`vectors` at the Gauss points of every cell, over (mode, radius)."""
-        shapes = shape_functions(self.mesh.order, (leggauss(points)[0] + 1) / 2)
-        by_cell = np.take(self.vectors[rows], self.mesh.cell_nodes, axis=1)
-        return np.asarray(by_cell.reshape(-1, len(shapes)) @ shapes).reshape(len(by_cell), -1)
+        def terms(rows: slice) -> list[Array]:
+            energy = (_sampled(self.vectors[rows, self.mesh.cell_nodes], shapes) / impedance) ** 2
+            return [energy / (energy @ mass)[:, None]]
+
+        return terms
 
     def _row(self, degree: int, radial_order: int) -> int:
         same = self.degree == whole_number("degree", degree, 0, MAX_DEGREE)
@@ -259,14 +260,21 @@ class DisplacementModes(Eigenmodes):
         across = slope**2 + (order * p / np.sin(theta)) ** 2 - 2 * p * slope / np.tan(theta)
         return np.outer(u**2 - 2 * u * v, p**2) + np.outer(v**2, across)
 
-    def _energies(self, rows: slice, r: Array, mass: Array, points: int) -> list[Array]:
-        u, l = self._sampled(rows, points), self.degree[rows, None]
-        v = self.horizontal[rows].reshape(-1, self.mesh.order) @ self._through_points(
-            leggauss(points)[0]
-        )
-        v = v.reshape(u.shape)
-        squared = v**2
-        return [u * (u - 2 * v) + l * (l + 1.0) * squared, squared]
+    def _energies(self, x: Array, r: Array, mass: Array) -> Callable[[slice], list[Array]]:
+        shapes, through = shape_functions(self.mesh.order, (x + 1) / 2), self._through_points(x)
+
+        def terms(rows: slice) -> list[Array]:
+            u = _sampled(self.vectors[rows, self.mesh.cell_nodes], shapes)
+            v, l = _sampled(self.horizontal[rows], through), self.degree[rows, None]
+            squared = v**2
+            return [u * (u - 2 * v) + l * (l + 1.0) * squared, squared]
+
+        return terms
+
+
+def _sampled(by_cell: Array, shapes: Array) -> Array:
+    """Values over (mode, cell, node) at the places of `shapes`, over (mode, radius)."""
+    return np.asarray(by_cell.reshape(-1, len(shapes)) @ shapes).reshape(len(by_cell), -1)
 
 
 def splitting_kernels(modes: Eigenmodes, profiles: Callable[[Array], Array], j: Array) -> Array:

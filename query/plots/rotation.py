@@ -28,6 +28,7 @@ def plot_rotation(result: xr.Dataset, target: int = 0, table: int = 0) -> Figure
     north = result.sel(latitude=slice(0, 90), radius=slice(0, 1))
     outer = north.sel(radius=slice(min(DEEPEST, float(north["radius"][-2])), 1))
     _draw_map(panels[0, 0], north["rotation"], outer["rotation"].sel(latitude=slice(0, 76)))
+    _fade(panels[0, 0], north["rotation_error"], 0.007 * float(np.abs(outer["rotation"]).mean()))
     _draw_cuts(panels[0, 1], outer)
     chosen = north.isel(target=target)
     kernel, place = chosen["averaging_kernel"], (chosen["target_radius"], chosen["target_latitude"])
@@ -52,6 +53,12 @@ def _draw_map(axes: Axes, rate: xr.DataArray, resolved: xr.DataArray) -> None:
     place, levels = polar_points(radius[:, None], latitude), np.linspace(low, high, 14)
     axes.contour(*place, rate.values, levels, colors="w", linewidths=0.4)
     axes.figure.colorbar(mesh, ax=axes, label=label(rate), extend="both")
+
+
+def _fade(axes: Axes, error: xr.DataArray, limit: float, name: str = "") -> None:
+    place = polar_points(error["radius"].values[:, None], error["latitude"].values)
+    axes.contourf(*place, error.values, [limit, np.inf], colors="w", alpha=0.75, zorder=3)
+    set_title(axes, name, f"pale where the error exceeds {limit:.2g} nHz")
 
 
 def _draw_signed(axes: Axes, values: xr.DataArray, limit: float) -> None:
@@ -94,7 +101,7 @@ def _draw_zonal_flows(one: Axes, every: Axes, result: xr.Dataset, table: int) ->
     shallow = flows.sel(radius=0.99, method="nearest")
     limit = float(np.abs(shallow.sel(latitude=slice(0, 60))).max()) or 1.0
     _draw_signed(one, flows[table], limit)
-    set_title(one, result["table"].values[table])
+    _fade(one, result["zonal_flow_error"][table], limit / 2, result["table"].values[table])
     style = {"cmap": DIVERGING, "vmin": -limit, "vmax": limit, "rasterized": True}
     mesh = every.pcolormesh(np.arange(count), shallow["latitude"], shallow.T, **style)
     every.figure.colorbar(mesh, ax=every, label=label(flows), extend="both")

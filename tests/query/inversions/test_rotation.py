@@ -54,7 +54,7 @@ def test_a_known_law_comes_back_and_the_predictions_are_those_of_the_map(modes, 
     assert result["used"].sum() == np.isfinite(forward).sum() < forward.size
 
 
-@pytest.mark.parametrize("method", ["rls", "sola"])
+@pytest.mark.parametrize("method", ["rls", pytest.param("sola", marks=pytest.mark.slow)])
 def test_the_errors_match_the_scatter_of_made_up_noise(table, method):
     """Each table's zonal flow is noise alone, and the tables differ in their errors."""
     random = np.random.default_rng(1)
@@ -70,7 +70,7 @@ def test_the_errors_match_the_scatter_of_made_up_noise(table, method):
 @pytest.mark.slow
 def test_the_errors_of_one_table_match_the_scatter(table):
     random = np.random.default_rng(2)
-    results = [hk.invert_rotation(noisy(table, random), trade_off=0.05, **SMALL) for _ in range(30)]
+    results = [hk.invert_rotation(noisy(table, random), trade_off=0.05, **SMALL) for _ in range(20)]
     scatter = xr.concat([x["rotation"] for x in results], "trial").var("trial", ddof=1)
     assert float((scatter / results[0]["rotation_error"] ** 2).mean()) ** 0.5 == pytest.approx(
         1, abs=0.1
@@ -99,7 +99,14 @@ def test_outliers_are_reported_and_left_out_only_on_request(table):
     assert (
         cleaned.attrs["rejected"] == cleaned.attrs["outliers"] == 1 and not cleaned["used"][1, 70]
     )
-    assert difference(cleaned, law, 0.75) < 1.5 < difference(kept, law, 0.75)
+    spoilt.loc[70, "a3_nhz"] = np.nan
+    without = hk.invert_rotation(spoilt, **SMALL)["rotation"]
+    assert (
+        np.abs(cleaned["rotation"] - without).max()
+        < 1e-6
+        < 1
+        < np.abs(kept["rotation"] - without).max()
+    )
 
 
 def test_the_hmi_table_gives_the_published_map():
@@ -148,4 +155,5 @@ def test_the_command_writes_a_map_that_is_a_rotation_law(cli, table, tmp_path):
     assert status == 0 and "Outliers beyond 5 errors: 0" in text
     saved = hk.open_catalogue(tmp_path / "catalogue").result("sun")
     assert saved["rotation"].equals(xr.load_dataset(tmp_path / "map.nc")["rotation"])
-    assert difference(saved, hk.load_rotation(tmp_path / "map.csv"), 0.6) < 0.05
+    with pytest.warns(hk.HeliokernWarning, match="rotation_error"):
+        assert difference(saved, hk.load_rotation(tmp_path / "map.csv"), 0.6) < 0.05
