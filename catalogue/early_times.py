@@ -6,6 +6,7 @@ from ..base.errors import InputError
 from ..physics.frequency_rules import (
     EXACT_SHARE,
     GRID_PERIOD,
+    MARGIN,
     SPARE_NODES,
     EarlyTimes,
     split_filter,
@@ -29,16 +30,17 @@ def early_rule(spec: RunSpec, point_sources: bool) -> EarlyTimes:
     band, lag = spec.config.grid.frequency_mhz, spec.config.grid.max_lag_s or 0.0
     given, width = f"grid.max_lag_s = {lag:g}", 1e-3 * (band.stop - band.start)
     # Nodes must stay clear of zero frequency, where neither the damping law nor gravity is smooth.
-    shortest = np.ceil(1e3 * EXACT_SHARE * (SPARE_NODES + 1.5) / band.start)
+    shortest = np.ceil(1e3 * EXACT_SHARE / MARGIN * (SPARE_NODES + 1.5) / band.start)
     if lag < shortest:
         raise InputError(
             f"{given} is too short for a band that starts at {band.start:g} mHz: it must be at "
             f"least {shortest:,.0f}. It is in seconds; 10,000 holds every first skip in the Sun."
         )
-    if width * lag / EXACT_SHARE > MAX_NODES:
+    per_second = width * MARGIN / EXACT_SHARE
+    if per_second * lag > MAX_NODES:
         raise InputError(
             f"{given} needs over {MAX_NODES:,} complex frequencies for this band. Use at most "
-            f"{MAX_NODES * EXACT_SHARE / width:,.0f}, or leave it out and solve on the real grid."
+            f"{MAX_NODES / per_second:,.0f}, or leave it out and solve on the real grid."
         )
     _require_count(spec, lag)
     plain = EarlyTimes.for_band(spec.omega, lag)

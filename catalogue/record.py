@@ -19,7 +19,7 @@ The last is G in the interior."""
 KINDS: tuple[Kind, ...] = ("modes", "nodes", "responses", "profiles")
 SAME_PLACE = 1e-9
 """Latitudes (degrees) and heights (km) closer than this differ by rounding only."""
-RESPONSE_TOLERANCE = 1e-7
+RESPONSE_TOLERANCE = 3e-8
 
 
 @dataclass(frozen=True)

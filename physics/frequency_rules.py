@@ -5,8 +5,8 @@ of G(t), and those follow from a few complex frequencies z_k = ω_k + iη, space
 
     G(z_k) = ∫ G(t) exp(i z_k t) dt,        G(ω_j) = Σ_k A_jk G(z_k).
 
-A is fitted by least squares, so that Σ_k A_jk exp(i z_k t) is exp(i ω_j t) up to the longest lag,
-and fades out after it. What comes a period T later wraps around, but is weaker by exp(−ηT).
+A is fitted by least squares, so that Σ_k A_jk exp(i z_k t) is exp(i ω_j t) to a little beyond the
+longest lag, and then fades out. What comes a period T later wraps around, weaker by exp(−ηT).
 """
 
 from dataclasses import dataclass, field
@@ -20,11 +20,13 @@ from .filters import ramp
 
 EXACT_SHARE = 0.65
 """The part of the period T that is exact."""
+MARGIN = 1.2
+"""The exact part ends this much later than the longest lag, since every filter rings a little."""
 DECAY = 11.0
 """ηT. More would amplify the errors of the solves; less would let more wrap around."""
 SPARE_NODES = 8
 """Nodes beyond each end of the band."""
-GRID_PERIOD = 2.6
+GRID_PERIOD = 3.3
 """The least 1/Δν of the real grid, in longest lags: both branches of a covariance must fit in."""
 SOURCE_TOLERANCE = 1e-4
 """How closely a filter that is built into a source must be met, against its peak."""
@@ -72,7 +74,7 @@ class EarlyTimes:
     @classmethod
     def for_band(cls, omega: Array, max_lag_s: float, lead_s: float = 0.0) -> "EarlyTimes":
         """The nodes for a real grid and a lag."""
-        period = (max_lag_s + lead_s) / EXACT_SHARE
+        period = (MARGIN * max_lag_s + lead_s) / EXACT_SHARE
         low, high = omega[0] / MHZ, omega[-1] / MHZ
         count = int(np.ceil(1e-3 * (high - low) * period)) + 1 + 2 * SPARE_NODES
         first = (low + high) / 2 - 500 * (count - 1) / period
@@ -89,13 +91,17 @@ class EarlyTimes:
         steps = 2 * np.pi * np.arange(self.node_count) / self.period_s
         return MHZ * self.first_node_mhz + steps + 1j * self.growth_per_s
 
+    def gate(self, time_s: Array) -> Array:
+        """The share of G(t) that reaches the real grid."""
+        return ramp(1 - 4 * ((time_s + self.lead_s) / self.period_s - EXACT_SHARE))
+
     @cached_property
     def matrix(self) -> Array:
         """A over (frequency, node)."""
         period = self.period_s
         time = period * np.arange(-0.05, 1, 1 / (3 * self.node_count)) - self.lead_s
-        weight = np.where(time <= self.max_lag_s, 1, 1e-5)
-        gate = ramp(1 - (time - self.max_lag_s) / (period / 4))
+        gate = self.gate(time)
+        weight = np.where(gate == 1, 1, 1e-5)
         q, r = np.linalg.qr(weight[:, None] * np.exp(1j * np.outer(time, self.nodes)))
         project = q.conj().T * (weight * gate)
         blocks = np.array_split(self.omega, len(self.omega) // 4096 + 1)

@@ -14,10 +14,10 @@ from ..physics.filters import RollOffFilter
 from .solvers.green import Excitation, GreenSolver
 from .solvers.separation import CONTRAST_LIMIT, ROUGHNESS_LIMIT, roughness
 
-SMALLEST_LEAK = 2e-5
-"""A share of the wave that is worth 1e-3 s at 3 mHz."""
-RELATIVE_LEAK = 2e-4
-"""Against the change that the background makes, a leak this small is left out too."""
+LEAK = 4e-6
+"""The share of a wave that may be lost to one degree beyond the band: 2e-4 s at 3 mHz."""
+RELATIVE_LEAKS = 5e-5, 1e-3
+"""`LEAK` is held between these shares of the change that the background makes to the wave."""
 
 
 def measured_reach(record: RunRecord) -> int:
@@ -60,7 +60,7 @@ def _leaks(solver: GreenSolver) -> Array:
             (solved,) = solver.solve(order, nodes, [Excitation(source)])
             solved.modes[row, :, degrees.index(degree)] -= unchanged
             change = np.linalg.norm(in_time @ solved.modes[row], axis=0)
-            allowed = SMALLEST_LEAK * np.linalg.norm(in_time @ unchanged)
-            allowed = max(allowed, RELATIVE_LEAK * np.linalg.norm(change))
+            size, bounds = np.linalg.norm(in_time @ unchanged), np.linalg.norm(change)
+            allowed = max(np.clip(LEAK * size, *np.multiply(RELATIVE_LEAKS, bounds)), 1e-8 * size)
             np.maximum.at(leaks, np.abs(np.array(degrees) - degree), change / allowed)
     return leaks

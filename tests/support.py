@@ -69,6 +69,7 @@ def early(config, max_lag_s=10_000):
 
 
 FAR = hk.Point(35, -20), hk.Point(-20, 80)
+FAR_FILTER = [{}, {"kind": "phase-speed", "speed_km_s": 1500, "width_km_s": 500}]
 BOTH_FLOWS = {"rotation": "solar", "tracking_nhz": 440, "meridional_m_s": -20}
 
 
@@ -76,7 +77,8 @@ def far(name, latitudes=(), **sections):
     """A real grid that resolves every line, with degrees enough for `FAR` and few more."""
     return {
         "name": name,
-        "grid": {"frequency_mhz": band(1.8, 2.6, 41), "max_degree": 20},
+        "grid": {"frequency_mhz": band(1.6, 3.0, 57), "max_degree": 12},
         "damping": {"law": "constant", "gamma_uhz": 60},
+        "solver": {"accuracy": 0.7},
         "sources": {"latitudes_deg": latitudes},
     } | sections

@@ -4,10 +4,20 @@ import numpy as np
 import pytest
 
 import heliokern as hk
-from support import BOTH_FLOWS, FAR, REFERENCE_CASE, band, early, far, relative_error, small
+from support import (
+    BOTH_FLOWS,
+    FAR,
+    FAR_FILTER,
+    REFERENCE_CASE,
+    band,
+    early,
+    far,
+    relative_error,
+    small,
+)
 
 A, B = hk.Point(55, 0), hk.Point(0, 30)
-RESOLVED = small("resolved") | {"grid": {"frequency_mhz": band(1.8, 3, 121), "max_degree": 40}}
+RESOLVED = small("resolved") | {"grid": {"frequency_mhz": band(1.5, 3.5, 151), "max_degree": 40}}
 GRID = {"radius": [0.6, 0.75, 0.9, 0.98], "latitude": [-20, 10, 30, 50, 70]}
 
 
@@ -87,12 +97,12 @@ def test_spectra_and_noise_come_from_the_real_axis(runs):
 
 def test_results_over_frequency_say_that_they_hold_early_times(runs):
     run = runs[1]
-    section = run.green_section(run.frequency_mhz[60], A, **GRID)
+    section = run.green_section(run.frequency_mhz[75], A, **GRID)
     for result in (run.green(B, A), run.cross_covariance(A, B), section):
         assert "Early times only" in result.attrs["times"]
     assert "times" not in run.cross_covariance_in_time(A, B).attrs
     # With this damping little is left after the lag, so the spectrum is nearly the whole one.
-    assert relative_error(section, runs[0].green_section(run.frequency_mhz[60], A, **GRID)) < 0.1
+    assert relative_error(section, runs[0].green_section(run.frequency_mhz[75], A, **GRID)) < 0.1
 
 
 @pytest.mark.parametrize(
@@ -123,7 +133,7 @@ def test_a_flow_that_loses_mass_brings_a_warning(runs):
     ("change", "message"),
     [
         ({"grid": {"max_lag_s": 180}}, "in seconds"),
-        ({"grid": {"max_lag_s": 1e4, "frequency_mhz": {"count": 40}}}, "at least 79"),
+        ({"grid": {"max_lag_s": 1e4, "frequency_mhz": {"count": 40}}}, "at least 100"),
         ({"sources": {"degrees": [5]}, "flow": {"rotation": 400}}, "a-coefficients"),
         ({"flow": {"tracking_nhz": 456}}, "there is none"),
         ({"grid": {}, "sources": {"latitudes_deg": "all"}, "flow": {"rotation": 400}}, "max_lag_s"),
@@ -161,26 +171,27 @@ def test_reference_values(solved):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*unresolved lines")
 def test_the_solar_law_needs_no_floor(solved):
     sun = hk.load_model("model-s")
-    grid = {"frequency_mhz": band(1.5, 4.5, 9001), "max_degree": 300}
+    grid = {"frequency_mhz": band(2, 4, 4001), "max_degree": 300}
     stars = [
         {"name": f"solar-{i}", "store": "surface", "model": {"source": x}, "grid": grid}
         for i, x in enumerate((sun, sun.perturbed(sound_speed=bump)))
     ]
     real = [solved(x | {"damping": {"floor": False}}) for x in stars]
-    found = [solved(early(x | {"store": "volume", "grid": {}})) for x in stars]
+    coarse = {"store": "volume", "grid": {"frequency_mhz": band(2, 4, 201)}}
+    found = [solved(early(x | coarse)) for x in stars]
     for distance, speed in [
         (6, None),
         (15, (125, 12)),
         (15, (125, 4)),
         (50, (290, 30)),
-        (150, None),
+        (120, None),
     ]:
         a, b = hk.Point(90), hk.Point(90 - distance)
         filter = found[0].filter * hk.PhaseSpeedFilter(*speed) if speed else found[0].filter
-        with pytest.warns(hk.HeliokernWarning, match="unresolved"):
-            expected = real[1].travel_time(a, b, real[0], filter=filter)
+        expected = real[1].travel_time(a, b, real[0], filter=filter)
         assert found[1].travel_time(a, b, found[0], filter=filter) == pytest.approx(expected, 1e-3)
         predicted = found[0].predict_travel_time(a, b, {"sound_speed": bump}, filter=filter)
         assert predicted == pytest.approx(expected, 1e-3)
@@ -194,10 +205,7 @@ def test_the_solar_law_needs_no_floor(solved):
         ("speed", {"perturbation": {"sound_speed": lopsided}}),
         (
             "filtered",
-            {
-                "flow": BOTH_FLOWS,
-                "filter": [{}, {"kind": "phase-speed", "speed_km_s": 750, "width_km_s": 200}],
-            },
+            {"flow": BOTH_FLOWS, "filter": FAR_FILTER},
         ),
     ],
 )

@@ -5,7 +5,7 @@ import pytest
 from stores import identities
 
 import heliokern as hk
-from support import BOTH_FLOWS, FAR, early, far, relative_error
+from support import BOTH_FLOWS, FAR, FAR_FILTER, early, far, relative_error
 
 GRID = {"radius": [0.5, 0.75, 0.95], "latitude": [-20, 10, 30]}
 SOLVE = {"solve_missing": True, "progress": False}
@@ -53,8 +53,8 @@ def to_the_surface(radius, latitude):
 @pytest.mark.slow
 @pytest.mark.parametrize("change", ["flow", "sound speed"])
 def test_it_predicts_the_difference_of_two_solves(solved, change):
-    flow, speed = {"rotation": 1500}, {"kind": "phase-speed", "speed_km_s": 750, "width_km_s": 200}
-    shared = {"store": "surface", "filter": [{}, speed]}
+    flow = {"rotation": 1500}
+    shared = {"store": "surface", "filter": FAR_FILTER}
     before = solved(early(far("all-fast", "all", flow=flow, **shared)))
     if change == "flow":
         sections = {"flow": {"rotation": lambda r, lat: 1500 + deep_spin(r, lat)}}

@@ -9,10 +9,9 @@ from stores import copy_run
 import heliokern as hk
 from heliokern.base.units import NHZ
 from heliokern.catalogue.record import Source
-from support import BOTH_FLOWS, FAR, band, early, far, relative_error
+from support import BOTH_FLOWS, FAR, FAR_FILTER, band, early, far, relative_error
 
-SPEED = {"kind": "phase-speed", "speed_km_s": 750, "width_km_s": 200}
-OTHERS = [FAR[1], hk.Point(-60, -20), hk.Point(35, 110)]
+OTHERS = [FAR[1], hk.Point(-70, -20), hk.Point(30, 120)]
 
 
 def uneven_cell(radius, latitude):
@@ -22,7 +21,7 @@ def uneven_cell(radius, latitude):
 
 
 def tiny(name, latitudes="all", heights=(0,), **sections):
-    grid = {"frequency_mhz": band(2, 2.2, 9), "max_degree": 5, "max_lag_s": 5000}
+    grid = {"frequency_mhz": band(2, 2.2, 9), "max_degree": 3, "max_lag_s": 4000}
     sources = {"latitudes_deg": latitudes, "heights_km": list(heights)}
     flow = {"rotation": "solar", "meridional_m_s": 300}
     return {
@@ -31,6 +30,7 @@ def tiny(name, latitudes="all", heights=(0,), **sections):
         "sources": sources,
         "flow": flow,
         "store": "surface",
+        "solver": {"accuracy": 0.7},
     } | sections
 
 
@@ -55,7 +55,7 @@ def test_travel_times_with_both_flows(solved, everywhere):
 
 
 def test_a_filter_is_chosen_afterwards(solved, everywhere):
-    config = far("far-filtered", [35], store="surface", flow=BOTH_FLOWS, filter=[{}, SPEED])
+    config = far("far-filtered", [35], store="surface", flow=BOTH_FLOWS, filter=FAR_FILTER)
     at_point = solved(early(config))
     assert_same_times(everywhere, at_point, at_point.filter)
 
@@ -97,13 +97,13 @@ def test_rigid_rotation_is_diagonal_and_shifts_the_radial_solve(solved):
     run = solved(tiny("all-rigid", flow={"rotation": 900, "tracking_nhz": 400}, model=model)).stored
     assert run.record.reach == 0
     record = hk.Run(run.root, "all-rigid").stored.record
-    nodes, order = record.spec.rule.nodes, -3
+    nodes, order = record.spec.rule.nodes, -2
     record.spec.__dict__["sigma_squared"] = run.spec.sigma_squared - 2 * order * nodes * 500 * NHZ
     solver = GreenSolver(record, record.layers[0])
     (radial,) = solver.solve(0, range(len(nodes)), [Excitation(Source(0.0))])
     response = run.response(Source(0.0, every=True), 1, order)[0, :, 0]
-    assert relative_error(response.T, radial.modes[0, :, 3:]) < 1e-9
-    assert relative_error(response.T, run.surface(Source(0.0))[0, :, 3:]) > 1e-6
+    assert relative_error(response.T, radial.modes[0, :, 2:]) < 1e-9
+    assert relative_error(response.T, run.surface(Source(0.0))[0, :, 2:]) > 1e-6
 
 
 def test_heights_are_served_in_both_directions_also_when_added_later(tmp_path):
@@ -119,7 +119,10 @@ def test_heights_are_served_in_both_directions_also_when_added_later(tmp_path):
 
 @pytest.mark.slow
 def test_fem2d_gives_the_same_response(solved):
-    direct, modal = solved(tiny("all-fem2d", solver={"method": "fem2d"})), solved(tiny("all-tiny"))
+    direct, modal = (
+        solved(tiny("all-fem2d", solver={"method": "fem2d", "accuracy": 0.7})),
+        solved(tiny("all-tiny")),
+    )
     assert relative_error(direct.cross_covariance(*FAR), modal.cross_covariance(*FAR)) < 1e-4
 
 
