@@ -16,7 +16,6 @@ from ...base.limits import require_memory
 from ...base.units import Array, Field
 from ...catalogue.record import Source
 from ...catalogue.stored_run import MissingSourceError
-from ...physics.observables import channel_pairs
 from ..times.measurement import Measurement
 from ..waves.averages import Average
 from ..waves.line_of_sight import require_observable, shared_weights
@@ -107,9 +106,8 @@ class Kernels:
             for sums, share in self._order_sums(group, weight):
                 job = partial(spatial_sum, sums, Wanted(quantity, radius, latitude), longitude)
                 kernel += share * self._waves.perform(job)
-            for spherical in (
-                self._spherical_sums(quantity, group, weight) if record.spherical else ()
-            ):
+            if record.spherical:
+                spherical = self._spherical_sums(quantity, group, weight)
                 for pair, share in zip(group.pairs, group.weights, strict=True):
                     kernel += share * spatial_kernel(spherical, pair, radius, latitude, longitude)
         return kernel
@@ -133,9 +131,8 @@ class Kernels:
         shares += self._solved_orders(integrands)
         for quantity, radius, latitude, weighted in integrands:
             for group, weight in self._groups:
-                if (lowest := self._first_unsolved(group)) is None:
-                    continue
-                for spherical in self._spherical_sums(quantity, group, weight):
+                if (lowest := self._first_unsolved(group)) is not None:
+                    spherical = self._spherical_sums(quantity, group, weight)
                     rest = zonal_orders(spherical, group, radius, latitude, weighted)
                     shares[lowest : len(rest)] += rest[lowest:]
         return np.cumsum(shares)
@@ -175,15 +172,12 @@ class Kernels:
             None if on_axis or record.max_order >= record.spec.max_degree else record.max_order + 1
         )
 
-    def _spherical_sums(
-        self, quantity: str, group: Average, weight: Array
-    ) -> Iterator[SphericalSums]:
-        """The sums of each two channels of the observable."""
+    def _spherical_sums(self, quantity: str, group: Average, weight: Array) -> SphericalSums:
         run, (a, b) = self.measurement.run, group.pairs[0]
         terms = born_terms(run.spec, quantity, True, self.conserving)
         heights = (a.height_km, b.height_km)
-        for channels in channel_pairs(self.measurement.how.observable):
-            yield SphericalSums.of(run, heights, terms, weight, self.measurement.filtered, channels)
+        filtered, observable = self.measurement.filtered, self.measurement.how.observable
+        return SphericalSums.of(run, heights, terms, weight, filtered, observable)
 
     @cached_property
     def _waves(self) -> Wavefields:
@@ -197,7 +191,7 @@ class Kernels:
             return 0.0
         require_memory(80 * len(radius) * len(latitude), "This kernel", "Use a coarser grid.")
         spherical = self._spherical_sums(quantity, group, weight)
-        return sum(zonal_kernel(x, group, radius, latitude, lowest) for x in spherical)
+        return zonal_kernel(spherical, group, radius, latitude, lowest)
 
     def _order_sums(self, group: Average, weight: Array) -> Iterator[tuple[OrderSums, float]]:
         if not self.measurement.run.record.spherical:

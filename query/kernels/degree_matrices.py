@@ -5,49 +5,75 @@ Each Born term becomes, at each radius, one matrix f over two degrees:
     K = Σ_ll′ f_ll′(r) × D_a Z_l(point a) × D_b Z_l′(point b),
 
 with Z_l = (2l+1)/(4π) P_l(cos Θ) for the angle Θ from that point, and D the term's angular
-derivatives. Terms with the same derivatives share one matrix. f depends on the pair only through
-its heights and the measurement's weight, so all pairs at one distance share it.
+derivatives. Terms with the same derivatives share one matrix, and a line of sight has one for each
+two channels. f depends on the pair only through its heights and the measurement's weight, so all
+pairs at one distance share it.
 """
 
+import itertools
+import math
 import threading
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...base.threads import for_each
 from ...base.units import Array
 from ...catalogue.stored_run import StoredRun
-from ...physics.observables import Channel
+from ...physics.observables import Channel, LineOfSight, channel_pairs
 from ..waves.profiles import RADII_AT_ONCE, Derivative, FrequencySum, Profiles, Wave, radial_batches
 from ..waves.sampling import Sampling
 from .born import Local, Term, angular_part
 
-Sides = tuple[Derivative, Derivative]
-"""What acts on the wave of point a, and on that of point b."""
+
+class Factor(NamedTuple):
+    """The wave of point a (0) or b (1) in one channel, under an angular derivative."""
+
+    point: int
+    channel: Channel
+    derivative: Derivative
+
+
+class Angular(NamedTuple):
+    """The factors that go with the first and with the second degree of f."""
+
+    left: Factor
+    right: Factor
+    sign: int = 1
+
+
+class Radial(NamedTuple):
+    """What is taken of the profile of a source at a height, in a channel."""
+
+    height_km: float
+    horizontal: bool
+    wave: Wave
 
 
 class Summand(NamedTuple):
-    """local(r) × a sum over frequency. With `swapped`, that sum has point b on its left."""
+    """local(r) × a sum over frequency. With `swapped`, f's second degree is on its left."""
 
     local: Local
-    radial: tuple[Wave, Wave]
+    radial: tuple[Radial, ...]
     total: FrequencySum
     swapped: bool
 
-    def __neg__(self) -> "Summand":
-        return self._replace(total=-self.total)
+    def meaning(self, sign: int = 1, way: int = 1) -> tuple[object, ...]:
+        """What equal summands have in common, after a change of sign or a transposition."""
+        total = self.total.swapped() if self.swapped == (way > 0) else self.total
+        return self.local, self.radial[::way], total if sign > 0 else -total
 
 
 @dataclass(frozen=True, eq=False)
 class Product:
-    """One matrix f, as its summands, and the angular products that it multiplies, with signs."""
+    """One matrix f, as its summands, and the angular products that it multiplies."""
 
     summands: tuple[Summand, ...]
-    angular: tuple[tuple[Sides, int], ...]
+    angular: tuple[Angular, ...]
 
     def scales(self, radius: Array) -> tuple[Array, Array]:
         """The unit of f over radius, and each summand's factor in it over (summand, radius)."""
@@ -57,41 +83,57 @@ class Product:
         return unit, (sizes / np.where(unit > 0, unit, 1)).astype(np.float32)
 
 
-def products_of(terms: list[Term], weight: Array, sampling: Sampling) -> list[Product]:
+def products_of(
+    terms: list[Term],
+    weight: Array,
+    sampling: Sampling,
+    heights_km: tuple[float, float],
+    observable: LineOfSight | None,
+) -> list[Product]:
     """Both directions of every term, with as few sums over frequency as their forms allow."""
-    sums: dict[tuple[Sides, Local, tuple[Wave, Wave]], dict[bool, FrequencySum]] = defaultdict(dict)
+    sums: dict[tuple[Any, Local, Any], dict[bool, FrequencySum]] = defaultdict(dict)
     for term in terms:
-        angular = angular_part(term.left), angular_part(term.right)
+        sides = angular_part(term.left), angular_part(term.right)
         for swapped, w in ((True, weight), (False, weight.conj())):
             way = -1 if swapped else 1
-            key = angular[::way], term.local, term.waves[::way]
+            key = sides[::way], term.local, term.waves[::way]
             sums[key][swapped] = FrequencySum.of(*sampling.weights(w * [term.alpha, term.beta]))
-    by_angular: dict[Sides, list[Summand]] = defaultdict(list)
-    for (angular, local, radial), directions in sums.items():
+    by_angular: dict[Angular, list[Summand]] = defaultdict(list)
+    for (sides, local, waves), directions in sums.items():
         if len(directions) == 2:
             directions = {False: directions[False].plus_swapped(directions[True])}
-        by_angular[angular] += [Summand(local, radial, y, x) for x, y in directions.items()]
+        for channels in channel_pairs(observable):
+            a, b = (Factor(i, channels[i], sides[i]) for i in (0, 1))
+            radial = tuple(Radial(heights_km[i], channels[i].horizontal, waves[i]) for i in (0, 1))
+            by_angular[Angular(a, b)] += [
+                Summand(local, radial, y, x) for x, y in directions.items()
+            ]
+    return _shared(by_angular)
+
+
+def _shared(by_angular: dict[Angular, list[Summand]]) -> list[Product]:
+    """One product for all whose matrices are equal but for a sign or a transposition."""
     products: list[Product] = []
     for angular, summands in by_angular.items():
-        signs = {1: tuple(summands), -1: tuple(-x for x in summands)}
-        same = [(i, x) for i, old in enumerate(products) for x in signs if old.summands == signs[x]]
-        for i, sign in same:
-            products[i] = replace(products[i], angular=(*products[i].angular, (angular, sign)))
-        if not same:
-            products.append(Product(signs[1], ((angular, 1),)))
+        for (i, old), way, sign in itertools.product(enumerate(products), (1, -1), (1, -1)):
+            if [x.meaning() for x in old.summands] == [x.meaning(sign, way) for x in summands]:
+                left, right = (angular.left, angular.right)[::way]
+                products[i] = replace(old, angular=(*old.angular, Angular(left, right, sign)))
+                break
+        else:
+            products.append(Product(tuple(summands), (angular,)))
     return products
 
 
 @dataclass(frozen=True, eq=False)
 class SphericalSums:
-    """The matrices f of one measurement, for points at two heights and in one channel each."""
+    """The matrices f of one measurement. `profiles` are by height and whether horizontal."""
 
     max_degree: int
-    profiles: tuple[Profiles, Profiles]
+    profiles: dict[tuple[float, bool], Profiles]
     products: list[Product]
     filtered: Array
     unit: float
-    channels: tuple[Channel, Channel]
 
     @classmethod
     def of(
@@ -101,64 +143,68 @@ class SphericalSums:
         terms: list[Term],
         weight: Array,
         filtered: Array,
-        channels: tuple[Channel, Channel],
+        observable: LineOfSight | None = None,
     ) -> "SphericalSums":
         """`weight` is over frequency, and `filtered` over (frequency, degree)."""
         sampling = Sampling.of(run, filtered)
-        filtered, products = sampling.filtered, products_of(terms, weight, sampling)
-        first, second = sampling.both_points(heights_km, channels)
+        filtered, products = (
+            sampling.filtered,
+            products_of(terms, weight, sampling, heights_km, observable),
+        )
+        keys = {x[:2] for product in products for x in product.summands[0].radial}
+        profiles = {key: sampling.profiles(run.spherical_source(key[0]), key[1]) for key in keys}
         peak = float(np.abs(filtered).max())
         # What is cut here would only become denormal numbers, which are slow.
         shape = np.where(np.abs(filtered) > 1e-7 * peak, filtered / peak, 0).astype(np.float32)
         shape = np.ascontiguousarray(shape[:, : np.flatnonzero(shape.any(axis=0))[-1] + 1])
-        unit = first.unit * second.unit * peak**2
-        return cls(shape.shape[1] - 1, (first, second), products, shape, unit, channels)
+        unit = math.prod(profiles[height, False].unit for height in heights_km) * peak**2
+        return cls(shape.shape[1] - 1, profiles, products, shape, unit)
 
-    def units(self, radius: Array) -> Array:
-        """The value in the kernel of f = 1, over (product, radius)."""
-        return self.unit * np.array([product.scales(radius)[0] for product in self.products])
+    def units(self, product: Product, radius: Array) -> Array:
+        """The value in the kernel of f = 1, over radius."""
+        return self.unit * product.scales(radius)[0]
 
-    def each_radius(self, radius: Array, use: Callable[[int, int, Array], None]) -> None:
-        """Call use(radius number, product number, f), from several threads and in any order.
+    def each_radius(
+        self, product: Product, radius: Array, use: Callable[[int, Array], None]
+    ) -> None:
+        """Call use(radius number, f), from several threads and in any order.
 
-        f is over (degree of a, degree of b), in `units`. It ends at the last degrees that reach the
-        radius.
+        f is in `units`. It ends at the last degrees that reach the radius.
         """
-        size = max(cell[0].size for profiles in self.profiles for cell in profiles.cells)
-        factors = [product.scales(radius)[1] for product in self.products]
-        kept, alike = threading.local(), self.profiles[0] is self.profiles[1]
+        size = max(cell[0].size for profiles in self.profiles.values() for cell in profiles.cells)
+        factors, kept = product.scales(radius)[1], threading.local()
 
         def batch(rows: slice) -> None:
             buffers = kept.__dict__.setdefault("buffers", {})
-            values: dict[tuple[Profiles, Wave], Array] = {}
+            values: dict[Radial, Array] = {}
 
             def scratch(key: object, count: int) -> Array:
                 if key not in buffers:
                     buffers[key] = np.empty(count * size, np.float32)
                 return buffers[key]
 
-            def at(point: int, derivative: Wave) -> Array:
-                key = self.profiles[point], derivative
+            def at(key: Radial) -> Array:
                 if key not in values:
-                    found = key[0].at(radius[rows], key[1], scratch(key, RADII_AT_ONCE))
+                    found = self.profiles[key[:2]].at(
+                        radius[rows], key.wave, scratch(key, RADII_AT_ONCE)
+                    )
                     found = found[..., : self.max_degree + 1]
                     found *= self.filtered[:, : found.shape[-1]]
                     values[key] = np.ascontiguousarray(found)
                 return values[key]
 
             def summed(summand: Summand, i: int) -> Array:
-                a, b = (at(point, x)[i - rows.start] for point, x in enumerate(summand.radial))
-                if alike and summand.radial[0] == summand.radial[1] and summand.total.half:
+                a, b = (at(x)[i - rows.start] for x in summand.radial)
+                if summand.radial[0] == summand.radial[1] and summand.total.half:
                     half = summand.total.half(a, b, scratch("mix", 1))
                     return half + half.T
                 if summand.swapped:
                     return summand.total(b, a, scratch("mix", 1)).T
                 return summand.total(a, b, scratch("mix", 1))
 
-            for number, product in enumerate(self.products):
-                for i in range(rows.start, rows.stop):
-                    shares = zip(factors[number][:, i], product.summands, strict=True)
-                    use(i, number, reduce(np.add, (x * summed(y, i) for x, y in shares)))
+            for i in range(rows.start, rows.stop):
+                shares = zip(factors[:, i], product.summands, strict=True)
+                use(i, reduce(np.add, (x * summed(y, i) for x, y in shares)))
 
-        layers = [profiles.layer for profiles in self.profiles]
+        layers = [profiles.layer for profiles in self.profiles.values()]
         for_each(batch, list(radial_batches(layers, radius)))

@@ -9,6 +9,7 @@ over both angles by two matrix products and interpolated, which errs by 2e-4 at 
 import itertools
 from collections import defaultdict
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -18,11 +19,13 @@ from ...physics.geometry import Point, angle_between, tangent_vectors, unit_vect
 from ...physics.observables import Channel
 from ..waves.line_of_sight import zonal_derivatives
 from ..waves.profiles import Derivative
-from .degree_matrices import SphericalSums
+from .degree_matrices import Factor, SphericalSums
 
 OVERSAMPLING = 4
 STENCIL = 8
 _Chain = list[tuple[int, Array]]
+_Geometry = dict[tuple[int, int], dict[int, Array]]
+"""Factors over the directions, by the left point, its derivative of Z, and the right point's."""
 
 
 def spatial_kernel(
@@ -30,32 +33,45 @@ def spatial_kernel(
 ) -> Array:
     """The kernel over (radius, direction), in single precision."""
     direct = len(latitude) < OVERSAMPLING**2 * (sums.max_degree + 1)
-    used = {x for product in sums.products for sides, _ in product.angular for x in sides}
-    a, b = (
-        _View.of(point, channel, used, latitude, longitude, sums.max_degree, direct)
-        for point, channel in zip(pair, sums.channels, strict=True)
-    )
-    units = sums.units(radius)
-    # All derivatives on the sphere act through d/d(cos Θ), so they differ in a factor only.
-    geometry: list[dict[tuple[int, int], Array]] = [defaultdict(float) for _ in sums.products]
-    for factors, product in zip(geometry, sums.products, strict=True):
-        for (on_a, on_b), sign in product.angular:
-            for (j, x), (k, y) in itertools.product(a.chain[on_a], b.chain[on_b]):
-                factors[j, k] += sign * x * y
+    used = {x for product in sums.products for angular in product.angular for x in angular[:2]}
+    views = [
+        _View.of(
+            point, {x for x in used if x.point == i}, latitude, longitude, sums.max_degree, direct
+        )
+        for i, point in enumerate(pair)
+    ]
     kernel = np.zeros((len(radius), len(latitude)), np.float32)
+    for product in sums.products:
+        # All derivatives on the sphere act through d/d(cos Θ), so they differ in a factor only.
+        geometry: _Geometry = defaultdict(lambda: defaultdict(lambda: np.zeros(len(latitude))))
+        for left, right, sign in product.angular:
+            chains = (views[x.point].chain[x] for x in (left, right))
+            for (j, x), (k, y) in itertools.product(*chains):
+                geometry[left.point, j][k] += sign * x * y
+        add = partial(_add, kernel, sums.units(product, radius), views, geometry, direct)
+        sums.each_radius(product, radius, add)
+    return kernel
 
-    def add(i: int, number: int, f: Array) -> None:
-        lefts = {j: a.zonal[j][:, : f.shape[0]] @ f for j in {j for j, _ in geometry[number]}}
-        for (j, k), factor in geometry[number].items():
-            left, right = lefts[j], b.zonal[k][:, : f.shape[1]]
+
+def _add(
+    kernel: Array,
+    units: Array,
+    views: list["_View"],
+    geometry: _Geometry,
+    direct: bool,
+    i: int,
+    f: Array,
+) -> None:
+    for (point, j), factors in geometry.items():
+        a, b = views[point], views[1 - point]
+        left = a.zonal[j][:, : f.shape[0]] @ f
+        for k, factor in factors.items():
+            right = b.zonal[k][:, : f.shape[1]]
             if direct:
                 values = np.einsum("il,il->i", left, right)
             else:
                 values = _interpolate(left @ right.T, a.start, a.weights, b.start, b.weights)
-            kernel[i] += units[number, i] * factor * values
-
-    sums.each_radius(radius, add)
-    return kernel
+            kernel[i] += units[i] * factor * values
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +84,7 @@ class _View:
     """
 
     zonal: Array
-    chain: dict[Derivative, _Chain]
+    chain: dict[Factor, _Chain]
     start: Array
     weights: Array
 
@@ -76,8 +92,7 @@ class _View:
     def of(
         cls,
         point: Point,
-        channel: Channel,
-        used: set[Derivative],
+        used: set[Factor],
         latitude: Array,
         longitude: Array,
         max_degree: int,
@@ -93,7 +108,7 @@ class _View:
             [np.prod([(offset - j) / (k - j) for j in nodes if j != k], axis=0) for k in nodes]
         )
         angles = angle if direct else step * np.arange(start.min(), start.max() + STENCIL)
-        chain = {x: _chain_rule(x, point, channel, latitude, longitude) for x in used}
+        chain = {x: _chain_rule(x.derivative, point, x.channel, latitude, longitude) for x in used}
         highest = max(k for terms in chain.values() for k, _ in terms)
         zonal = zonal_derivatives(max_degree, np.cos(angles), highest).swapaxes(1, 2)
         # Each derivative is about l times the last, which would soon leave single precision.
