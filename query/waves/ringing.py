@@ -16,20 +16,18 @@ from ...base.errors import InputError, warn
 from ...base.legendre import zonal_weights
 from ...base.units import Array
 from ...catalogue.stored_run import StoredRun
-from ...physics.filters import ramp
+from ...physics.frequency_rules import GRID_PERIOD, EarlyTimes
 from .averages import Pair
 from .covariance import excitation_factor
 from .stored_sources import spherical_modes
 
-WINDOW_LIMIT = 5e-3
+WINDOW_LIMIT = 0.01
 """The largest share of a window's covariance that may come from beyond the lag.
 
-The error of a travel time is then about a fifth of it, or less.
+The error of a travel time is mostly a tenth to a half of that share.
 """
 DIAGRAM_LIMIT = 0.02
 """The same for a covariance in time, against its peak."""
-FADE = 0.25
-"""Waves are taken to be lost over this part of the lag after it."""
 SAMPLES = 96
 
 
@@ -56,15 +54,15 @@ class Ringing:
             return float(late / whole) if whole else 0.0
 
         if (found := share(lag := self.time_s[-1])) > WINDOW_LIMIT:
-            longer = np.arange(1.1 * lag, 500 / self.run.spec.step_mhz / (1 + 2 * FADE), 0.1 * lag)
+            longer = np.arange(1.1 * lag, 1e3 / self.run.spec.step_mhz / GRID_PERIOD, 0.1 * lag)
             enough = next((x for x in longer[:60] if share(x) < WINDOW_LIMIT / 2), None)
-            way = "a run without grid.max_lag_s"
+            way = "a run with a far longer grid.max_lag_s or without one"
             if enough:
                 way = f"a run with grid.max_lag_s = {enough:.0f}"
             raise InputError(
                 f"The filter rings beyond the {lag:,.0f} s that run {self.run.record.name!r} "
                 f"holds: later waves make up {found:.1%} of the covariance in the window ({named}) "
-                f"at {pair[0].distance_deg(pair[1]):.4g}°, where {WINDOW_LIMIT:.1%} is allowed. "
+                f"at {pair[0].distance_deg(pair[1]):.4g}°, where {WINDOW_LIMIT:.0%} is allowed. "
                 f"Use {way}, or a filter that is wider and has no sharp edge. `run.filter * …` "
                 "(--filter run) adds the roll-off at the ends of the band."
             )
@@ -91,7 +89,7 @@ class Ringing:
         # A perturbation grows with the lag, and the run's own waves lack the damping floor.
         floor = np.average(spec.on_real_axis.gamma - spec.gamma, weights=power.sum(axis=1))
         waves *= (time * np.exp(max(floor, 0) * time))[:, None]
-        late = ramp((time / lag_s - 1) / FADE)[:, None]
+        late = 1 - EarlyTimes.for_band(spec.omega, lag_s).gate(time)[:, None]
         spectra = idct([waves, waves * late], axis=1) * power
         phase = np.outer(self.time_s, spec.omega)
         return np.array([np.cos(phase) @ spectra, np.sin(phase) @ spectra])
