@@ -1,98 +1,130 @@
-"""Invert north–south travel times for the meridional flow, from precompute to figure.
+"""From covariances in files to a figure of the meridional flow, as an observer would go.
 
-    python examples/invert_meridional_flow.py [FOLDER] [--ranks N]
+    python examples/invert_meridional_flow.py [FOLDER] [--cells 1|2] [--ranks N]
 
-The "observations" are measured from a 2.5D run that has the cell of Gizon et al. 2017, Appendix B
-in it, so they owe nothing to the kernels. They are inverted twice: as they are, and with noise.
+`observe` makes up the files. They come from a 2.5D run with one cell or two stacked cells in it,
+so they owe nothing to the kernels, and they have a centre-to-limb error and correlated noise.
+`analyse` knows only the files and the measured surface flow. For your own data, keep `analyse`, and
+set `GRID` and `ROWS` to the frequencies, degrees and averaging of your covariances.
 
-It takes about two minutes, most of them for that run, and writes 200 MB to FOLDER. For your own
-data, skip `observe`, put your table in the place of travel_times.csv, and set `GRID` and `HOW` to
-the frequencies, degrees, filter and window of your measurement.
+It takes about two minutes, and writes 200 MB to FOLDER.
 """
 
 import argparse
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
+import xarray as xr
 
 import heliokern as hk
 
-GRID = {"frequency_mhz": {"start": 2, "stop": 4, "count": 101}, "max_degree": 150}
-HOW = {"measurement": "difference", "window": hk.Window(sigma_s=600)}
-SPEED_M_S = 20
-SOURCE_LATITUDES = [90, 55, 40, 25, 10]
-DISTANCES_DEG = np.arange(10, 46, 1.5)
-DURATION_DAYS = 1461
-INDEPENDENT_PAIRS = 10_000
-"""How many independent pairs each noisy travel time is the mean of."""
+GRID = {
+    "frequency_mhz": {"start": 2, "stop": 4, "count": 201},
+    "max_degree": 140,
+    "max_lag_s": 9000,
+}
+ROWS = {"arc_deg": 30, "spacing_deg": 1.2, "strip_deg": 30}
+DURATION_DAYS = 4018
+DISTANCES_DEG = np.arange(18, 43, 2.4)
+LATITUDES_DEG = 1.2 * np.arange(-45, 46)
+LAGS_S = 45.0 * np.arange(-180, 181)
+SURFACE_LATITUDES_DEG, SURFACE_ERROR_M_S = np.arange(5, 60, 10), 0.5
+TARGETS = [(radius, 30) for radius in (0.97, 0.93, 0.88, 0.83, 0.77)]
 
 
-def observe(quiet, folder, ranks):
-    """Write the travel times of a Sun with the cell in it.
-
-    A stored source latitude also serves its mirror image, and receivers anywhere.
-    """
-    config = {
-        "name": "meridional",
-        "store": "surface",
-        "grid": GRID,
-        "sources": {"latitudes_deg": SOURCE_LATITUDES},
-        "flow": {"meridional_m_s": SPEED_M_S},
-    }
-    flowing = hk.compute(config, folder / "catalogue", ranks=ranks)
-    starts = [hk.Point(sign * lat) for lat in SOURCE_LATITUDES for sign in (1, -1)]
-    pairs = [
-        (a, a.moved(distance, bearing))
-        for a in starts
-        for bearing in ([0] if abs(a.lat) == 90 else [0, 180])
-        for distance in DISTANCES_DEG
-    ]
-    hk.save(flowing.travel_times(pairs, quiet, **HOW), folder / "travel_times.csv")
+def true_flow(model, cells):
+    """A flow that is poleward at the surface, with one cell or two in each hemisphere."""
+    if cells == 1:
+        return hk.MeridionalCell(model, speed_m_s=-15).flow
+    coefficients = np.zeros((8, 2))
+    coefficients[:, 1] = [0, 5, -4, -14, -17, -17, -17, -17]
+    return hk.MeridionalBasis(model, splines=8, degrees=2).flow(coefficients)
 
 
-def relative_rms(result, cell):
-    """The error of u_θ against its size, for 0.8 < r/R < 0.98 and latitudes within ±50°."""
-    found = result["u_theta"].sel(radius=slice(0.8, 0.98), latitude=slice(-50, 50))
-    true = cell.u_theta(found["radius"].values[:, None], found["latitude"].values)
-    weight = np.sqrt(np.gradient(found["radius"].values))[:, None]
-    return float(np.linalg.norm(weight * (found - true)) / np.linalg.norm(weight * true))
-
-
-def main(folder, ranks):
-    """Return the relative error without noise, and the scatter with noise over the stated error."""
-    quiet = hk.compute({"name": "quiet-sun", "grid": GRID}, folder / "catalogue", ranks=ranks)
-    observe(quiet, folder, ranks)
-
-    times = hk.load_travel_times(folder / "travel_times.csv")
-    basis = hk.MeridionalBasis(quiet.model, splines=20, degrees=8, bottom=0.7)
-    matrix = quiet.kernel_matrix(times, basis, save_as="north-south", overwrite=True, **HOW)
-    noise = quiet.noise_covariance(times, DURATION_DAYS, **HOW) / INDEPENDENT_PAIRS
-
-    # Data without noise need hardly any regularisation. A small error says so.
-    exact = hk.invert(matrix, times, 1e-6)
-    hk.save(exact, folder / "without_noise.png")
-    misfit = relative_rms(exact, hk.MeridionalCell(quiet.model, SPEED_M_S))
-    print(f"Without noise, u_θ differs from the cell by {misfit:.2%} rms.")
-
-    rng = np.random.default_rng(0)
-    draws = rng.multivariate_normal(times["travel_time_s"], noise, size=200, method="eigh")
-    noisy = hk.invert(matrix, draws[0], noise)
-    hk.save(noisy, folder / "with_noise.png")
-    hk.save(noisy[["u_theta", "u_theta_error", "u_r", "u_r_error"]], folder / "flow.csv")
-    hk.open_catalogue(folder / "catalogue").save_result("flow", noisy, overwrite=True)
-
-    same = {"trade_off": noisy.attrs["chosen_trade_off"]}
-    estimates = [hk.invert(matrix, draw, noise, **same)["estimate"] for draw in draws]
-    ratio = np.std(estimates, axis=0, ddof=1) / noisy["estimate_error"].values
-    print(
-        f"With noise, the scatter over {len(draws)} realisations is {ratio.min():.2f} to "
-        f"{ratio.max():.2f} times the stated error. The figures are in {folder}."
+def observe(quiet, flow, name, folder, ranks):
+    """Write the covariances of a Sun with the flow in it, and return its measured surface flow."""
+    config = {"name": name, "grid": GRID, "sources": {"latitudes_deg": "all"}, "flow": flow}
+    sun = hk.compute(config | {"store": "surface"}, folder / "catalogue", ranks=ranks)
+    north_south = hk.MeasurementSet(
+        hk.pair_grid(DISTANCES_DEG, LATITUDES_DEG), measurement="difference", **ROWS
     )
-    return misfit, ratio
+    noise = quiet.noise_covariance(north_south, DURATION_DAYS).values
+    random = np.random.default_rng(0)
+    draws = np.linalg.cholesky(noise) @ random.normal(size=(len(noise), 2))
+
+    # Both sets run from the higher coordinate to the lower, so this error has one sign in both.
+    distance, offset = (x.ravel() for x in np.meshgrid(DISTANCES_DEG, LATITUDES_DEG, indexing="ij"))
+    centre_to_limb = 0.5 * np.sin(np.radians(offset)) * np.sqrt(20 / distance)
+    equator = {
+        "lat_a": 0,
+        "lon_a": offset + distance / 2,
+        "lat_b": 0,
+        "lon_b": offset - distance / 2,
+    }
+    east_west = hk.MeasurementSet(pd.DataFrame(equator), **ROWS)
+    files = [("north_south", north_south, "latitude"), ("east_west", east_west, "longitude")]
+    for (file, rows, axis), draw in zip(files, draws.T, strict=True):
+        curves = delayed(sun.row_covariances(rows, LAGS_S).values, (centre_to_limb + draw) / 2)
+        axes = {"distance_deg": DISTANCES_DEG, axis: LATITUDES_DEG, "time_s": LAGS_S}
+        shape = [len(x) for x in axes.values()]
+        hk.save(xr.DataArray(curves.reshape(shape), axes, name="covariance"), folder / f"{file}.nc")
+    surface = flow["u_theta"](1.0, SURFACE_LATITUDES_DEG)
+    return random.normal(surface, SURFACE_ERROR_M_S)
+
+
+def delayed(curves, time_s):
+    """Each curve moved to later lags, which adds twice that time to its `difference`."""
+    padded = 2 * len(LAGS_S)
+    frequency = np.fft.rfftfreq(padded, LAGS_S[1] - LAGS_S[0])
+    turned = np.fft.rfft(curves, padded) * np.exp(-2j * np.pi * np.outer(time_s, frequency))
+    return np.fft.irfft(turned)[:, : len(LAGS_S)]
+
+
+def analyse(quiet, folder, surface_m_s, test_flow):
+    """The inversion of the files in the folder, with the bias that it would give to `test_flow`."""
+    north_south, east_west = (
+        hk.load_covariances(folder / f"{file}.nc") for file in ("north_south", "east_west")
+    )
+    distances = north_south["distance_deg"]
+    reference = quiet.row_covariances(hk.pair_grid(distances, 0), north_south["time_s"])
+    reference = reference.swap_dims(pair="distance_deg")
+    north_south, east_west = (
+        hk.measure_travel_times(x, reference, measurement="difference")
+        for x in (north_south, east_west)
+    )
+    rows = hk.MeasurementSet(north_south, towards="south", **ROWS).antisymmetrised()
+    rows = rows.corrected(hk.MeasurementSet(east_west.assign_coords(latitude=0), towards="west"))
+    hk.save(rows.table(), folder / "travel_times.csv")
+
+    matrix = quiet.kernel_matrix(rows, hk.MeridionalBasis(quiet.model, splines=20, degrees=8))
+    noise = quiet.noise_covariance(rows, DURATION_DAYS)
+    # Antisymmetric rows say nothing of a flow across the equator, so nor should the constraint.
+    latitudes, values = (np.append(x, -x) for x in (SURFACE_LATITUDES_DEG, surface_m_s))
+    surface = hk.Constraint("u_theta", 1.0, latitudes, values, SURFACE_ERROR_M_S * 2**0.5)
+    return hk.invert(matrix, rows, noise, constraints=surface, targets=TARGETS, bias_for=test_flow)
+
+
+def main(folder, cells, ranks):
+    """Return the inversion, and the true flow."""
+    quiet = hk.compute({"name": "quiet-sun", "grid": GRID}, folder / "catalogue", ranks=ranks)
+    flow = true_flow(quiet.model, cells)
+    result = analyse(quiet, folder, observe(quiet, flow, f"cells-{cells}", folder, ranks), flow)
+    hk.save(result, folder / "flow.png")
+    hk.save(result, folder / "flow.csv")
+
+    print(f"Southward flow in m/s at latitude 30°; the misfit is {result.attrs['misfit']:.2f} σ.")
+    print("radius    true   found   error    bias")
+    for i, place in enumerate(TARGETS):
+        found = [result[f"estimate{x}"].values[i] for x in ("", "_error", "_bias")]
+        print(f"{place[0]:6.2f}", *(f"{x:7.2f}" for x in [flow["u_theta"](*place), *found]))
+    print(f"The figure is {folder / 'flow.png'}.")
+    return result, flow
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", nargs="?", type=Path, default=Path("meridional-inversion"))
+    parser.add_argument("--cells", type=int, choices=(1, 2), default=1)
     parser.add_argument("--ranks", type=int, default=2)
     main(**vars(parser.parse_args()))

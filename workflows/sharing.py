@@ -81,5 +81,3 @@ class Crew:
         else:
             for task in tasks:
                 add(task())
-
-

@@ -14,7 +14,7 @@ from ...base.arguments import checked_axis
 from ...base.errors import InputError, require_choice, warn
 from ...base.units import Array, Field
 from ...physics.fields import evaluate
-from .bases import Basis, MeridionalBasis
+from .bases import Basis, MeridionalBasis, RotationBasis
 from .estimators import Whitened
 from .matrix_arrays import basis_of
 
@@ -125,7 +125,8 @@ def _warn_if_outside(basis: Basis, what: str, flow: Mapping[str, Field], fitted:
         evaluate(name, x, radius, latitude) for x in (flow[name], basis.field(name, fitted))
     )
     whole, outside = (np.sqrt(radius**2 @ x**2 @ dmu) for x in (exact, exact - found))
-    if outside > POOR_FIT * whole:
+    # Rotation is large, and known to a small share of itself.
+    if outside > POOR_FIT * whole / (5 if isinstance(basis, RotationBasis) else 1):
         reason = ", whose flows all conserve mass" * isinstance(basis, MeridionalBasis)
         warn(
             f"{outside / whole:.0%} of {what} lies outside the basis ({basis}){reason}. The "

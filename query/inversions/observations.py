@@ -157,7 +157,7 @@ def _in_order(given: Any, count: int) -> tuple[Array, Array, int]:
 
 def _require_same_rows(used: xr.DataArray, noise: xr.DataArray, places: Array) -> None:
     """Refuse noise whose labels show that it was computed for other travel times."""
-    for key in LABELS:
+    for key in (*LABELS, "observable"):
         mine, theirs = (x.attrs.get(key, SEVERAL) for x in (redescribed(used), noise))
         joined = f"row_{key}" in noise.coords and len(set(noise[f"row_{key}"].values)) > 1
         if mine != theirs and SEVERAL not in (mine, theirs) and not joined:

@@ -41,14 +41,19 @@ def plot_matrix(matrix: xr.DataArray | xr.Dataset, pair: int | None = None) -> F
 
 
 def plot_inversion(result: xr.Dataset, target: int = 0, field: str | None = None) -> Figure:
-    """A field, its errors, the averaging kernel of one target, and the trade-off curve."""
+    """A field, its errors, the averaging kernel of one target, and the trade-off curve.
+
+    A result with a bias also shows that, and a cut through all three at the target's latitude.
+    """
     names = result.attrs["fields"].split()
     name = names[0] if field is None else field
     require_choice("field", name, names)
     if not (isinstance(target, int | np.integer) and 0 <= target < result.sizes["target"]):
         raise InputError(f"target = {target!r} must be from 0 to {result.sizes['target'] - 1}.")
-    figure = new_figure(11, 7)
-    (values, errors), (kernel, curve) = figure.subplots(2, 2)
+    biased = f"{name}_bias" in result
+    figure = new_figure(15 if biased else 11, 7)
+    panels = figure.subplots(2, 2 + biased)
+    (values, errors), (kernel, curve) = panels[:, :2]
     _draw_signed(values, result[name], float(np.quantile(np.abs(result[name]), 0.99)))
     set_title(values, name)
     error = result[f"{name}_error"]
@@ -63,6 +68,11 @@ def plot_inversion(result: xr.Dataset, target: int = 0, field: str | None = None
     unit = result["estimate"].attrs["units"].removeprefix("1")
     set_title(kernel, f"{names[0]} at {radius:g} R, {latitude:g}°: {estimate} {unit}")
     _draw_curve(curve, result)
+    if biased:
+        bias = result[f"{name}_bias"]
+        _draw_signed(panels[0, 2], bias, float(np.quantile(np.abs(bias), 0.99)))
+        set_title(panels[0, 2], "Bias for the test flow")
+        _draw_cut(panels[1, 2], result, name, latitude)
     figure.suptitle(result.attrs["description"], fontsize=11, parse_math=False)
     return figure
 
@@ -79,6 +89,19 @@ def plot_noise(covariance: xr.DataArray) -> Figure:
     axes.set(xlabel="Pair", ylabel="Pair")
     set_title(axes, covariance.attrs.get("run"), f"σ = {errors.min():.3g} to {errors.max():.3g} s")
     return figure
+
+
+def _draw_cut(axes: Axes, result: xr.Dataset, name: str, latitude: float) -> None:
+    value, error, bias = (
+        result[name + x].sel(latitude=latitude, method="nearest") for x in ("", "_error", "_bias")
+    )
+    radius = value["radius"]
+    axes.fill_between(radius, value - error, value + error, alpha=0.25, linewidth=0)
+    axes.plot(radius, value, label="Estimate ± 1σ")
+    axes.plot(radius, value - bias, "--", label="Less the bias")
+    axes.set(xlabel=label(radius), ylabel=label(value))
+    axes.legend()
+    set_title(axes, f"At latitude {float(value['latitude']):g}°")
 
 
 def _draw_curve(axes: Axes, result: xr.Dataset) -> None:

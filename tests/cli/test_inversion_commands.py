@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 import heliokern as hk
 from support import relative_error, small
@@ -86,3 +87,32 @@ def test_mistakes_get_one_plain_message(cli, arguments, message):
     status, _, errors = cli(*arguments)
     assert status == 1
     assert message in errors
+
+
+def test_covariances_in_files_are_measured_corrected_and_inverted(cli):
+    run = hk.open_catalogue()["sun"]
+    axes = {"distance_deg": [50, 60, 70], "latitude": [-45, -20, 20, 45]}
+    pairs, lags = hk.pair_grid(*axes.values(), arc_deg=30, spacing_deg=6), np.arange(-9e3, 9e3, 60)
+    basis = hk.MeridionalBasis(run.model, 5, 2)
+    matrix = run.kernel_matrix(pairs, basis, measurement="difference", progress=False)
+    cell, error = hk.MeridionalCell(run.model), np.tile(axes["latitude"], 3) / 100
+    flow = matrix.values @ basis.fit(cell.flow)
+    for name, times in {"still": 0 * flow, "ns": flow + error, "ew": error}.items():
+        curves = [
+            run.cross_covariance_in_time(*hk.pair_grid(distance, 0)[0], time_s=lags - time / 2)
+            for distance, time in zip(np.repeat(axes["distance_deg"], 4), times, strict=True)
+        ]
+        hk.save(xr.DataArray(np.reshape(curves, (3, 4, -1)), axes | {"time_s": lags}), f"{name}.nc")
+    for name in ("ns", "ew"):
+        options = ["--measurement", "difference", "--definition", "shift", "-o", f"{name}.csv"]
+        assert cli("measure", f"{name}.nc", "still.nc", *options)[0] == 0
+    east_west = pd.read_csv("ew.csv").rename(columns={"latitude": "longitude"})
+    east_west.assign(latitude=0, towards="west").to_csv("ew.csv", index=False)
+    options = ["--arc", 30, "--spacing", 6, "--strip", 30, "--antisymmetrise", "--days", 1e12]
+    status, out, errors = cli(
+        "invert", "sun", "ns.csv", *BASIS, *options, "--east-west", "ew.csv", "-o", "u.nc"
+    )
+    assert (status, "Measurement: difference" in out) == (0, True), errors
+    found = xr.load_dataset("u.nc")
+    assert relative_error(found["observed"], flow.reshape(3, 4)[:, 2:].ravel()) < 1e-3
+    assert found["row_corrected"].all()

@@ -2,11 +2,12 @@ import runpy
 
 import numpy as np
 import pytest
+from scipy.linalg import block_diag
 
 import heliokern as hk
 from heliokern.query.inversions.estimators import smoothing_norm
 from heliokern.query.inversions.matrix_arrays import basis_of
-from support import ROOT, relative_error, small
+from support import ROOT, band, relative_error
 
 PAIRS = hk.pair_grid(np.linspace(48, 80, 9), np.linspace(-60, 60, 13))
 HOW = {"measurement": "difference", "progress": False}
@@ -153,6 +154,12 @@ def test_bad_input_is_named(matrix, noise):
         ((times, 1), {"method": "ola"}, "sola"),
         ((times, 1), {"trade_off": 0}, "above zero"),
         ((times, 1), {"targets": [(0.5, 0)]}, "outside 0.7"),
+        ((times, 1), {"prior": [1, 2]}, "24 coefficients"),
+        ((times, 1), {"prior": {"u_phi": np.add}}, "not one of u_theta, u_r"),
+        ((times, 1), {"constraints": (1.0, 30, -15)}, "must be a Constraint"),
+        ((times, 1), {"constraints": hk.Constraint("u_theta", 1.1, 30, 1, 1)}, "outside 0.7 to 1"),
+        ((times, 1), {"constraints": hk.Constraint("u_theta", 1, 30, 1, 0)}, "above 0"),
+        ((times, 1), {"constraints": hk.Constraint("u_r", 1, 30, 1, 1)}, "zero there"),
         ((times, 1), {"widths": (20, 0.1)}, "length up to 1 R"),
     ]:
         with pytest.raises(hk.InputError, match=message):
@@ -161,14 +168,61 @@ def test_bad_input_is_named(matrix, noise):
         hk.invert(matrix.values, times, 1)
 
 
+def test_a_prior_and_constraints_enter_the_normal_equations(matrix, truth, noise):
+    basis, times = basis_of(matrix), noisy(matrix, truth, noise)
+    prior, latitudes = hk.MeridionalCell(basis.model, 12).flow, np.array([-40.0, 20, 50])
+    surface = hk.Constraint("u_theta", 1.0, latitudes, [-19, 13, 20], [0.1, 0.2, 0.1])
+    result = hk.invert(matrix, times, noise, trade_off=0.3, prior=prior, constraints=surface)
+
+    unit = np.eye(basis.size)
+    known = np.transpose([basis.field("u_theta", x)(1.0, latitudes) for x in unit])
+    rows, data = np.vstack([matrix, known]), np.append(times, surface.value)
+    covariance = block_diag(noise, np.diag(np.square(surface.error)))
+    floor = block_diag(1e-3 * np.diag(np.diag(noise)), np.zeros((3, 3)))
+    weighted = np.linalg.solve(covariance + floor, rows).T
+    inverse = np.linalg.solve(weighted @ rows + 0.3**2 * smoothing_norm(basis, (0.1, 20)), weighted)
+    start = basis.fit(prior)
+    assert relative_error(result["coefficients"], start + inverse @ (data - rows @ start)) < 1e-8
+    assert relative_error(result["coefficient_covariance"], inverse @ covariance @ inverse.T) < 1e-8
+    held = hk.invert(matrix, times, noise, trade_off=1e9, prior=result)
+    assert relative_error(held["u_theta"], result["u_theta"]) < 1e-8
+
+
+@pytest.mark.parametrize("method", ["rls", "sola"])
+def test_the_bias_is_the_error_without_noise(matrix, truth, noise, method):
+    flow = basis_of(matrix).flow(truth)
+    how = {"method": method, "trade_off": 3.0, "prior": truth[::-1] / 10}
+    clean = hk.invert(matrix, matrix.values @ truth, noise, **how)
+    stated = hk.invert(matrix, noisy(matrix, truth, noise), noise, bias_for=flow, **how)
+    for name, field in flow.items():
+        wrong = clean[name] - field(clean["radius"], clean["latitude"])
+        assert relative_error(stated[f"{name}_bias"], wrong) < 1e-8
+    at_targets = flow["u_theta"](clean["target_radius"], clean["target_latitude"])
+    assert relative_error(stated["estimate_bias"], clean["estimate"] - at_targets) < 1e-8
+
+
+def test_a_test_flow_outside_the_basis_brings_a_warning(matrix):
+    with pytest.warns(hk.HeliokernWarning, match="outside the basis.*conserve mass"):
+        hk.invert(matrix, np.ones(117), 1, bias_for=lambda r, lat: np.sin(np.radians(2 * lat)))
+
+
 @pytest.mark.slow
-def test_times_measured_in_a_flow_invert_back_to_it(solved, quiet):
-    latitudes = [90, 40]
-    sections = {"sources": {"latitudes_deg": latitudes}, "flow": {"meridional_m_s": 20}}
-    run = solved(small("inversion-flow", store="surface", **sections))
-    starts = [hk.Point(sign * lat) for lat in latitudes for sign in (1, -1)]
-    pairs = [(a, a.moved(x, to)) for a in starts for to in (0, 180) for x in range(46, 90, 3)]
-    times = run.travel_times(pairs, quiet, measurement="difference")
-    matrix = quiet.kernel_matrix(times, hk.MeridionalBasis(quiet.model, 10, 4), **HOW)
-    relative_rms = runpy.run_path(ROOT / "examples" / "invert_meridional_flow.py")["relative_rms"]
-    assert relative_rms(hk.invert(matrix, times, 1e-6), hk.MeridionalCell(quiet.model)) < 0.1
+@pytest.mark.parametrize("cells", [1, 2])
+def test_the_examples_cells_come_back_within_their_errors_and_bias(cells, tmp_path):
+    example = runpy.run_path(ROOT / "examples" / "invert_meridional_flow.py")
+    example["main"].__globals__.update(
+        GRID={"frequency_mhz": band(2, 3.2, 61), "max_degree": 60, "max_lag_s": 8500},
+        ROWS={"arc_deg": 30, "spacing_deg": 4, "strip_deg": 30},
+        DISTANCES_DEG=np.arange(27, 44, 4.0),
+        LATITUDES_DEG=np.arange(-57, 58, 3.0),
+        DURATION_DAYS=4e6,
+    )
+    result, flow = example["main"](tmp_path, cells, ranks=1)
+    inner = result.sel(radius=slice(0.72, 1), latitude=slice(10, 60))
+    true = flow["u_theta"](inner["radius"], inner["latitude"])
+    sigmas = (inner["u_theta"] - inner["u_theta_bias"] - true) / inner["u_theta_error"]
+    assert np.abs(sigmas).max() < 4
+    assert 0.85 < result.attrs["misfit"] < 1.15
+    # The errors and the bias are small enough for that to mean something.
+    assert (inner["u_theta"] - true).std() < 0.3 * true.std()
+    assert (tmp_path / "flow.png").exists()

@@ -4,12 +4,14 @@ from scipy.special import sph_harm_y
 
 import heliokern as hk
 from heliokern.physics.damping import source_spectrum
-from heliokern.query.inversions import noise_sums
+from heliokern.query.inversions import noise, noise_sums
+from heliokern.query.inversions.noise_layouts import Layout
 from heliokern.query.times.measurement import How, Measurement
 from heliokern.query.waves.stored_sources import spherical_modes
 from support import relative_error, small
 
 P = hk.Point
+DIFFERENCE = {"measurement": "difference"}
 PAIRS = [(P(30), P(-25)), (P(31, 1), P(-26)), (P(-25), P(30)), (P(30), P(10, 60)), (P(28), P(-28))]
 
 
@@ -54,6 +56,84 @@ def test_averages_combine_the_noise_of_their_pairs(solved, monkeypatch):
     assert relative_error(run.noise_covariance(rows, 100, progress=False), expected) < 1e-9
     errors = run.noise_errors(rows, 400, progress=False)
     assert relative_error(errors, np.sqrt(np.diag(expected)) / 2) < 1e-9
+
+
+def by_route(monkeypatch, run, rows, tables):
+    monkeypatch.setattr(noise, "SUM_S", 1.0 if tables else 0.0)
+    monkeypatch.setattr(noise, "MAX_SECONDS", np.inf)
+    return run.noise_covariance(rows, 100, progress=False).values
+
+
+def correlation_error(found, expected):
+    return np.abs((found - expected) / np.sqrt(np.outer(*[np.diag(expected)] * 2))).max()
+
+
+def test_strips_symmetries_and_the_correction_are_those_of_their_pairs(quiet):
+    """The plain twin: every pair is a row of its own, and the rows are combined afterwards."""
+    copies = [
+        (P(side * 20 + 25, lon), P(side * 20 - 25, lon))
+        for side in (1, -1)
+        for lon in 24 * (np.arange(8) - 3.5) / 8
+    ]
+    each = quiet.noise_covariance(copies, 100, **DIFFERENCE, progress=False).values
+    north, folded = np.repeat([1 / 8, 0], 8), np.repeat([1 / 16, -1 / 16], 8)
+    shares = np.array([north, folded, folded])
+    expected = shares @ each @ shares.T + np.diag([0, 0, folded @ each @ folded])
+    flags = {"antisymmetric": [0, 1, 1], "corrected": [0, 0, 1], "strip_deg": 24}
+    rows = hk.MeasurementSet(hk.pair_grid(50, [20] * 3), **flags, **DIFFERENCE)
+    assert relative_error(quiet.noise_covariance(rows, 100, progress=False), expected) < 1e-9
+
+
+def test_east_west_times_have_the_noise_that_the_correction_assumes(quiet):
+    rows = hk.MeasurementSet(hk.pair_grid(50, [-20, 20], arc_deg=30, spacing_deg=3), **DIFFERENCE)
+    each = quiet.noise_covariance(rows + rows.east_west(), 100, progress=False).values
+    shares = np.array([0, 1, *np.sign(rows.east_west().pairs.middles[:, :, 1].sum(axis=1)) / 2])
+    stated = quiet.noise_errors(hk.MeasurementSet(rows[1], corrected=True), 100, progress=False)
+    assert stated.item() == pytest.approx(np.sqrt(shares @ each @ shares), rel=1e-3)
+
+
+@pytest.mark.parametrize("layout", ["meridian", "strips", "anywhere"])
+def test_tables_equal_the_sums_over_frequency(solved, monkeypatch, layout):
+    run = solved(small("matrix-heights", sources={"heights_km": [0, 200]}))
+    arcs = hk.pair_grid([50, 62], [-30, 4, 21], arc_deg=30, spacing_deg=6)
+    flags = {"antisymmetric": [0, 1, 1] * 2, "corrected": [1, 1, 0] * 2}
+    rows = hk.MeasurementSet(arcs, strip_deg=10 * (layout == "strips"), **flags, **DIFFERENCE)
+    narrow = run.filter * hk.PhaseSpeedFilter(330, 60)
+    rows += hk.MeasurementSet(hk.pair_grid(55, [3, 9], "north"), filter=narrow)
+    rows += hk.MeasurementSet([(P(30, 0, 200), P(-25))], measurement="mean")
+    if layout == "anywhere":
+        rows += hk.MeasurementSet(PAIRS[1::2], measurement="minus", strip_deg=7)
+    expected, found = (by_route(monkeypatch, run, rows, x) for x in (False, True))
+    assert 0 < correlation_error(found, expected) < 2e-5
+    errors = run.noise_errors(rows, 100, progress=False)
+    assert errors.values == pytest.approx(np.sqrt(np.diag(expected)), rel=1e-5)
+
+
+def test_two_filters_are_correlated_as_far_as_they_overlap(quiet):
+    def root(degree, frequency_mhz):
+        return quiet.filter(degree, frequency_mhz) * (frequency_mhz < 2.41)
+
+    def rest(degree, frequency_mhz):
+        return quiet.filter(degree, frequency_mhz) * (frequency_mhz > 2.41)
+
+    def doubled(degree, frequency_mhz):
+        return 2 * root(degree, frequency_mhz)
+
+    rows = hk.MeasurementSet(PAIRS[:1] * 3, filter=[root, rest, doubled])
+    found = quiet.noise_covariance(rows, 100, progress=False).values
+    assert found[0] / found[0, 0] == pytest.approx([1, 0, 1], abs=1e-12)
+
+
+def test_interpolated_strips_are_close_to_exact_ones(quiet, monkeypatch):
+    arcs = hk.pair_grid([50, 54], np.arange(2, 55, 2.0), arc_deg=30, spacing_deg=7)
+    rows = hk.MeasurementSet(arcs, strip_deg=30, antisymmetric=True, **DIFFERENCE)
+    exact = by_route(monkeypatch, quiet, rows, True)
+    monkeypatch.setattr(noise, "EXACT_STRIPS", 0)
+    monkeypatch.setattr(Layout, "terms", lambda self, correlated, rough=False: 2 - rough)
+    found = by_route(monkeypatch, quiet, rows, True)
+    assert 0 < correlation_error(found, exact) < 0.05
+    assert found.sum() == pytest.approx(exact.sum(), rel=0.02)
+    assert np.linalg.eigvalsh(found)[0] > 0
 
 
 def test_limits(quiet):
