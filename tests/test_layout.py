@@ -1,10 +1,15 @@
 """The packages and their public names. `make lint` checks the layers, by `.importlinter`."""
 
+import ast
 import subprocess
 import sys
 import tomllib
+from importlib.util import resolve_name
+
+import pytest
 
 import heliokern as hk
+from heliokern import drawing, validation
 from support import ROOT
 
 SETUP = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]
@@ -31,3 +36,46 @@ def test_the_command_line_starts_without_the_heavy_libraries():
     heavy = "{'numpy', 'pandas', 'numba', 'mpi4py', 'streamlit', 'matplotlib', 'duckdb'}"
     code = f"import sys, heliokern.cli.app; print(sorted({heavy} & sys.modules.keys()))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
+
+
+def reaches_behind(code, package="heliokern.dashboard"):
+    """What some code uses of the package that is not public."""
+    public = {x.__name__: x.__all__ for x in (hk, drawing, validation)}
+    for node in ast.walk(ast.parse(code)):
+        if isinstance(node, ast.Import):
+            names = [x.name for x in node.names if x.name.startswith("heliokern.")]
+            yield from (x for x in names if x not in public)
+        elif isinstance(node, ast.ImportFrom):
+            module = resolve_name("." * node.level + (node.module or ""), package)
+            if module.startswith("heliokern") and not module.startswith("heliokern.dashboard"):
+                names = [x.name for x in node.names if x.name not in public.get(module, ())]
+                yield from (f"{module}.{x}" for x in names)
+        elif isinstance(node, ast.Attribute):
+            on_package = getattr(node.value, "id", "") in ("hk", "HK")
+            if node.attr == "stored" or (on_package and node.attr not in hk.__all__):
+                yield f".{node.attr}"
+
+
+@pytest.mark.parametrize("folder", ["dashboard", "examples"])
+def test_a_front_uses_public_names_only(folder):
+    faults = [
+        f"{path.name}: {x}"
+        for path in (ROOT / folder).rglob("*.py")
+        for x in reaches_behind(path.read_text(encoding="utf-8"), ".".join(package_of(path)))
+    ]
+    assert faults == []
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        "import heliokern.query.export",
+        "from heliokern import query",
+        "from heliokern.base.units import MHZ",
+        "from ..base import units",
+        "hk.query",
+        "run.stored.spec",
+    ],
+)
+def test_a_reach_behind_the_public_names_is_found(code):
+    assert any(reaches_behind(code))

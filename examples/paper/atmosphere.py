@@ -14,14 +14,13 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import heliokern as hk
-from heliokern.physics.atmosphere import with_transition_layer
 
 REGIONS = {"Model S": (-1000, 495), "transition": (497, 2095), "uniform": (2097, 2295)}
 
 
 def main(output: Path) -> dict[str, float]:
     """Draw atmosphere.png, and return the cut-off where Model S ends and c at the top."""
-    model = with_transition_layer(hk.load_model("model-s"))
+    model = hk.with_transition_layer(hk.load_model("model-s"))
     figure = Figure(figsize=(7, 7), layout="constrained")
     density, speed, cutoff = figure.subplots(3, sharex=True)
     for name, span in REGIONS.items():

@@ -58,7 +58,7 @@ def main(output: Path) -> dict[str, float]:
     for speed, style in ((0, "o-"), (20, "x--")):
         reference = solve(output, 4, speed)
         runs = [solve(output, refinement, speed) for refinement in REFINEMENTS]
-        unknowns = [run.stored.record.layers[0].mesh.node_count for run in runs]
+        unknowns = [run.mesh.node_count for run in runs]
         table = np.stack([errors(run, reference) for run in runs], axis=-1)
         for axes, name, rows in zip(panels, PANELS, table, strict=True):
             numbers[name] = max(numbers[name], float(rows[:, REFINEMENTS.index(1)].max()))

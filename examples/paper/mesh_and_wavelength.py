@@ -31,7 +31,7 @@ CONFIG = {
 def main(output: Path) -> dict[str, float]:
     """Draw mesh_and_wavelength.png, and return the size of the mesh."""
     run = hk.compute(CONFIG, output / "catalogue")
-    model, mesh = run.model, run.stored.record.layers[0].mesh
+    model, mesh = run.model, run.mesh
     middle = (mesh.vertices[1:] + mesh.vertices[:-1]) / 2
     wavenumber = 2 * np.pi * 9e-3 * model.radius_m / model.sound_speed(middle)
     wavelength, cell = 2 * np.pi / np.sqrt(wavenumber**2 - 15 * 16), np.diff(mesh.vertices)
