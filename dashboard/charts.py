@@ -7,8 +7,7 @@ import plotly.graph_objects as go
 import xarray as xr
 from plotly.colors import sequential as palettes
 
-from ..base.units import Array
-from ..query.plots.style import label as _label
+from heliokern.drawing import label as _label
 
 INK, ACCENT, BLUE, FAINT = "#1f2933", "#c2410c", "#2166ac", "#9aa5b1"
 LINES = (BLUE, ACCENT, "#0f766e", "#7c3aed", "#ca8a04", "#475569", "#db2777", "#65a30d")
@@ -69,6 +68,22 @@ def add_curve(figure: go.Figure, x: Any, y: Any, name: str = "", **style: Any) -
     return figure.add_scatter(x=np.asarray(x), y=np.asarray(y), name=name, **usual | style)
 
 
+def add_band(
+    figure: go.Figure, x: Any, y: Any, error: Any, name: str = "", colour: str = BLUE
+) -> None:
+    """A line within a shade of ± its error."""
+    x, y, error = map(np.asarray, (x, y, error))
+    outline = {"x": np.append(x, x[::-1]), "y": np.append(y + error, (y - error)[::-1])}
+    shade = {"fill": "toself", "fillcolor": colour, "opacity": 0.2, "line_width": 0}
+    figure.add_scatter(**outline, **shade, mode="lines", hoverinfo="skip", showlegend=False)
+    add_curve(figure, x, y, name, line_color=colour)
+
+
+def error_bars(errors: Any, **style: Any) -> dict[str, Any]:
+    """Thin bars, for the `error_y` of a curve."""
+    return {"array": np.asarray(errors), "thickness": 1, "width": 0, **style}
+
+
 def colour_bar(title: str) -> dict[str, Any]:
     """A slim bar with its title along it."""
     text = {"text": title, "side": "right", "font": {"size": 14}}
@@ -100,7 +115,7 @@ def natural_scale(field: xr.DataArray, saturation: float) -> dict[str, Any]:
     return diverging(max(-low, high) / saturation, label(field))
 
 
-def add_image(figure: go.Figure, x: Any, y: Any, values: Array, **scale: Any) -> go.Figure:
+def add_image(figure: go.Figure, x: Any, y: Any, values: np.ndarray, **scale: Any) -> go.Figure:
     """Values over (y, x)."""
     titles = figure.layout.xaxis.title.text, figure.layout.yaxis.title.text
     hover = f"{titles[0]}: %{{x:.6~g}}<br>{titles[1]}: %{{y:.6~g}}<br>"

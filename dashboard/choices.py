@@ -1,15 +1,17 @@
 """Groups of controls that several pages share. Each gives the recipe of what was chosen."""
 
-from typing import NamedTuple
+from functools import partial
 
+import numpy as np
 import streamlit as st
+import xarray as xr
 
 import heliokern as hk
 
-from ..base.units import MHZ
 from . import controls, panels
-from .library import Chosen
-from .recipes import HK, Recipe, named
+from .library import Chosen, Library
+from .places import Places
+from .recipes import HK, Recipe, literal, named, spelled
 
 MEASUREMENTS = {
     "difference": "Difference",
@@ -26,53 +28,12 @@ FILTERS = {
     "medium-degree": "Medium degrees",
     "none": "None",
 }
+DEFINITIONS = {"linear": "Linear", "shift": "Best shift", "wavelet": "Gabor wavelet"}
+VELOCITIES = {"radial": "Radial", "sight": "Along the line of sight"}
+BEARINGS = {180: "South", 0: "North", 90: "Prograde", 270: "Retrograde"}
+OWN_REFERENCE, NO_REFERENCE = "(spherical part)", "(none)"
 RAY_FILTER_WIDTH = 0.25
 """The width of the filter that follows the ray, as a share of its phase speed."""
-
-
-class Pair(NamedTuple):
-    """Two points, and their distance."""
-
-    a: Recipe
-    b: Recipe
-    distance_deg: float
-
-
-def height(run: Chosen, key: str = "height", label: str = "Height (km)") -> float:
-    """One of the stored heights. With only one there is nothing to choose."""
-    heights = run.heights_km
-    return controls.choice(label, key, heights) if len(heights) > 1 else heights[0]
-
-
-def point(lat: float, lon: float, height_km: float) -> Recipe:
-    """The recipe of a point."""
-    return HK.Point(lat=lat, lon=lon, **({"height_km": height_km} if height_km else {}))
-
-
-def pair(run: Chosen) -> Pair:
-    """Points a and b. A run with flow starts on latitudes that it has."""
-    first, *others = run.latitudes or [35.0]
-    others = [x for x in others if abs(x - first) < 180]
-    others = others or [first - 45 if first > -45 else first + 45]
-    second = min(others, key=lambda x: abs(abs(x - first) - 45))
-    places = []
-    for end, start in (("a", first), ("b", second)):
-        left, right = st.columns(2)
-        with left:
-            lat = controls.number(f"Latitude {end} (°)", f"lat_{end}", start, -90.0, 90.0, 1.0)
-        with right:
-            lon = controls.number(f"Longitude {end} (°)", f"lon_{end}", 0.0, -360.0, 360.0, 1.0)
-        places.append((lat, lon, height(run, f"height_{end}", f"Height {end} (km)")))
-    if run.latitudes:
-        st.caption(f"Stored latitudes: {', '.join(f'{x:g}°' for x in sorted(run.latitudes))}")
-    distance = hk.Point(*places[0]).distance_deg(hk.Point(*places[1]))
-    return Pair(named("a", point(*places[0])), named("b", point(*places[1])), distance)
-
-
-def require_apart(points: Pair) -> None:
-    """Refuse a pair that no ray joins."""
-    if points.distance_deg < 1e-6:
-        raise hk.InputError("The two points are in the same place. Move one of them.")
 
 
 def measurement(default: str = "difference", suffix: str = "") -> str:
@@ -81,8 +42,15 @@ def measurement(default: str = "difference", suffix: str = "") -> str:
     return controls.choice("Measurement", f"measurement{suffix}", MEASUREMENTS, default, help=hint)
 
 
+def definition(run: Chosen) -> str:
+    """How a travel time is read from two covariances. Rotation would saturate the linear one."""
+    hint = "Kernels are made for the linear time. The other two also hold for large delays."
+    usual = "shift" if run.facts.background.rotates else "linear"
+    return controls.choice("Definition", "definition", DEFINITIONS, usual, help=hint)
+
+
 def wave_filter(
-    run: Chosen, default: str = "run", points: Pair | None = None, suffix: str = ""
+    run: Chosen, default: str = "run", points: Places | None = None, suffix: str = ""
 ) -> tuple[Recipe, str]:
     """A filter, times the run's own, and its description."""
     kinds = {kind: label for kind, label in FILTERS.items() if points or kind != "ray"}
@@ -109,7 +77,9 @@ def wave_filter(
             ("To (mHz)", "high", round(high - third, 3), low, high, 0.1),
         )
     elif kind == "ridge":
-        values = [controls.number("Radial order of the ridge", f"ridge{suffix}", 5, 1, 60, 1)]
+        gravity = run.facts.config["model"]["gravity"]
+        title = "Radial order of the ridge" + " (0 is the f mode)" * gravity
+        values = [controls.number(title, f"ridge{suffix}", 0 if gravity else 5, 1 - gravity, 60, 1)]
     if kind in ("run", "none"):
         own = kind == "run"
         return (run.ask.filter, "the run's filter") if own else (HK.NoFilter(), "no filter")
@@ -117,6 +87,21 @@ def wave_filter(
     unit = {"phase-speed": "phase speed {:g} ± {:g} km/s", "band": "{:g} to {:g} mHz"}
     words = unit.get(kind, "ridge n = {}" if values else "medium degrees").format(*values)
     return run.ask.named_filter("run", text), words
+
+
+def observable(run: Chosen, suffix: str = "") -> tuple[dict[str, Recipe], str]:
+    """The argument `observable`, and its description. Only waves with gravity have a choice."""
+    if not run.facts.config["model"]["gravity"]:
+        return {}, ""
+    if controls.choice("Velocity", f"velocity{suffix}", VELOCITIES) == "radial":
+        return {}, "radial velocity"
+    lat, lon = _side_by_side(
+        suffix,
+        ("Disk centre: lat. (°)", "seen_lat", 0.0, -90.0, 90.0, 1.0),
+        ("Disk centre: lon. (°)", "seen_lon", 0.0, -360.0, 360.0, 1.0),
+    )
+    seen = named("seen", HK.LineOfSight(lat=lat, lon=lon))
+    return {"observable": seen}, f"line of sight from above ({lat:g}°, {lon:g}°)"
 
 
 def window(movable: bool = True) -> Recipe:
@@ -136,9 +121,39 @@ def window(movable: bool = True) -> Recipe:
     return named("window", HK.Window(**settings))
 
 
+def reference(library: Library, run: Chosen) -> Chosen | str:
+    """What travel times are measured against: another run, `OWN_REFERENCE` or `NO_REFERENCE`.
+
+    It starts on a spherical run on the same grid, or else on the run's own spherical part.
+    """
+    runs, grid = library.runs().set_index("name"), ["start_mhz", "stop_mhz", "frequencies"]
+    others = runs[runs["status"] != "unreadable"].drop(run.facts.name)
+    keys = [*grid, "max_degree", "damping_floor_uhz", "filter", "max_lag_s", "gravity"]
+    settings = runs[keys].astype(str).fillna("")
+    alike = (settings.loc[others.index] == settings.loc[run.facts.name]).all(axis=1)
+    fitting = others.index[alike & (others["background"] == "spherical")].tolist()
+    own = NO_REFERENCE if run.facts.spherical else OWN_REFERENCE
+    name = controls.choice("Reference", "reference", [*fitting, own, *others.index])
+    return name if name == own else library.run(name, "reference")
+
+
+def saved_result(library: Library, condition: str, advice: str) -> tuple[str, Recipe, xr.Dataset]:
+    """The name, recipe and content of one of the results that meet a condition in SQL."""
+    saved = library.table(f"SELECT * FROM results WHERE {condition} ORDER BY kind, name")
+    if saved.empty:
+        raise hk.NotStoredError(advice)
+    labels = {x.name: f"{x.name} ({str(x.kind).replace('_', ' ')})" for x in saved.itertuples()}
+    with st.sidebar:
+        name = controls.choice("Saved result", "result", labels)
+    load = partial(hk.open_catalogue(library.folder, read_only=True).result, name)
+    code, version = f"catalogue.result({literal(name)})", saved.set_index("name")["path"][name]
+    recipe = named("result", spelled(code, load, library.ask, version=version))
+    return name, recipe, panels.result(recipe, "Reading")
+
+
 def _usual_speed_km_s(run: hk.Run) -> float:
     """A round phase speed that crosses the middle of the band at a third of the top degree."""
-    omega = MHZ * run.frequency_mhz.mean()
+    omega = 2e-3 * np.pi * run.frequency_mhz.mean()
     return float(f"{1e-3 * omega * run.model.radius_m / max(run.max_degree / 3, 1):.2g}")
 
 

@@ -31,11 +31,21 @@ class Chosen:
         return self.facts.config["sources"]["heights_km"]
 
     @property
+    def everywhere(self) -> bool:
+        """Whether a run with flow answers for any pair, from sources at every latitude."""
+        return bool(self.facts.config["sources"]["latitudes_deg"] == "all")
+
+    @property
     def latitudes(self) -> list[float]:
         """The latitudes of the point sources, with their mirror images where those serve too."""
-        stored = self.facts.config["sources"]["latitudes_deg"]
+        stored = [] if self.everywhere else self.facts.config["sources"]["latitudes_deg"]
         mirrored = [0.0 - x for x in stored if self.facts.background.mirror_symmetric]
         return list(dict.fromkeys(stored + mirrored))
+
+    @property
+    def eastward(self) -> bool:
+        """Whether its flow shows most in east–west pairs, as it does in any star that rotates."""
+        return self.facts.background.rotates
 
 
 @dataclass(frozen=True)
@@ -75,14 +85,20 @@ class Library:
 
     def choose_run(self, merit: Callable[[Any], Any]) -> Chosen:
         """A list of the runs. It starts on the complete one whose row has most `merit`."""
-        rows = list(self.runs().fillna({"background": "", "max_degree": 0}).itertuples())
+        unread = {"background": "", "max_degree": 0, "gravity": False, "all_latitudes": False}
+        rows = list(self.runs().fillna(unread).itertuples())
         best = max(rows, key=lambda x: (x.status == "complete", merit(x)))
         return self.run(controls.choice("Run", "run", [x.name for x in rows], best.name))
 
 
-def most_general(row: Any) -> tuple[bool, bool, int]:
-    """The merit of a run that answers most questions: it stores the interior, and has no flow."""
-    return row.store == "volume", row.background == "spherical", row.max_degree
+def most_general(row: Any) -> tuple[bool, bool, bool, int]:
+    """The merit of a run that answers most questions: scalar waves, the interior, and no flow."""
+    return row.store == "volume", row.background == "spherical", not row.gravity, row.max_degree
+
+
+def most_flowing(row: Any) -> tuple[bool, bool, bool, int]:
+    """The merit of a run whose travel times have most to show."""
+    return row.background != "spherical", row.all_latitudes, "cell" in row.background, row.sources
 
 
 @st.cache_data(max_entries=16, show_spinner=False)

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from ..base.errors import HeliokernWarning
+from heliokern import HeliokernWarning
+
 from .recipes import Recipe, evaluate, identity
 
 
@@ -60,7 +61,7 @@ def _size_of(answer: Answer) -> int:
 
 
 ANSWERS = Shelf(200, 3e8, _size_of)
-OPEN_RUNS = Shelf(8, 2e9, lambda run: run.stored.cached_bytes)
+OPEN_RUNS = Shelf(8, 2e9, lambda run: run.cached_bytes)
 _WORKING = threading.Lock()
 
 

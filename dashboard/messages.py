@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 import streamlit as st
 
-from ..base.errors import HeliokernError
+from heliokern import HeliokernError
 
 _PYTHON_ONLY = "Pass solve_missing=True (--solve-missing), or add"
 
@@ -17,6 +17,19 @@ def plain(text: object) -> str:
     return re.sub(r"([!-/:-@\[-`{-~])", r"\\\1", str(text))
 
 
+def forget_said() -> None:
+    """Start a new view."""
+    st.session_state["said"] = set()
+
+
+def is_new(text: str) -> bool:
+    """Whether this view says it for the first time. Two results often share a warning."""
+    said = st.session_state.setdefault("said", set())
+    new = text not in said
+    said.add(text)
+    return new
+
+
 @contextmanager
 def explained() -> Iterator[None]:
     """Show an error where its result would have been, with any command ready to be copied."""
@@ -24,6 +37,8 @@ def explained() -> Iterator[None]:
         yield
     except (HeliokernError, OSError, MemoryError) as error:
         text = str(error).replace(_PYTHON_ONLY, "Add") or "Out of memory."
+        if not is_new(text):
+            return
         sentence, found, command = text.partition(": heliokern ")
         st.info(plain(sentence + ":" * bool(found)), icon=":material/info:")
         if found:

@@ -5,22 +5,27 @@ from pathlib import Path
 
 import streamlit as st
 
-from . import page_catalogue, page_kernels, page_results, page_spectrum, page_times, page_waves
+from . import zoom
 from .library import Library
-from .messages import explained
+from .messages import explained, forget_said
+from .views import catalogue, kernels, results, rotation, spectrum, times, waves
 
 PAGES = {
-    "catalogue": ("Catalogue", "database", page_catalogue.show),
-    "waves": ("Waves", "waves", page_waves.show),
-    "spectrum": ("Spectrum", "graphic_eq", page_spectrum.show),
-    "travel-times": ("Travel times", "timer", page_times.show),
-    "kernels": ("Kernels", "target", page_kernels.show),
-    "inversions": ("Inversions", "grid_on", page_results.show),
+    "catalogue": ("Catalogue", "database", catalogue.show),
+    "waves": ("Waves", "waves", waves.show),
+    "spectrum": ("Spectrum", "graphic_eq", spectrum.show),
+    "travel-times": ("Travel times", "timer", times.show),
+    "kernels": ("Kernels", "target", kernels.show),
+    "inversions": ("Inversions", "grid_on", results.show),
+    "rotation": ("Rotation", "rotate_right", rotation.show),
 }
 _STYLE = """<style>
 [data-testid="stMainBlockContainer"] {padding: 4.6rem 2.2rem 3rem}
 [data-testid="stSidebarUserContent"] [data-testid="stVerticalBlock"] {gap: 0.55rem}
-[data-testid="stPopoverBody"] {max-width: min(52rem, 92vw); min-height: 23rem}
+[data-testid="stPopoverBody"] {max-width: min(52rem, 92vw); min-width: 0}
+[data-testid="stPopoverBody"]:has(code) {min-height: 23rem}
+[data-testid="stPopoverBody"] [data-testid="stVerticalBlock"] {gap: 0}
+[data-testid="stLayoutWrapper"]:has(> .st-key-unseen) {display: none}
 </style>"""
 _SUN = (
     '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {width} 32">'
@@ -37,6 +42,7 @@ def show_site(folder: Path) -> None:
     st.set_page_config("heliokern", icon, layout="wide")
     st.logo(_SUN.format(width=140), size="large", icon_image=icon)
     st.html(_STYLE)
+    zoom.install()
     pages = [
         st.Page(
             partial(show_page, path, folder), title=title, icon=f":material/{sign}:", url_path=path
@@ -52,5 +58,6 @@ def show_page(path: str, folder: Path) -> None:
     if st.session_state.get("page") != path and not st.query_params and selections.get(path):
         st.query_params.from_dict(selections[path])
     st.session_state["page"], selections[path] = path, st.query_params.to_dict()
+    forget_said()
     with explained():
         PAGES[path][2](Library(folder))

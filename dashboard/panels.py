@@ -1,6 +1,6 @@
 """What every result gets: progress while it is computed, downloads, and its Python lines."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -8,13 +8,24 @@ import plotly.graph_objects as go
 import streamlit as st
 
 import heliokern as hk
+from heliokern.drawing import format_duration
 
+from . import zoom
 from .memory import recall, work_out
-from .messages import plain
-from .recipes import Recipe, script
+from .messages import is_new, plain
+from .recipes import Recipe, named, script
 
-FORMATS = {".nc": "NetCDF", ".csv": "CSV", ".png": "PNG"}
-DATA = (".nc", ".csv")
+FORMATS = {
+    ".nc": "NetCDF",
+    ".fits": "FITS",
+    ".h5": "HDF5",
+    ".ecsv": "ECSV, with units",
+    ".csv": "CSV",
+    ".vtk": "VTK, for ParaView",
+    ".png": "PNG",
+}
+Draw = Callable[[Any], Any]
+"""Makes the Matplotlib figure of a result."""
 _TOOLBAR = {
     "displaylogo": False,
     "modeBarButtonsToRemove": ["select2d", "lasso2d", "autoScale2d"],
@@ -28,9 +39,40 @@ def result(recipe: Recipe, doing: str = "Computing", quiet: bool = False) -> Any
     if answer is None:
         with st.spinner(f"{doing}…", show_time=True):
             answer = work_out(recipe)
-    for warning in answer.warnings[: 0 if quiet else 3]:
+    for warning in filter(is_new, answer.warnings[: 0 if quiet else 3]):
         st.warning(plain(warning), icon=":material/warning:")
     return answer.value
+
+
+def result_on_request(
+    name: str, query: Callable[..., Recipe], doing: str, key: str, quiet: bool = False
+) -> tuple[Recipe, Any]:
+    """A named result and its value, which is None while it waits for the user's consent to solve.
+
+    Only solves that store nothing are offered. The query names their cost when it refuses.
+    """
+    recipe = named(name, query(solve_missing=True))
+    if recall(recipe) is None:
+        try:
+            return (stored := named(name, query())), result(stored, doing, quiet)
+        except hk.NotStoredError as refusal:
+            if not hasattr(refusal, "seconds"):
+                raise
+            cost = f"about {format_duration(refusal.seconds)} on one core"
+        with (offer := st.empty()).container():
+            why = "This run holds no interior, so its waves are solved on the spot"
+            st.caption(f"{why}: {cost}. Nothing is stored, and other pages wait meanwhile.")
+            if not st.button(f"Solve ({cost})", f"solve-{key}", icon=":material/play_arrow:"):
+                return recipe, None
+        offer.empty()
+        doing = f"Solving, {cost}"
+    return recipe, result(recipe, doing, quiet)
+
+
+def seconds(value: float) -> str:
+    """A travel time with its sign, to 1e-5 s if it is small and to five digits if it is not."""
+    digits = 5 if abs(value) < 1 else max(5 - len(f"{abs(value):.0f}"), 0)
+    return f"{round(value, digits) + 0.0:+.{digits}f} s"
 
 
 def heading(title: str, *details: object) -> None:
@@ -39,29 +81,36 @@ def heading(title: str, *details: object) -> None:
     st.markdown(f"**{plain(title)}**" + f"  \n:small[:gray[{line}]]" * bool(line))
 
 
+def note_early_times(result: Any) -> None:
+    """Say so where a result over frequency comes from an early-time run."""
+    if note := result.attrs.get("times"):
+        st.caption(plain(note))
+
+
 def chart(figure: go.Figure, key: str) -> None:
     """A figure as wide as its place."""
-    st.plotly_chart(figure, key=f"chart-{key}", config=_TOOLBAR, theme=None)
+    st.plotly_chart(zoom.named(figure, key), key=f"chart-{key}", config=_TOOLBAR, theme=None)
 
 
-def takeaway(
-    recipe: Recipe,
-    value: Any,
-    name: str,
-    endings: Sequence[str] = tuple(FORMATS),
-    draw: Callable[[Any], Any] | None = None,
-) -> None:
-    """Download buttons, whose files are made on the click, and the lines that give the result."""
+def endings_for(value: Any, draw: Draw | None) -> list[str]:
+    """The formats that can hold a result."""
+    in_space = {"radius", "latitude"} <= set(getattr(value, "dims", ()))
+    possible = {".vtk": in_space, ".png": draw is not None}
+    return [x for x in FORMATS if possible.get(x, True)]
+
+
+def takeaway(recipe: Recipe, value: Any, name: str, draw: Draw | None = hk.plot) -> None:
+    """Downloads, whose files are made on the click, and the lines that give the result."""
     with st.container(horizontal=True, gap="small", vertical_alignment="center"):
-        for ending in endings:
-            st.download_button(
-                FORMATS[ending],
-                partial(hk.as_bytes, value, ending, draw),
-                name + ending,
-                key=f"download-{name}{ending}",
-                on_click="ignore",
-                type="tertiary",
-                icon=":material/download:",
-            )
+        with st.popover("Download", type="tertiary", icon=":material/download:"):
+            for ending in endings_for(value, draw):
+                st.download_button(
+                    FORMATS[ending],
+                    partial(hk.as_bytes, value, ending, draw),
+                    name + ending,
+                    key=f"download-{name}{ending}",
+                    on_click="ignore",
+                    type="tertiary",
+                )
         with st.popover("Python", type="tertiary", icon=":material/code:"):
             st.code(script(recipe), "python")

@@ -12,8 +12,8 @@ import plotly.graph_objects as go
 import xarray as xr
 from scipy.ndimage import map_coordinates
 
-from ..base.units import Array
-from ..query.plots.style import polar_points
+from heliokern.drawing import polar_points
+
 from . import charts
 
 FRAMES = {"whole": "Meridional plane", "depth": "Surface layers"}
@@ -39,7 +39,7 @@ class Plane:
     path: tuple[Sequence[float], Sequence[float]] | None = None
 
     @property
-    def radius(self) -> Array:
+    def radius(self) -> np.ndarray:
         """The radii."""
         return self.field["radius"].values
 
@@ -58,7 +58,7 @@ class Plane:
         x, z = polar_points(self.radius[[0, -1], None], self.angle.values, self.upright)
         return x.min(), x.max(), z.min(), z.max()
 
-    def around(self, radius: Array, angle: Array) -> Box:
+    def around(self, radius: np.ndarray, angle: np.ndarray) -> Box:
         """The part of that box around a ray."""
         x, z = polar_points(radius, angle, self.upright)
         if self.upright:
@@ -123,7 +123,7 @@ def true_aspect(plane: Plane, box: Box | None = None, height: int = 560) -> go.F
 def against_depth(plane: Plane, radius_m: float, height: int = 560) -> go.Figure:
     """The plane on its own grid, with a depth axis that stretches the layers near r = R."""
 
-    def stretched(radius: Any) -> Array:
+    def stretched(radius: Any) -> np.ndarray:
         return np.arcsinh((1 - np.asarray(radius)) * radius_m / 1e6 / LINEAR_DEPTH_MM)
 
     figure = charts.blank(charts.label(plane.angle), "Depth below r = R (Mm)", height)
@@ -143,7 +143,9 @@ def against_depth(plane: Plane, radius_m: float, height: int = 560) -> go.Figure
     return figure.update_yaxes(range=[depth.max(), depth.min()], **ticks)
 
 
-def _resampled(plane: Plane, field: xr.DataArray, radius: Array, angle: Array) -> Array:
+def _resampled(
+    plane: Plane, field: xr.DataArray, radius: np.ndarray, angle: np.ndarray
+) -> np.ndarray:
     """Linear interpolation, with NaN outside the field. Gauss latitudes stop short of the poles."""
     indices = []
     for grid, wanted in ((plane.radius, radius), (plane.angle.values, angle)):
@@ -163,12 +165,12 @@ def _hover(plane: Plane, radius: str, angle: str, value: str) -> str:
     )
 
 
-def _add_line(figure: go.Figure, x: Array, y: Array, colour: str, width: float) -> None:
+def _add_line(figure: go.Figure, x: np.ndarray, y: np.ndarray, colour: str, width: float) -> None:
     line = {"color": colour, "width": width}
     figure.add_scatter(x=x, y=y, mode="lines", line=line, hoverinfo="skip", showlegend=False)
 
 
-def add_path(figure: go.Figure, x: Array, y: Array) -> None:
+def add_path(figure: go.Figure, x: np.ndarray, y: np.ndarray) -> None:
     """A ray from a to b, or a single point."""
     _add_line(figure, x, y, charts.INK, 1.3)
     figure.add_scatter(

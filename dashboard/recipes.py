@@ -34,6 +34,14 @@ class Recipe:
             raise AttributeError(name)
         return Recipe(f"{self._code}.{name}", lambda: getattr(self._make(), name), (self,))
 
+    def __getitem__(self, key: Any) -> "Recipe":
+        item = _lifted(key)
+        return Recipe(
+            f"{self._code}[{item._code}]", lambda: self._make()[item._make()], (self, item)
+        )
+
+    __iter__ = None  # Python would otherwise iterate by items, for ever.
+
     def __call__(self, *args: Any, **keywords: Any) -> "Recipe":
         listed, keyed = [_lifted(x) for x in args], {k: _lifted(x) for k, x in keywords.items()}
         words = [x._code for x in listed] + [f"{k}={x._code}" for k, x in keyed.items()]

@@ -6,19 +6,23 @@ from typing import NamedTuple
 import pytest
 from filelock import FileLock
 
-from heliokern.cli.demo import Sizes, compute_demo
+from heliokern.cli.demo_catalogue import Sizes, compute_demo
 
 SMALL = Sizes(
-    band=(1.8, 3.0, 41),
+    band=(1.5, 3.0, 151),
     max_degree=44,
     max_order=30,
+    everywhere_degree=26,
+    east_west_deg=80,
+    gravity_degree=44,
     rotating_band=(3.58, 3.69, 38),
     rotating_degree=8,
     radial_order=22,
     shortest_deg=(54, 54, 54),
     step_deg=4,
-    splines=6,
+    splines=8,
     harmonics=4,
+    mode_degrees=range(10, 130, 15),
 )
 
 

@@ -1,12 +1,15 @@
 """The demo, at a small size."""
 
 import shlex
+import shutil
 import sys
 
 import pytest
 
 import heliokern as hk
-from heliokern.cli.demo import PICTURE, compute_demo, report
+from heliokern.cli.demo import report
+from heliokern.cli.demo_catalogue import PICTURE, compute_demo
+from support import tiny
 
 
 def test_the_kernel_predicts_the_measured_time_and_the_cell_is_recovered(demo):
@@ -14,6 +17,9 @@ def test_the_kernel_predicts_the_measured_time_and_the_cell_is_recovered(demo):
     assert abs(found.measured_s) > 0.01
     assert found.predicted_s == pytest.approx(found.measured_s, abs=1e-4)
     assert found.inverted_m_s == pytest.approx(found.true_m_s, rel=0.3)
+    assert found.true_m_s < 0
+    assert found.east_west_s < -0.1
+    assert found.inverted_nhz == pytest.approx(found.true_nhz, abs=3)
     assert 400 < found.a1_nhz < 454
     assert (demo.folder / PICTURE).read_bytes().startswith(b"\x89PNG")
 
@@ -28,8 +34,20 @@ def test_a_second_go_solves_nothing_and_finds_the_same(demo):
         }
 
     before = files()
-    assert compute_demo(demo.folder, demo.sizes) == pytest.approx(demo.found, rel=1e-5)
+    assert compute_demo(demo.folder, demo.sizes)[:-1] == pytest.approx(demo.found[:-1], rel=1e-5)
     assert files() == before
+
+
+@pytest.mark.slow
+def test_another_run_under_one_of_its_names_is_left_alone(demo, tmp_path):
+    store = hk.open_catalogue(shutil.copytree(demo.folder, tmp_path / "demo"))
+    store.remove("quiet-sun")
+    other = hk.compute(tiny("quiet-sun"), store.path, progress=False)
+    found = compute_demo(store.path, demo.sizes)
+    assert found[:-1] == pytest.approx(demo.found[:-1], rel=1e-5)
+    assert found.names == demo.found.names | {"quiet-sun": "quiet-sun-2"}
+    assert store["quiet-sun"].config == other.config
+    assert "kernel quiet-sun-2 " in report(found, store.path, demo.sizes)
 
 
 def test_the_commands_to_try_next_work(demo, cli, tmp_path, monkeypatch):
@@ -43,4 +61,9 @@ def test_the_commands_to_try_next_work(demo, cli, tmp_path, monkeypatch):
         status, _, errors = cli(*arguments)
         assert status == 0, errors
     assert {x.name for x in tmp_path.iterdir()} == {"c.png", "power.png", "my-run.toml"}
-    assert set(hk.open_catalogue(demo.folder).results()["kind"]) == {"inversion", "kernel_matrix"}
+
+
+def test_the_rotation_map_says_that_its_data_are_made_up(demo):
+    saved = hk.open_catalogue(demo.folder).results().set_index("kind")
+    assert set(saved.index) == {"inversion", "kernel_matrix", "rotation_inversion"}
+    assert saved["description"]["rotation_inversion"].startswith("Made-up")

@@ -2,7 +2,9 @@
 
 import base64
 import json
+import re
 import shutil
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -13,13 +15,14 @@ import xarray as xr
 from streamlit.testing.v1 import AppTest
 
 import heliokern as hk
+from heliokern.cli.demo_catalogue import made_up_mode_table
 from heliokern.dashboard import memory, navigation, panels
 from heliokern.dashboard.recipes import script
-from support import tiny
+from support import band, small, tiny
 
 PAIR = {"lat_a": "30", "lat_b": "-30"}
 VIEWS = [
-    ("catalogue", {}, 7),
+    ("catalogue", {}, 8),
     ("catalogue", {"run": "rotating", "axis": "height"}, 6),
     ("waves", {}, 2),
     ("waves", {"one_order": "1", "m": "-3", "frame": "depth"}, 2),
@@ -28,14 +31,21 @@ VIEWS = [
     ("spectrum", {"run": "meridional", "filter": "medium-degree", "applied": "1"}, 2),
     ("spectrum", {"view": "order"}, 2),
     ("travel-times", {}, 1),
-    ("travel-times", {"view": "pair", "window": "box", "on_ray": "0"}, 2),
-    ("travel-times", {"view": "runs", "near": "45"}, 2),
+    ("travel-times", {"view": "pair", "lon_b": "80"}, 2),
+    ("travel-times", {"view": "pair", "run": "gravity", "window": "box", "on_ray": "0"}, 2),
+    ("travel-times", {"view": "runs", "near": "80", "far": "80", "arc": "20", "days": "360"}, 2),
+    ("travel-times", {"view": "runs", "run": "meridional", "far": "60"}, 2),
+    ("travel-times", {"run": "solar-flows", "lat": "12"}, 1),
+    ("travel-times", {"view": "pair", "run": "quiet-sun", "geometry": "quadrant"}, 2),
     ("kernels", {}, 2),
+    ("kernels", PAIR | {"run": "gravity", "velocity": "sight", "second": "0"}, 1),
+    ("kernels", {"geometry": "arcs", "distance": "60", "second": "0"}, 1),
     ("kernels", PAIR | {"view": "along", "second": "0", "flow": "run:meridional"}, 1),
     ("kernels", PAIR | {"view": "across", "second": "0", "frame": "depth", "flow": "solar"}, 1),
     ("kernels", PAIR | {"view": "shell", "second": "0", "flow": "rigid"}, 1),
-    ("inversions", {}, 5),
+    ("inversions", {}, 6),
     ("inversions", {"result": "cell-matrix", "frame": "depth"}, 3),
+    ("rotation", {"j": "3"}, 6),
 ]
 
 
@@ -76,9 +86,9 @@ def offered(monkeypatch):
     """The results that get download buttons, as (recipe, value, endings, draw)."""
     seen, usual = [], panels.takeaway
 
-    def takeaway(recipe, value, name, endings=tuple(panels.FORMATS), draw=None):
-        seen.append((recipe, value, endings, draw))
-        usual(recipe, value, name, endings, draw)
+    def takeaway(recipe, value, name, draw=hk.plot):
+        seen.append((recipe, value, panels.endings_for(value, draw), draw))
+        usual(recipe, value, name, draw)
 
     monkeypatch.setattr(panels, "takeaway", takeaway)
     return seen
@@ -97,7 +107,8 @@ def test_a_view_draws_results_that_its_python_lines_reproduce(demo, offered, pat
     for recipe, value, _, _ in offered:
         code, names = script(recipe), {}
         assert code in [x.value for x in app.code]
-        exec(code, names)
+        with warnings.catch_warnings(action="ignore", category=hk.HeliokernWarning):
+            exec(code, names)
         again = names[recipe._code]
         if isinstance(value, pd.DataFrame | pd.Series):
             pd.testing.assert_frame_equal(pd.DataFrame(again), pd.DataFrame(value))
@@ -109,7 +120,8 @@ def test_a_view_draws_results_that_its_python_lines_reproduce(demo, offered, pat
 @pytest.mark.parametrize(("path", "url"), [x[:2] for x in VIEWS])
 def test_every_download_can_be_made(demo, offered, path, url):
     opened(path, demo.folder, **url)
-    starts = {".nc": b"CDF", ".png": b"\x89PNG", ".csv": b""}
+    starts = {".nc": b"CDF", ".fits": b"SIMPLE", ".h5": b"\x89HDF", ".ecsv": b"# %ECSV"}
+    starts |= {".csv": b"", ".vtk": b"# vtk", ".png": b"\x89PNG"}
     for _, value, endings, draw in offered:
         for ending in endings:
             content = hk.as_bytes(value, ending, draw)
@@ -123,7 +135,13 @@ def test_the_whole_app_starts_on_the_catalogue_page(demo, monkeypatch):
     app = AppTest.from_file(str(script_file), default_timeout=120).run()
     assert not app.exception
     assert not app.error
-    assert list(app.dataframe[0].value["Run"]) == ["meridional", "quiet-sun", "rotating"]
+    assert list(app.dataframe[0].value["Run"]) == [
+        "gravity",
+        "meridional",
+        "quiet-sun",
+        "rotating",
+        "solar-flows",
+    ]
 
 
 def test_the_hover_of_a_kernel_gives_its_value_at_that_place(demo):
@@ -148,10 +166,87 @@ def test_the_hover_of_a_kernel_gives_its_value_at_that_place(demo):
 
 
 def test_the_predicted_time_is_that_of_the_demo(demo):
-    url = {"lat_a": "61", "lat_b": "19", "measurement": "plus", "filter": "run", "second": "0"}
+    url = {
+        "lat_a": "61",
+        "lat_b": "19",
+        "measurement": "plus",
+        "filter": "run",
+        "second": "0",
+    }
     assert (
         opened("kernels", demo.folder, **url).metric[0].value == f"{demo.found.predicted_s:+.5f} s"
     )
+
+
+def test_one_pair_shows_the_time_that_the_demo_measured(demo):
+    url = {"view": "pair", "run": "meridional", "lat_a": "61", "lat_b": "19"}
+    shown = {x.label: x.value for x in opened("travel-times", demo.folder, **url).metric}
+    assert shown["δτ: plus, a → b"] == f"{demo.found.measured_s:+.5f} s"
+
+
+@pytest.mark.parametrize("shape", ["arcs", "annulus", "quadrant"])
+def test_an_average_has_the_kernel_of_its_pairs(demo, offered, shape):
+    url = {"geometry": shape, "lat": "25", "distance": "60", "towards": "north", "second": "0"}
+    opened("kernels", demo.folder, quantity="sound_speed", **url)
+    average = getattr(hk, shape)(hk.Point(25), 60, *["north"][: shape != "annulus"])
+    run = hk.open_catalogue(demo.folder)["quiet-sun"]
+    xr.testing.assert_allclose(
+        offered[0][1], run.kernel("sound_speed", average, measurement="mean")
+    )
+
+
+def test_an_inversion_shows_errors_distances_and_a_profile(demo):
+    result = hk.open_catalogue(demo.folder).result("cell-inversion")
+    app = opened("inversions", demo.folder, result="cell-inversion", distance="58", profile="30")
+    _, noise, _, profile, _, times = (x["data"] for x in figures(app))
+    assert noise[0]["zmax"] <= result["u_theta_error"].sel(latitude=slice(-60, 60)).max()
+    assert array(profile[1]["y"]) == pytest.approx(result["u_theta"].sel(latitude=30).values)
+    rows = result.isel(pair=result["distance_deg"].round(2) == 58)
+    assert 0 < rows.sizes["pair"] < result.sizes["pair"]
+    assert array(times[0]["y"]) == pytest.approx(rows["observed"].values)
+    assert array(times[0]["error_y"]["array"]) == pytest.approx(rows["observed_error"].values)
+
+
+def test_a_rotating_run_opens_on_pairs_that_feel_it_and_round_off_is_not_drawn(solved):
+    grid = {"frequency_mhz": band(1.5, 3.0, 61), "max_degree": 30, "max_lag_s": 10000}
+    sections = {"grid": grid, "sources": {"latitudes_deg": [0]}, "flow": {"rotation": 20}}
+    folder = solved(small("turning", store="surface") | sections).stored.root
+    url = {"view": "runs", "run": "turning", "reference": "(spherical part)"}
+    curves, _ = figures(opened("travel-times", folder, **url))
+    assert array(curves["data"][0]["y"]).max() < -0.1
+    southward = opened("travel-times", folder, bearing="180", **url)
+    assert not figures(southward)
+    assert "zero, to round-off" in advice(southward)
+
+
+def test_a_kernel_about_the_flow_shows_its_cost_and_waits(demo):
+    app = opened("kernels", demo.folder, run="solar-flows", second="0", lat_b="-45")
+    assert not figures(app)
+    assert re.fullmatch(r"Solve \(about [\d.]+ (s|min) on one core\)", app.button[0].label)
+
+
+@pytest.mark.slow
+def test_a_kernel_about_the_flow_is_solved_on_the_click_and_nothing_is_written(demo, offered):
+    before = files_of(demo.folder)
+    url = {"run": "solar-flows", "second": "0", "lat_a": "40", "lat_b": "-40"}
+    app = opened("kernels", demo.folder, **url).button[0].click().run()
+    assert "solve_missing=True" in script(offered[0][0])
+    assert len(figures(app)) == len(figures(app.run())) == 1
+    assert files_of(demo.folder) == before
+
+
+def test_the_residuals_of_one_of_several_tables_mark_its_outlier(demo, tmp_path):
+    hk.compute(tiny("any"), tmp_path, progress=False)
+    first = made_up_mode_table(demo.sizes)
+    second = first.copy()
+    second.loc[7, "a3_nhz"] += 6
+    result = hk.invert_rotation([first, second], reject_above=5)
+    hk.open_catalogue(tmp_path).save_result("two", result)
+    *maps, _, _, residuals = figures(opened("rotation", tmp_path, table="1", j="3"))
+    assert len(maps) == 4
+    dots, outliers, left_out = residuals["data"]
+    assert array(dots["y"]) == pytest.approx(result["residual"][1].sel(j=3).values)
+    assert array(outliers["y"]) == array(left_out["y"]) == pytest.approx([20], abs=3)
 
 
 def test_the_selection_lives_in_the_url_and_colours_recompute_nothing(demo, monkeypatch):
@@ -169,10 +264,10 @@ def test_the_selection_lives_in_the_url_and_colours_recompute_nothing(demo, monk
     assert figures(app)[0]["data"][0]["zmax"] == pytest.approx(moved["data"][0]["zmax"] / 2)
 
 
-def test_a_warning_is_shown_again_with_the_kept_result(demo):
+def test_a_warning_is_shown_once_for_two_kernels_and_again_with_the_kept_result(demo):
     for _ in range(2):
-        app = opened("kernels", demo.folder, lat_b="25", filter="run", second="0")
-        assert "holds no wave packet" in app.warning[0].value
+        app = opened("kernels", demo.folder, lat_b="0")
+        assert sum("degrees" in x.value for x in app.warning) == 1
 
 
 def test_a_bad_value_in_the_url_is_named_as_plain_text(demo):
@@ -194,7 +289,8 @@ def test_a_bad_value_in_the_url_is_named_as_plain_text(demo):
             "--lat",
         ),
         ("travel-times", {"view": "runs", "reference": "rotating"}, "Precompute both"),
-        ("spectrum", {"view": "order", "run": "meridional"}, "heliokern extend meridional"),
+        ("spectrum", {"view": "order", "run": "meridional"}, "without grid.max_lag_s"),
+        ("spectrum", {"view": "order", "degree": "5"}, "heliokern extend rotating"),
     ],
 )
 def test_an_impossible_request_gets_advice(demo, path, url, words):

@@ -8,10 +8,10 @@ import time
 
 import psutil
 import pytest
-import xarray as xr
 
 import heliokern as hk
 from heliokern.cli.dashboard import LOOPBACK
+from heliokern.dashboard.panels import FORMATS
 from support import relative_error
 
 QUIET_BROWSER = [
@@ -23,6 +23,9 @@ QUIET_BROWSER = [
     "--disable-sync",
 ]
 KERNEL_SCALE = "document.querySelector('.js-plotly-plot')?.data?.[0].zmax"
+KERNEL_HEIGHT = (
+    "document.querySelector('.js-plotly-plot')?.layout?.yaxis.range.reduce((x, y) => y - x)"
+)
 
 
 def test_a_port_in_use_is_named(cli, tmp_path):
@@ -65,26 +68,56 @@ def server(demo, tmp_path):
             process.terminate()
 
 
+def move_point_b(page, latitude):
+    before = page.wait_for_function(KERNEL_SCALE).json_value()
+    page.get_by_label("Latitude b (°)", exact=True).fill(latitude)
+    page.keyboard.press("Enter")
+    page.wait_for_function(f"before => ({KERNEL_SCALE} ?? before) !== before", arg=before)
+    page.wait_for_selector("[data-test-script-state=notRunning]")
+
+
 @pytest.mark.slow
-def test_moving_a_point_changes_the_kernel_which_can_be_downloaded(demo, browser, server):
+def test_moving_a_point_changes_the_kernel_which_can_be_downloaded(demo, browser, server, tmp_path):
     page, requests = browser.new_page(viewport={"width": 1400, "height": 900}), []
     page.set_default_timeout(120_000)
     page.on("request", lambda request: requests.append(request.url))
     page.goto(f"{server}/kernels?quantity=sound_speed&second=0&lat_b=-20")
-    before = page.wait_for_function(KERNEL_SCALE).json_value()
-
-    page.get_by_label("Latitude b (°)", exact=True).fill("-35")
-    page.keyboard.press("Enter")
-    page.wait_for_function(f"before => ({KERNEL_SCALE} ?? before) !== before", arg=before)
-    page.wait_for_selector("[data-test-script-state=notRunning]")
+    move_point_b(page, "-35")
     assert "lat_b=-35" in page.url
 
-    with page.expect_download() as download:
-        page.get_by_role("button", name="NetCDF").click()
-    assert download.value.suggested_filename == "kernel-sound_speed.nc"
-    saved = xr.load_dataarray(download.value.path(), engine="scipy")
     run = hk.open_catalogue(demo.folder)["quiet-sun"]
     expected = run.kernel("sound_speed", hk.Point(35), hk.Point(-35), measurement="mean")
-    assert relative_error(saved, expected) < 1e-5
+    page.get_by_role("button", name="Download").first.click()
+    for ending in (".nc", ".fits", ".h5", ".ecsv", ".vtk"):
+        with page.expect_download() as download:
+            page.get_by_role("button", name=FORMATS[ending]).click()
+        assert download.value.suggested_filename == f"kernel-sound_speed{ending}"
+        download.value.save_as(file := tmp_path / download.value.suggested_filename)
+        assert relative_error(hk.load(file), expected) < 1e-5
     assert page.evaluate(KERNEL_SCALE) == pytest.approx(hk.for_display(expected)[1], rel=1e-4)
     assert [x for x in requests if x.startswith("http") and not x.startswith(server)] == []
+
+
+@pytest.mark.slow
+def test_a_zoom_outlasts_a_change_of_a_control_until_a_double_click(browser, server):
+    page = browser.new_page(viewport={"width": 1400, "height": 900})
+    page.set_default_timeout(120_000)
+    page.goto(f"{server}/kernels?quantity=sound_speed&second=0&lat_b=-20&frame=whole")
+    page.wait_for_function(KERNEL_SCALE)
+    page.wait_for_selector("[data-test-script-state=notRunning]")
+    whole = page.evaluate(KERNEL_HEIGHT)
+    box = page.locator(".nsewdrag").bounding_box()
+    x, y = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+    page.mouse.move(x, y)
+    page.mouse.down()
+    page.mouse.move(x + 60, y + 90, steps=4)
+    page.mouse.up()
+    page.wait_for_function(f"{KERNEL_HEIGHT} < {whole / 2}")
+    zoomed = page.evaluate(KERNEL_HEIGHT)
+
+    move_point_b(page, "-25")
+    page.wait_for_function(f"Math.abs({KERNEL_HEIGHT} - {zoomed}) < 1e-3")
+    page.mouse.dblclick(x, y)
+    page.wait_for_function(f"{KERNEL_HEIGHT} > {0.99 * whole}")
+    move_point_b(page, "-30")
+    assert page.evaluate(KERNEL_HEIGHT) == pytest.approx(whole)

@@ -1,5 +1,6 @@
 """A kernel, a second one beside it, and the travel time that they predict for a flow."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -10,12 +11,12 @@ import streamlit as st
 import xarray as xr
 
 import heliokern as hk
+from heliokern.drawing import QUANTITY_NAMES
 
-from ..query.kernels.kernel_arrays import QUANTITY_NAMES
-from . import charts, choices, controls, panels, planes
-from .library import Chosen, Library, most_general
-from .messages import explained
-from .recipes import HK, PD, Recipe, named
+from .. import charts, choices, controls, panels, places, planes
+from ..library import Chosen, Library, most_general
+from ..messages import explained
+from ..recipes import HK, PD, Recipe, named
 
 VIEWS = {
     "zonal": "Longitude integral",
@@ -23,7 +24,10 @@ VIEWS = {
     "across": "Cut across",
     "shell": "Cut at a radius",
 }
+CUTS = ("along", "across")
+"""These planes belong to one pair, so an average has none."""
 FRAMES = {"ray": "Near the ray", "whole": "Whole", "depth": "Surface layers"}
+SCALAR_ONLY = ["density", "damping", "excitation"]
 FLOWS = {"cell": "Meridional cell", "solar": "Solar rotation", "rigid": "Rigid rotation"}
 
 
@@ -33,7 +37,7 @@ class Selection(NamedTuple):
     run: Chosen
     quantity: str
     how: dict[str, Any]
-    filtering: str
+    details: tuple[str, ...]
     mass_conserving: bool
 
 
@@ -41,12 +45,12 @@ def show(library: Library) -> None:
     """The page."""
     with st.sidebar:
         run = library.choose_run(most_general)
+        points = places.choose(run)
     with st.container(horizontal=True, horizontal_alignment="distribute"):
-        view = controls.view(VIEWS)
+        view = controls.view({x: VIEWS[x] for x in VIEWS if not (points.averaged and x in CUTS)})
         frames = {x: name for x, name in FRAMES.items() if (x, view) != ("depth", "shell")}
         frame = controls.view(frames, "frame")
     with st.sidebar:
-        points = choices.pair(run)
         selections = [_select(run, points, "u_theta", "")]
         window = choices.window()
         radius = 0.0
@@ -55,26 +59,31 @@ def show(library: Library) -> None:
             radius = controls.number("Radius of the cut (R)", "radius", 0.8, 0.0, top, 0.01)
         saturation = controls.saturation()
         if controls.switch("A second kernel", "second", True):
-            names = library.runs().query("store == 'volume'")["name"].tolist()
+            names = (
+                library.runs().query("store == 'volume' or all_latitudes == True")["name"].tolist()
+            )
             if len(names) > 1:
                 others = dict.fromkeys([run.facts.name, *names])
                 run = library.run(controls.choice("Run", "run_2", list(others)))
             selections.append(_select(run, points, "sound_speed", "_2"))
 
-    selections[0].run.facts.stored.require_profiles()
-    choices.require_apart(points)
+    places.require_apart(points)
     drawn = False
     for number, column in enumerate(st.columns(len(selections), gap="medium")):
         selection = selections[number]
         with column, explained():
-            recipe = named("kernel", _query(selection, points, window, view, radius))
-            kernel = panels.result(recipe, "Computing the kernel")
+            query = _query(selection, points, window, view, radius)
+            recipe, kernel = panels.result_on_request(
+                "kernel", query, "Computing the kernel", f"kernel-{number}"
+            )
+            if kernel is None:
+                continue
             panels.heading(
                 QUANTITY_NAMES[selection.quantity],
                 selection.run.facts.name,
-                kernel.attrs["points"],
+                points.words,
                 kernel.attrs["measurement"],
-                selection.filtering,
+                *selection.details,
                 kernel.attrs.get("form"),
                 kernel.attrs.get("orders"),
             )
@@ -87,29 +96,38 @@ def show(library: Library) -> None:
         _prediction(library, selections[0], points, window)
 
 
-def _select(run: Chosen, points: choices.Pair, quantity: str, suffix: str) -> Selection:
-    """A flow starts on the difference of times, and the others on their mean."""
-    quantity = controls.choice("Quantity", f"quantity{suffix}", QUANTITY_NAMES, quantity)
+def _select(run: Chosen, points: places.Places, quantity: str, suffix: str) -> Selection:
+    """A flow starts on the difference of times, and the others on their mean.
+
+    An early-time run has only the mass-conserving form, so there is none to choose.
+    """
+    early = run.facts.max_lag_s is not None
+    absent = SCALAR_ONLY if run.facts.config["model"]["gravity"] else ["excitation"] * early
+    names = {x: name for x, name in QUANTITY_NAMES.items() if x not in absent}
+    quantity = controls.choice("Quantity", f"quantity{suffix}", names, quantity)
     flow = quantity.startswith("u_")
     kind = choices.measurement("difference" if flow else "mean", suffix)
     wave_filter, filtering = choices.wave_filter(run, "run", points, suffix)
-    conserving = flow and controls.switch("Mass-conserving form", f"conserving{suffix}", True)
-    how = {"measurement": kind, "filter": wave_filter}
-    return Selection(run, quantity, how, filtering, conserving)
+    conserving = (
+        flow and not early and controls.switch("Mass-conserving form", f"conserving{suffix}", True)
+    )
+    seen, seeing = choices.observable(run, suffix)
+    how = {"measurement": kind, "filter": wave_filter, **seen}
+    return Selection(run, quantity, how, (filtering, seeing), conserving)
 
 
 def _query(
-    selection: Selection, points: choices.Pair, window: Recipe, view: str, radius: float
-) -> Recipe:
-    ask, what = selection.run.ask, (selection.quantity, points.a, points.b)
+    selection: Selection, points: places.Places, window: Recipe, view: str, radius: float
+) -> Callable[..., Recipe]:
+    ask, what = selection.run.ask, (selection.quantity, *points.ends)
     how = selection.how | {"window": window}
     if selection.mass_conserving:
         how["mass_conserving"] = True
     if view == "zonal":
-        return ask.kernel(*what, **how)
+        return partial(ask.kernel, *what, **how)
     if view == "shell":
-        return ask.kernel_3d(*what, radius=radius, **how)
-    return ask.kernel_cut(*what, view, **how)
+        return partial(ask.kernel_3d, *what, radius=radius, **how)
+    return partial(ask.kernel_cut, *what, view, **how)
 
 
 def _figure(kernel: xr.DataArray, frame: str, saturation: float, radius_m: float) -> go.Figure:
@@ -155,7 +173,7 @@ def _shell(
     return charts.titled(figure, f"r = {float(kernel['radius']):g} R")
 
 
-def _prediction(library: Library, first: Selection, points: choices.Pair, window: Recipe) -> None:
+def _prediction(library: Library, first: Selection, points: places.Places, window: Recipe) -> None:
     """δτ for a model flow, or for the flow of another run."""
     runs, model = library.runs().dropna(subset="background"), first.run.ask.model
     moving = runs["name"][runs["background"].str.contains("cell|rotation|stream|u r|u theta")]
@@ -166,8 +184,8 @@ def _prediction(library: Library, first: Selection, points: choices.Pair, window
             kind = controls.choice("Travel time for a flow", "flow", options)
         with strength:
             if kind == "cell":
-                label = "Equatorward speed at the surface (m/s)"
-                speed = controls.number(label, "cell", 20.0, -1e4, 1e4, 5.0)
+                label = "Speed (m/s); the Sun's is poleward, negative"
+                speed = controls.number(label, "cell", -20.0, -1e4, 1e4, 5.0)
                 flow = HK.MeridionalCell(model, speed).flow
             elif kind == "rigid":
                 rate = controls.number("Ω/2π (nHz)", "rate", 430.0, -1e6, 1e6, 10.0)
@@ -180,17 +198,19 @@ def _prediction(library: Library, first: Selection, points: choices.Pair, window
                 names = ["u_r", "u_theta"] * medium.circulates + ["u_phi"] * medium.rotates
                 flow = named("flow", {x: getattr(other.ask.background, x) for x in names})
         flow = flow if kind.startswith("run:") else named("flow", flow)
-        query = first.run.ask.predict_travel_time(
-            points.a, points.b, flow, **first.how, window=window
-        )
-        recipe = named("travel_time_s", query)
+        how = first.how | {"window": window}
+        query = partial(first.run.ask.predict_travel_time, *points.ends, flow, **how)
         with answer, explained():
-            seconds = panels.result(recipe, "Integrating the flow kernels", quiet=True)
+            doing = "Integrating the flow kernels"
+            recipe, seconds = panels.result_on_request(
+                "travel_time_s", query, doing, "prediction", quiet=True
+            )
+            if seconds is None:
+                return
             hint = "From the kernels of every component of the flow, measured as on the left."
-            label = f"Predicted δτ, {first.how['measurement']}"
-            st.metric(label, f"{round(seconds, 5) + 0.0:+.5f} s", help=hint)
+            st.metric(f"Predicted δτ, {how['measurement']}", panels.seconds(seconds), help=hint)
             table = named("prediction", PD.DataFrame({"travel_time_s": [recipe]}))
             with keep:
                 panels.takeaway(
-                    table, pd.DataFrame({"travel_time_s": [seconds]}), "prediction", [".csv"]
+                    table, pd.DataFrame({"travel_time_s": [seconds]}), "prediction", draw=None
                 )

@@ -1,14 +1,17 @@
 """The runs, what each holds, and its star."""
 
+from typing import Any
+
 import numpy as np
 import plotly.graph_objects as go
 import streamlit as st
 
-from ..base.units import format_bytes
-from . import charts, controls, panels, planes
-from .library import REFRESH_S, Chosen, Library
-from .messages import explained, plain
-from .recipes import NP, PD, XR, Recipe, named
+from heliokern.drawing import format_bytes
+
+from .. import charts, controls, panels, planes
+from ..library import REFRESH_S, Chosen, Library, most_flowing
+from ..messages import explained, forget_said, plain
+from ..recipes import NP, PD, XR, Recipe, named
 
 PROFILES = {
     "sound_speed_m_s": ("Sound speed c", "c (m/s)"),
@@ -21,7 +24,7 @@ def show(library: Library) -> None:
     """The page."""
     busy = (library.runs()["status"] == "incomplete").any()
     with st.sidebar:
-        run = library.choose_run(lambda row: ("cell" in row.background, row.max_degree))
+        run = library.choose_run(most_flowing)
         axes = {"radius": "Radius", "height": "Height, near the surface"}
         axis = controls.choice("c and ρ against", "axis", axes)
         saturation = controls.saturation()
@@ -33,6 +36,7 @@ def show(library: Library) -> None:
 
 def _progress(library: Library, run: Chosen) -> None:
     """All that changes while a job is at work."""
+    forget_said()
     with explained():
         _runs(library)
         left, right = st.columns([6, 5], gap="large")
@@ -57,8 +61,12 @@ def _runs(library: Library) -> None:
         "Run": readable["name"],
         "Solved": 100 * readable["progress"],
         "Background": readable["background"],
-        "Model": readable["model"],
+        "Model": [x.model + ", with gravity" * bool(x.gravity) for x in readable.itertuples()],
+        "Pairs": [_pairs(x) for x in readable.itertuples()],
         "Frequencies": bands,
+        "Lags": [
+            "all" if np.isnan(x) else f"to {x:,.0f} s" for x in readable["max_lag_s"].astype(float)
+        ],
         "Degrees": [f"0 to {x:.0f}" for x in readable["max_degree"]],
         "Orders": ["all" if np.isnan(x) else f"up to {x:.0f}" for x in orders],
         "Solver": readable["method"],
@@ -69,7 +77,11 @@ def _runs(library: Library) -> None:
     st.dataframe(table, hide_index=True, column_config={"Solved": bar})
     for row in runs[runs["status"] == "unreadable"].itertuples():
         st.warning(plain(f"Run {row.name} cannot be read. {row.problem}"))
-    panels.takeaway(named("runs", library.ask.runs()), runs, "runs", [".csv"])
+    panels.takeaway(named("runs", library.ask.runs()), runs, "runs", draw=None)
+
+
+def _pairs(row: Any) -> str:
+    return "any" if row.all_latitudes or row.background == "spherical" else "from its sources"
 
 
 def _state(library: Library, run: Chosen) -> str:
@@ -90,11 +102,13 @@ def _coverage(library: Library, run: Chosen) -> None:
     """For one source, the share of the files of each (order, frequency) that is on disk."""
     where = "WHERE run = '{}'".format(run.facts.name.replace("'", "''"))
     state = _state(library, run)
-    expected = library.table(f"SELECT source, m, stored, expected FROM coverage {where}", state)
-    stored = library.table(f"SELECT source, m, start, stop FROM partitions {where}", state)
+    expected = library.table(f"SELECT * FROM coverage {where}", state)
+    stored = library.table(
+        f"SELECT source, kind, flow, m, start, stop FROM partitions {where}", state
+    )
     sums, sources = expected.groupby("source")[["stored", "expected"]].sum(), run.facts.sources()
     labels = {
-        x.source: f"{_place(x.latitude, x.degree)}, height {x.height_km:g} km"
+        x.source: f"{_place(x.source, x.latitude, x.degree)}, height {x.height_km:g} km"
         for x in sources.astype({"degree": float})
         .sort_values("max_order", ascending=False, kind="stable")
         .itertuples()
@@ -106,24 +120,33 @@ def _coverage(library: Library, run: Chosen) -> None:
     panels.heading(f"Coverage: {done} of {len(sums)} sources complete")
     source = controls.choice("Source", "source", labels, label_visibility="collapsed")
 
-    wanted = expected[expected["source"] == source].groupby("m").size()
-    files, frequency = stored[stored["source"] == source], run.facts.frequency_mhz
-    edges = np.unique([0, len(frequency), *files["start"], *files["stop"]])
-    files = files[files["m"].isin(wanted.index)]
-    steps, rows = np.zeros((len(wanted), len(edges))), wanted.index.get_indexer(files["m"])
-    np.add.at(steps, (rows, np.searchsorted(edges, files["start"])), 1)
-    np.add.at(steps, (rows, np.searchsorted(edges, files["stop"])), -1)
-    share = 100 * steps.cumsum(axis=1)[:, :-1] / wanted.to_numpy()[:, None]
-    step = frequency[1] - frequency[0] if len(frequency) > 1 else 0.01 * frequency[0]
+    wanted = expected[expected["source"] == source]
+    files = stored.merge(wanted, on=["source", "kind", "flow", "m"])
+    counts = wanted.groupby("m").size()
+    # The kinds of file of an early-time run differ in their number of frequencies.
+    starts, stops = (files[end] / files["expected"] for end in ("start", "stop"))
+    edges = np.unique([0, 1, *starts, *stops])
+    steps, rows = np.zeros((len(counts), len(edges))), counts.index.get_indexer(files["m"])
+    np.add.at(steps, (rows, np.searchsorted(edges, starts)), 1)
+    np.add.at(steps, (rows, np.searchsorted(edges, stops)), -1)
+    share = 100 * steps.cumsum(axis=1)[:, :-1] / counts.to_numpy()[:, None]
+    x_title, across = "Frequencies to solve, from low to high (%)", 100 * edges
+    if run.facts.max_lag_s is None:
+        grid = run.facts.frequency_mhz
+        step = grid[1] - grid[0] if len(grid) > 1 else 0.01 * grid[0]
+        x_title, across = "Frequency (mHz)", grid[0] + step * (len(grid) * edges - 0.5)
     scale = charts.sequential(0, 100, "On disk (%)") | {"colorscale": ["#eceff3", "#7fb3a8"]}
-    figure = charts.blank("Frequency (mHz)", "Azimuthal order m", 235)
-    charts.add_image(figure, frequency[0] + step * (edges - 0.5), wanted.index, share, **scale)
-    figure.update_traces(ygap=int(len(wanted) < 50))
-    figure.update_yaxes(dtick=1 if len(wanted) < 6 else None)
+    figure = charts.add_image(
+        charts.blank(x_title, "Azimuthal order m", 235), across, counts.index, share, **scale
+    )
+    figure.update_traces(ygap=int(len(counts) < 50))
+    figure.update_yaxes(dtick=1 if len(counts) < 6 else None)
     panels.chart(figure.update_layout(margin_t=5), "coverage")
 
 
-def _place(latitude: float, degree: float) -> str:
+def _place(source: str, latitude: float, degree: float) -> str:
+    if source.endswith("_all"):
+        return "Every latitude"
     if not np.isnan(latitude):
         return f"Point at latitude {latitude:g}°"
     return "Spherical part (m = 0 gives every order)" if np.isnan(degree) else f"Degree {degree:g}"
@@ -151,13 +174,13 @@ def _model(run: Chosen, axis: str) -> None:
         with place:
             _small(title, figure, name)
     with places[0]:
-        panels.takeaway(recipe, model, "model", panels.DATA)
+        panels.takeaway(recipe, model, "model", draw=None)
     places[-1].caption("Drawn negative where its square is.")
     with last:
         figure = charts.blank("Frequency (mHz)", "γ/2π (µHz)", 260).update_yaxes(rangemode="tozero")
         charts.add_curve(figure, damping["frequency_mhz"], damping["damping_uhz"])
         _small("Damping", figure, "damping")
-        panels.takeaway(law_recipe, damping, "damping", panels.DATA)
+        panels.takeaway(law_recipe, damping, "damping", draw=None)
 
 
 def _small(title: str, figure: go.Figure, key: str) -> None:
@@ -175,8 +198,9 @@ def _flows(run: Chosen, saturation: float) -> None:
         fields["u_theta"] = "Southward flow", "m/s", ask.u_theta(*grid)
         fields["u_r"] = "Upward flow", "m/s", ask.u_r(*grid)
     if medium.rotates:
+        tracked = bool(run.facts.config["flow"]["tracking_nhz"])
         rate = NP.multiply(ask.angular_velocity(*grid), 1e9 / (2 * np.pi))
-        fields["rotation"] = "Rotation Ω/2π", "nHz", rate
+        fields["rotation"] = "Rotation Ω/2π" + " in the tracked frame" * tracked, "nHz", rate
     for name, title in (("sound_speed", "δc/c"), ("density", "δρ/ρ"), ("damping", "δγ/γ")):
         if name in medium.fields:
             fields[name] = title, "1", NP.subtract(ask.factor(name, *grid), 1)
@@ -191,4 +215,4 @@ def _flows(run: Chosen, saturation: float) -> None:
             plane = planes.Plane(field, field, charts.natural_scale(field, saturation))
             figure = charts.titled(planes.true_aspect(plane, height=440), title)
             panels.chart(figure, f"background-{name}")
-            panels.takeaway(recipe, field, f"background-{name}", panels.DATA)
+            panels.takeaway(recipe, field, f"background-{name}", draw=None)

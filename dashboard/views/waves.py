@@ -9,9 +9,9 @@ import xarray as xr
 
 import heliokern as hk
 
-from . import charts, choices, controls, panels, planes
-from .library import Chosen, Library, most_general
-from .recipes import Recipe, named
+from .. import charts, choices, controls, panels, places, planes
+from ..library import Chosen, Library, most_general
+from ..recipes import Recipe, named
 
 VIEWS = {"frequency": "At one frequency", "time": "In time"}
 
@@ -23,12 +23,8 @@ def show(library: Library) -> None:
     with st.container(horizontal=True, horizontal_alignment="distribute"):
         view, frame = controls.view(VIEWS), controls.view(planes.FRAMES, "frame")
     with st.sidebar:
-        name = "Latitude of the source (°)"
-        if run.latitudes:
-            latitude = controls.choice(name, "lat", run.latitudes)
-        else:
-            latitude = controls.number(name, "lat", 45.0, -90.0, 90.0, 1.0, slider=True)
-        source = named("source", choices.point(latitude, 0, choices.height(run)))
+        latitude = places.source_latitude(run, "Latitude of the source (°)", 45.0)
+        source = named("source", places.point(latitude, 0, places.height(run)))
         query = (_at_frequency if view == "frequency" else _in_time)(run, source)
         longitude = controls.number("Longitude of the plane (°)", "lon", 0.0, -180.0, 180.0, 5.0)
         wave_filter, filtering = choices.wave_filter(run)
@@ -46,6 +42,7 @@ def show(library: Library) -> None:
     panels.heading(
         title, run.facts.name, waves.attrs["points"], filtering, waves.attrs.get("orders")
     )
+    panels.note_early_times(waves)
     for number, (column, (name, part)) in enumerate(
         zip(st.columns(len(parts)), parts.items(), strict=True)
     ):
@@ -73,8 +70,13 @@ def _in_time(run: Chosen, source: Recipe) -> Any:
     crossing = run.facts.model.acoustic_radius_s / 60
     start, end = float(f"{0.5 * crossing:.1g}"), float(f"{6 * crossing:.1g}")
     step = start / 30
+    if lag_s := run.facts.max_lag_s:
+        # All three panels must lie within the lag.
+        end = float(step * np.floor(lag_s / 60 / step - 2))
+        start = min(start, float(step * np.ceil(end / step / 3)))
     first = controls.number("Time (min)", "time", start, 0.0, end, step, slider=True)
-    gap = controls.number("Between panels (min)", "gap", 20 * step, step, end, step)
+    widest = max((lag_s / 60 - first) / 2 // step * step, step) if lag_s else end
+    gap = controls.number("Between panels (min)", "gap", 20 * step, step, widest, step)
     return partial(run.ask.snapshots, [round(60 * (first + gap * i), 9) for i in range(3)], source)
 
 

@@ -10,10 +10,10 @@ import xarray as xr
 
 import heliokern as hk
 
-from . import charts, choices, controls, panels
-from .library import Chosen, Library
-from .messages import explained
-from .recipes import HK, NP, Recipe, named
+from .. import charts, choices, controls, panels, places
+from ..library import Chosen, Library
+from ..messages import explained
+from ..recipes import HK, NP, Recipe, named
 
 VIEWS = {"degree": "Degree and frequency", "order": "m–ν diagram and a-coefficients"}
 OVERLAY = "#22f0ff"
@@ -24,13 +24,14 @@ def show(library: Library) -> None:
     by_order = controls.view(VIEWS) == "order"
     with st.sidebar:
         run = library.choose_run(_rotates if by_order else _is_wide)
-        height = choices.height(run)
+        height = places.height(run)
     at = {"height_km": height} if len(run.heights_km) > 1 else {}
     (_orders if by_order else _degrees)(run, at)
 
 
 def _rotates(row: Any) -> tuple[bool, bool]:
-    return "rotation" in row.background, row.background == "spherical"
+    """Lines with flow need all times."""
+    return "rotation" in row.background and pd.isna(row.max_lag_s), row.background == "spherical"
 
 
 def _is_wide(row: Any) -> tuple[bool, int]:
@@ -150,5 +151,5 @@ def _fits(run: Chosen, degree: int, n: int, order: int, at: dict[str, Any]) -> x
         splittings = list(values.items())[1:]
         for place, (name, value) in zip(st.columns(3) * 2, splittings, strict=False):
             place.metric(str(name).removesuffix("_nhz"), f"{value:.2f}")
-        panels.takeaway(series, values, "a-coefficients", [".csv"])
+        panels.takeaway(series, values, "a-coefficients", draw=None)
     return fits

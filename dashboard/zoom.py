@@ -1,0 +1,57 @@
+"""A zoom that outlasts a change of the controls.
+
+Streamlit mounts a chart anew whenever its content changes, so Plotly's own `uirevision` is lost
+with it. This script remembers what was dragged under the chart's name, and sets it again.
+"""
+
+import plotly.graph_objects as go
+import streamlit as st
+
+_SCRIPT = """<script>
+window.heliokernZooms ??= (() => {
+  const zooms = new Map(), known = new WeakSet(), axes = ["xaxis", "yaxis"];
+  const overlap = (p, q) => Math.max(...p) > Math.min(...q) && Math.max(...q) > Math.min(...p);
+
+  function adopt(plot) {
+    const name = plot.layout.meta.zoom, ranges = {};
+    for (const [axis, range] of Object.entries(zooms.get(name) ?? {})) {
+      if (overlap(range, plot.layout[axis].range)) ranges[axis + ".range"] = [...range];
+    }
+    // A drag reports the ends of a range one by one; a reset reports the range as a whole.
+    const remember = (change) => {
+      const zoom = zooms.get(name) ?? {};
+      for (const axis of axes) {
+        const own = Object.keys(change).filter((key) => key.startsWith(axis + "."));
+        if (own.some((key) => key.endsWith("]"))) zoom[axis] = [...plot.layout[axis].range];
+        else if (own.length) delete zoom[axis];
+      }
+      zooms.set(name, zoom);
+    };
+    const restored = Object.keys(ranges).length && window.Plotly.relayout(plot, ranges);
+    Promise.resolve(restored).then(() => plot.on("plotly_relayout", remember));
+  }
+
+  new MutationObserver(() => {
+    for (const plot of document.querySelectorAll(".js-plotly-plot")) {
+      if (!known.has(plot) && plot.layout?.meta?.zoom && plot.layout.xaxis?.range) {
+        known.add(plot);
+        adopt(plot);
+      }
+    }
+  }).observe(document.body, {childList: true, subtree: true});
+  return zooms;
+})();
+</script>"""
+
+
+def install() -> None:
+    """Start the script, which then serves every chart of this browser tab."""
+    with st.container(key="unseen"):
+        st.html(_SCRIPT, unsafe_allow_javascript=True)
+
+
+def named(figure: go.Figure, key: str) -> go.Figure:
+    """Figures share a zoom if they have the same page, view, place and axes."""
+    view = [st.session_state.get(x) for x in ("page", "view", "frame")]
+    axes = [figure.layout[x].title.text for x in ("xaxis", "yaxis")]
+    return figure.update_layout(meta={"zoom": repr([*view, key, *axes])})
