@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from .catalogue.summary import summarise
-from .run_inversions import InversionQueries
+from .run_iteration import IterativeQueries
 from .run_kernels import KernelQueries
 from .run_spectra import SpectrumQueries
 from .run_times import TimeQueries
 from .run_waves import WaveQueries
 
 
-class Run(WaveQueries, TimeQueries, KernelQueries, SpectrumQueries, InversionQueries):
+class Run(WaveQueries, TimeQueries, KernelQueries, SpectrumQueries, IterativeQueries):
     """Get one from `compute`, or as `open_catalogue(folder)[name]`. Print it for a summary."""
 
     def __repr__(self) -> str:

@@ -9,6 +9,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
+from itertools import product
 from multiprocessing import get_context
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -17,11 +18,15 @@ import numpy as np
 from scipy.linalg.lapack import zgbsv
 from threadpoolctl import threadpool_limits
 
+from heliokern.catalogue.parts import write_part
 from heliokern.catalogue.resolve import resolve
 from heliokern.precompute.run_setup import record_for
+from heliokern.precompute.solvers.green import Excitation, GreenSolver
 from heliokern.precompute.solvers.problem import LayerProblem
 
 PAPER_GRID = {"frequency_mhz": {"start": 1.5, "stop": 4.5, "count": 800}, "max_degree": 300}
+EARLY_GRID = PAPER_GRID | {"max_lag_s": 10_000}
+BOTH_FLOWS = {"rotation": "solar", "meridional_m_s": -20}
 
 
 class Row(NamedTuple):
@@ -120,3 +125,34 @@ def zgbsv_loop(config: dict[str, Any], every: int = 1) -> tuple[float, np.ndarra
                 green[row, l] = solution[node]
     green /= spec.model.radius_m * (impedance * scale[node]) ** 2
     return seconds * len(spec.omega) / len(chosen), green
+
+
+def sampled_job(config: dict[str, Any], orders: Iterable[int], every: int) -> tuple[float, float]:
+    """The mean seconds on one core, and the bytes, to solve and write one order of a run with flow.
+
+    Only a fifth of the band is solved at a time, of which the first 1/`every` counts for the rest.
+    """
+    record = record_for(resolve(config))
+    solver, count = GreenSolver(record, record.layers[0]), len(record.spec.rule.nodes)
+    points = [x for x in record.sources if x.latitude is not None]
+    wanted = [
+        Excitation(x, way) for x in points for way in (False, True)[: 1 + record.has_reverse(x)]
+    ]
+    starts = range(0, count, count // 5) if every > 1 else [0]
+    bands = [range(x, x + count // len(starts) // every) for x in starts]
+    solver.solve(0, range(1), wanted)
+    orders, size = list(orders), 0
+    with scratch() as folder, threadpool_limits(1):
+        start = time.perf_counter()
+        for order, band in product(orders, bands):
+            for (source, way, _), solved in zip(
+                wanted, solver.solve(order, band, wanted), strict=True
+            ):
+                for kind in record.kinds(source):
+                    partition = record.partition(kind, source, 1 - 2 * way, order * (1 - 2 * way))
+                    size += write_part(
+                        folder, record, partition, band.start, getattr(solved, kind)
+                    ).size
+        seconds = time.perf_counter() - start
+    scale = count / sum(map(len, bands)) / len(orders)
+    return scale * seconds, scale * size

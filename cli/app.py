@@ -19,6 +19,7 @@ from . import (
     dashboard,
     demo,
     inversions,
+    iteration,
     kernels,
     repair,
     spectra,
@@ -43,7 +44,10 @@ for _panel, _modules in {
     "Catalogue": (browsing, repair),
     "Travel times and kernels": (waves, kernels),
     "Spectra and modes": (spectra,),
-    "Inversions": (inversions,),
+    "Inversions": (
+        inversions,
+        iteration,
+    ),
 }.items():
     for _module in _modules:
         for _command in _module.app.registered_commands:

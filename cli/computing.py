@@ -67,11 +67,16 @@ def extend(
     max_order: Annotated[int, typer.Option(help="Add orders up to this one.")] = 0,
     ranks: Ranks = 1,
     quiet: Quiet = False,
+    all_latitudes: Annotated[
+        bool, typer.Option("--all-latitudes", help="Add the response to every latitude.")
+    ] = False,
 ) -> None:
     """Add sources or orders to a stored run, or just finish it. Options can be repeated."""
+    if all_latitudes and latitude:
+        raise InputError("Give either --all-latitudes or --latitude.")
     hk.open_catalogue(catalogue)[name].extend(
         heights_km=height_km or (),
-        latitudes_deg=latitude or (),
+        latitudes_deg="all" if all_latitudes else latitude or (),
         degrees=degree or (),
         max_order=max_order,
         ranks=ranks,

@@ -22,11 +22,12 @@ from ..catalogue.record import RunRecord, Source
 from ..catalogue.stored_run import StoredRun
 from ..physics.frequency_rules import split_filter
 from ..physics.geometry import Point
+from ..precompute.agreement import require_same
 from ..precompute.costs import cost_per_frequency
 from ..precompute.launch import run_on_ranks
 from ..precompute.progress import Progress
 from ..precompute.solvers.green import Excitation, GreenSolver
-from ..precompute.world import is_leader
+from ..precompute.world import communicator, is_leader
 from ..query.kernels.wavefields import BothWays, Job
 from ..query.waves.averages import Pair
 from ..query.waves.profiles import Profiles
@@ -127,6 +128,9 @@ class SolvedWavefields:
         cost = cost_per_frequency(self.record, self.record.sources[0], 0, 4)
         each = cost.workspace_bytes + 2.5 * cost.held_bytes * len(self.record.spec.rule.nodes)
         require_memory(each * thread_count(), "This kernel", "Use fewer threads (OMP_NUM_THREADS).")
+        require_same(
+            communicator(), run=self.record.digest, kernel=job, sources=self.record.sources
+        )
         return run_on_ranks(self.ranks, partial(self._shared, job))
 
     def within_task(self, work: Callable[[Any], None], items: Sequence[Any]) -> None:

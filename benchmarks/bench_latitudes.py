@@ -1,0 +1,119 @@
+"""Every latitude of the Sun with rotation and the cell, to degree 300, on both cores.
+
+The run itself is solved whole, which takes some ten minutes. The baselines on the real grid are
+scaled from a sample of their orders and frequencies, solved on both cores at once.
+"""
+
+import resource
+import time
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+
+import numpy as np
+from harness import (
+    BOTH_FLOWS,
+    EARLY_GRID,
+    PAPER_GRID,
+    Row,
+    in_fresh_process,
+    report,
+    sampled_job,
+    scratch,
+)
+
+import heliokern as hk
+from heliokern.base.units import format_bytes, format_duration
+from heliokern.catalogue.record import Source
+
+CONFIG = {
+    "name": "all",
+    "grid": EARLY_GRID,
+    "flow": BOTH_FLOWS,
+    "sources": {"latitudes_deg": "all"},
+}
+A, B = hk.Point(61), hk.Point(19)
+
+
+def real_grid_seconds(store: str) -> float:
+    """Two latitudes on the real grid, on two cores."""
+    config = {"name": "real", "store": store, "grid": PAPER_GRID, "flow": BOTH_FLOWS}
+    with ProcessPoolExecutor(2, get_context("spawn")) as pool:
+        jobs = [pool.submit(sampled_job, config, s * np.arange(30, 300, 60), 16) for s in (1, -1)]
+        return 601 / 2 * float(np.mean([job.result()[0] for job in jobs]))
+
+
+def query_seconds(folder: Path) -> list[float]:
+    """Reading the run; then one pair, 9,000 southward and 9,000 eastward ones."""
+    catalogue, times = hk.open_catalogue(folder), []
+    catalogue["all"].travel_time(hk.Point(90), hk.Point(50), definition="shift")
+    grid = np.linspace(6, 42, 60), np.linspace(-58, 62, 150)
+    for pairs in (None, [(A, B)], hk.pair_grid(*grid), hk.pair_grid(*grid, towards="east")):
+        run, start = catalogue["all"], time.perf_counter()
+        if pairs is None:
+            for order in range(-300, 301):
+                run.stored.response(Source(0.0, every=True), 1, order)
+        else:
+            run.travel_times(pairs, definition="shift")
+        times.append(time.perf_counter() - start)
+    return times
+
+
+def kernel_seconds(folder: Path) -> float:
+    """One 2D kernel about the flow, solved on the spot."""
+    start = time.perf_counter()
+    hk.open_catalogue(folder)["all"].kernel("u_theta", A, B, solve_missing=True, progress=False)
+    return time.perf_counter() - start
+
+
+def rows(folder: Path | None = None) -> Iterator[Row]:
+    """Each query has a process of its own."""
+    with scratch() as temporary:
+        folder, start = folder or temporary, time.perf_counter()
+        hk.compute(CONFIG, folder, ranks=2, progress=False)
+        seconds = time.perf_counter() - start
+        rank = 1024 * resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
+        disk, real = hk.open_catalogue(folder).runs()["bytes"].sum(), real_grid_seconds("surface")
+        yield Row(
+            "Every latitude, 2 ranks",
+            f"{format_duration(seconds)}, {format_bytes(disk)}, {format_bytes(rank)} a rank",
+            f"two latitudes on the real grid: {format_duration(real)}",
+            f"{real / seconds:.1f}× faster",
+            "7×, under 1.5 GB and 1 GB",
+            real > 7 * seconds and disk < 1.5e9 and rank < 1e9,
+        )
+        (reading, one, *many), memory = in_fresh_process(query_seconds, folder)
+        yield Row(
+            "One travel time from the opened run",
+            f"{one:.2f} s",
+            f"reading the run: {reading:.2f} s",
+            f"{one / reading:.1f}× as long",
+            "under 3×",
+            one < 3 * reading,
+        )
+        for towards, all_pairs in zip(("southward", "eastward"), many, strict=True):
+            yield Row(
+                f"9,000 {towards} pairs",
+                f"{all_pairs:.1f} s, {format_bytes(memory)}",
+                f"one pair: {one:.2f} s",
+                f"{all_pairs / one:.0f}× as long",
+                "under 30×",
+                all_pairs < 30 * one,
+            )
+        (seconds, memory), real = (
+            in_fresh_process(kernel_seconds, folder),
+            real_grid_seconds("volume"),
+        )
+        yield Row(
+            "One kernel about the flow, 61° → 19°",
+            f"{format_duration(seconds)}, {format_bytes(memory)}",
+            f"storing both volumes on the real grid: {format_duration(real)}",
+            f"{real / seconds:.1f}× faster",
+            "10×, under 4 GB",
+            real > 10 * seconds and memory < 4e9,
+        )
+
+
+if __name__ == "__main__":
+    report(rows())
