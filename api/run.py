@@ -1,5 +1,7 @@
 """One run of a catalogue. Its queries are grouped by subject in the `run_*` modules."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from typing import Any
 
@@ -7,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .catalogue.summary import summarise
+from .glossary import explained
 from .run_iteration import IterativeQueries
 from .run_kernels import KernelQueries
 from .run_spectra import SpectrumQueries
@@ -56,6 +59,7 @@ class Run(WaveQueries, TimeQueries, KernelQueries, SpectrumQueries, IterativeQue
         )
         return table.astype({"latitude": float, "degree": "Int64"})
 
+    @explained
     def extend(
         self,
         *,
@@ -70,6 +74,11 @@ class Run(WaveQueries, TimeQueries, KernelQueries, SpectrumQueries, IterativeQue
 
         New latitudes and degrees go at the given heights, or else at the run's first height. New
         heights alone get the latitudes and degrees that the run has.
+
+        heights_km: heights above r = R to add.
+        latitudes_deg: source latitudes in ° to add, or "all".
+        degrees: the degrees l of harmonic sources to add.
+        max_order: solve the orders up to this one, if the run stops below it.
         """
         from .precompute.run_setup import grid_of_sources
         from .workflows.solving import add_sources

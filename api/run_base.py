@@ -40,12 +40,12 @@ class RunBase:
 
     @property
     def spherical(self) -> bool:
-        """Whether any pair of points, and any filter, can be asked for."""
+        """Whether the run holds a spherical star without flow, and nothing else."""
         return self.stored.record.spherical
 
     @property
     def frequency_mhz(self) -> Array:
-        """The frequencies."""
+        """The frequencies on which results come back."""
         return self.stored.spec.frequency_mhz.copy()
 
     @property
@@ -82,7 +82,7 @@ class RunBase:
     def named_filter(self, *names: str) -> Filter:
         """The product of filters written as on the command line, for this run's star and grid.
 
-        For example "phase-speed:125.2,12.3", "ridge:3", "band:2.5,3.5", or "run" for its own.
+        names: such as "phase-speed:125.2,12.3", "ridge:3", "band:2.5,3.5", or "run" for its own.
         """
         spec = self.stored.spec
         return ProductFilter(

@@ -1,5 +1,7 @@
 """Filters F(degree, frequency) on the wavefield. Covariances and spectra get F at both points."""
 
+from __future__ import annotations
+
 import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -23,10 +25,10 @@ class Filter(ABC):
     def __call__(self, degree: Array, frequency_mhz: Array) -> Array:
         """The amplitude; the arguments broadcast."""
 
-    def __mul__(self, other: FilterLike) -> "Filter":
+    def __mul__(self, other: FilterLike) -> Filter:
         return ProductFilter((self, other))
 
-    def __rmul__(self, other: FilterLike) -> "Filter":
+    def __rmul__(self, other: FilterLike) -> Filter:
         return ProductFilter((other, self))
 
 
@@ -88,8 +90,11 @@ class NoFilter(Filter):
 class RollOffFilter(Filter):
     """Falls smoothly over the top 30% of the degrees and the outer 15% of the band at each end.
 
-    A sharp end in degree or frequency would ring over all distances and times. The filter reaches
-    zero at `max_degree` + 1, `low_mhz` and `high_mhz`.
+    A sharp end in degree or frequency would ring over all distances and times.
+
+    max_degree: the last degree that passes at all.
+    low_mhz: the frequency below the band at which it reaches zero.
+    high_mhz: the same above the band.
     """
 
     max_degree: int
@@ -105,7 +110,12 @@ class RollOffFilter(Filter):
 
 @dataclass(frozen=True)
 class PhaseSpeedFilter(Filter):
-    """exp(−(v − speed)² / (2 width²)), with v = ωR / sqrt(l(l+1)). R defaults to the Sun's."""
+    """exp(−(v − speed)² / (2 width²)), with v = ωR / sqrt(l(l+1)).
+
+    speed_km_s: the phase speed that passes best.
+    width_km_s: the standard deviation about it.
+    radius_m: R, by default the Sun's.
+    """
 
     speed_km_s: float
     width_km_s: float
@@ -123,7 +133,12 @@ class PhaseSpeedFilter(Filter):
 
 @dataclass(frozen=True)
 class BandFilter(Filter):
-    """1 between two frequencies, falling to 0 over `taper_mhz` outside them."""
+    """1 between two frequencies, with sin² flanks outside them.
+
+    low_mhz: where the flat part starts.
+    high_mhz: where it ends.
+    taper_mhz: the width of each flank.
+    """
 
     low_mhz: float
     high_mhz: float
@@ -155,7 +170,12 @@ class MediumDegreeFilter(Filter):
 
 @dataclass(frozen=True, eq=False)
 class TableFilter(Filter):
-    """Values over (degree, frequency), interpolated linearly, and zero outside the table."""
+    """A table that is interpolated linearly, and zero outside.
+
+    degree: ascending degrees l.
+    frequency_mhz: ascending frequencies.
+    values: the amplitude over (degree, frequency).
+    """
 
     degree: Array
     frequency_mhz: Array
