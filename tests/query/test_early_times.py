@@ -82,8 +82,7 @@ def test_density_and_damping_keep_the_excitation_and_say_so(runs, quantity, sign
 
 @pytest.mark.parametrize("basis", [hk.MeridionalBasis, hk.RotationBasis, hk.ScalarBasis])
 def test_kernel_matrices(runs, filter, basis):
-    named = ("sound_speed",) if basis is hk.ScalarBasis else ()
-    columns = basis(runs[0].model, *named, splines=5, degrees=3, bottom=0.3)
+    columns = basis(runs[0].model, splines=5, degrees=3, bottom=0.3)
     pairs = [(A, B), (B, hk.Point(-50, 60, 0))]
     real, found = (x.kernel_matrix(pairs, columns, filter=filter, progress=False) for x in runs)
     assert relative_error(found, real) < 1e-3
@@ -172,29 +171,29 @@ def test_reference_values(solved):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*unresolved lines")
-def test_the_solar_law_needs_no_floor(solved):
+@pytest.mark.parametrize(
+    ("low_mhz", "count", "degrees", "cases"),
+    [
+        (2.5, 2001, 300, [(6, None), (15, (125, 12)), (15, (125, 4))]),
+        (2.0, 12_501, 56, [(50, (290, 30)), (50, (290, 10)), (150, None)]),
+    ],
+)
+def test_the_solar_law_needs_no_floor(solved, low_mhz, count, degrees, cases):
     sun = hk.load_model("model-s")
-    grid = {"frequency_mhz": band(2, 4, 4001), "max_degree": 300}
-    stars = [
-        {"name": f"solar-{i}", "store": "surface", "model": {"source": x}, "grid": grid}
-        for i, x in enumerate((sun, sun.perturbed(sound_speed=bump)))
-    ]
-    real = [solved(x | {"damping": {"floor": False}}) for x in stars]
-    coarse = {"store": "volume", "grid": {"frequency_mhz": band(2, 4, 201)}}
-    found = [solved(early(x | coarse)) for x in stars]
-    for distance, speed in [
-        (6, None),
-        (15, (125, 12)),
-        (15, (125, 4)),
-        (50, (290, 30)),
-        (120, None),
-    ]:
+    real, found = [], []
+    for i, model in enumerate((sun, sun.perturbed(sound_speed=bump))):
+        star = {"name": f"solar-{degrees}-{i}", "model": {"source": model}}
+        grid = {"frequency_mhz": band(low_mhz, 4.5, count), "max_degree": degrees}
+        real.append(solved(star | {"grid": grid, "store": "surface", "damping": {"floor": False}}))
+        grid = grid | {"frequency_mhz": band(low_mhz, 4.5, 400)}
+        found.append(solved(early(star | {"grid": grid})))
+    for distance, speed in cases:
         a, b = hk.Point(90), hk.Point(90 - distance)
-        filter = found[0].filter * hk.PhaseSpeedFilter(*speed) if speed else found[0].filter
-        expected = real[1].travel_time(a, b, real[0], filter=filter)
-        assert found[1].travel_time(a, b, found[0], filter=filter) == pytest.approx(expected, 1e-3)
+        filter = found[0].filter * (hk.PhaseSpeedFilter(*speed) if speed else hk.NoFilter())
+        expected = pytest.approx(real[1].travel_time(a, b, real[0], filter=filter), rel=1e-3)
+        assert found[1].travel_time(a, b, found[0], filter=filter) == expected, distance
         predicted = found[0].predict_travel_time(a, b, {"sound_speed": bump}, filter=filter)
-        assert predicted == pytest.approx(expected, 1e-3)
+        assert predicted == expected, distance
 
 
 @pytest.mark.slow

@@ -43,7 +43,7 @@ def test_in_3d_and_on_ranks(everywhere, stored):
 
 
 def deep_spin(radius, latitude):
-    return 2 * np.exp(-(((radius - 0.7) / 0.2) ** 2)) * np.cos(np.radians(latitude)) ** 2
+    return 20 * np.exp(-(((radius - 0.7) / 0.2) ** 2)) * np.cos(np.radians(latitude)) ** 2
 
 
 def to_the_surface(radius, latitude):
