@@ -1,10 +1,13 @@
 """Spectra, time–distance diagrams, wavefields and mode frequencies of a run."""
 
+from __future__ import annotations
+
 import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from .base.errors import InputError
+from .glossary import explained
 from .physics.filters import FilterLike, NoFilter
 from .physics.geometry import Point
 from .query.modes.line_fits import fit_lines
@@ -22,6 +25,7 @@ class SpectrumQueries(RunBase):
     that is not stored is solved and stored first. Orders that were not solved are refused.
     """
 
+    @explained
     def power_spectrum(
         self,
         filter: FilterLike | None = None,
@@ -31,10 +35,13 @@ class SpectrumQueries(RunBase):
         spherical_part: bool = False,
         solve_missing: bool = False,
     ) -> xr.DataArray:
-        """The power Π Im G_l/(2ω) over (degree, frequency_mhz).
+        """The power over (degree, frequency_mhz): Π Im G_l/(2ω), in s³/kg.
 
-        With flow it is the mean over m: for the degrees of the harmonic sources, or else as the
-        point source nearest the equator weights the orders. `spherical_part` leaves out the flow.
+        With gravity it is that of the radial velocity, Π ω Im G_l/2, in s/kg. With flow it is the
+        mean over m: for the degrees of the harmonic sources, or else as the point source nearest
+        the equator weights the orders.
+
+        degrees: one l or several, by default all that the run can give.
         """
         height = self._height(height_km)
         return self._answer(
@@ -42,6 +49,7 @@ class SpectrumQueries(RunBase):
             solve_missing,
         )
 
+    @explained
     def order_spectrum(
         self,
         degree: int,
@@ -52,14 +60,17 @@ class SpectrumQueries(RunBase):
     ) -> xr.DataArray:
         """The m–ν diagram: the power of one degree over (order, frequency_mhz).
 
-        With flow it needs a harmonic source of that degree, or a point source on the equator, which
-        gives the orders with even l + m only.
+        It has the unit of `power_spectrum`. With flow it needs a harmonic source of that degree, or
+        a point source on the equator, which gives the orders with even l + m only.
+
+        degree: the l.
         """
         height = self._height(height_km)
         return self._answer(
             lambda: order_spectrum(self.stored, degree, filter, height), solve_missing
         )
 
+    @explained
     def mode_frequencies(
         self,
         degrees: ArrayLike | None = None,
@@ -69,10 +80,13 @@ class SpectrumQueries(RunBase):
         spherical_part: bool = False,
         solve_missing: bool = False,
     ) -> pd.DataFrame:
-        """`fit_lines` on the unfiltered `power_spectrum`: a row for each (degree, radial order).
+        """`fit_lines` on the unfiltered `power_spectrum`: a row for each line, in µHz.
 
         `floored` marks the lines whose width is that of the damping floor, not of the damping law.
         A rotating run needs `spherical_part`; `line_fits` gives its lines order by order.
+
+        degrees: one l or several, by default all that the run can give.
+        radial_orders: the n to fit, by default all within the band. With gravity, 0 is the f mode.
         """
         if self.background.rotates and not spherical_part:
             raise InputError(
@@ -93,6 +107,7 @@ class SpectrumQueries(RunBase):
         table["floored"] = damping <= spec.floor_uhz
         return table
 
+    @explained
     def line_fits(
         self,
         degree: int,
@@ -107,12 +122,17 @@ class SpectrumQueries(RunBase):
         Over (order, frequency_mhz): `power`, and `fit`, which is NaN outside the fitted range. Over
         order: `status` and the values of `fit_lines`, and `series_nu_uhz`, the frequency that the
         a-coefficients give back. Those are in the attributes if every line was fitted.
+
+        degree: the multiplet's l.
+        radial_order: its n.
+        count: the last a-coefficient, by default 6.
         """
         spectrum = self.order_spectrum(
             degree, NoFilter(), height_km=height_km, solve_missing=solve_missing
         )
         return fit_multiplet(spectrum, self.model, radial_order, count)
 
+    @explained
     def a_coefficients(
         self,
         degree: int,
@@ -122,12 +142,18 @@ class SpectrumQueries(RunBase):
         height_km: float | None = None,
         solve_missing: bool = False,
     ) -> pd.Series:
-        """nu_uhz, a1_nhz, a2_nhz, … up to `count` (by default 6), from the line of every order."""
+        """nu_uhz in µHz, and a1_nhz, a2_nhz, … in nHz, from the fitted line of every order.
+
+        degree: the multiplet's l.
+        radial_order: its n.
+        count: the last a-coefficient, by default 6.
+        """
         fits = self.line_fits(
             degree, radial_order, count, height_km=height_km, solve_missing=solve_missing
         )
         return multiplet_coefficients(fits, self.frequency_mhz)
 
+    @explained
     def time_distance(
         self,
         distances_deg: ArrayLike | None = None,
@@ -139,10 +165,12 @@ class SpectrumQueries(RunBase):
         spherical_part: bool = False,
         solve_missing: bool = False,
     ) -> xr.DataArray:
-        """The covariance over (distance_deg, time_s), by default to 180° and five acoustic radii.
+        """The covariance over (distance_deg, time_s). `ray_time_s` is the ray's first skip, in s.
 
-        The coordinate `ray_time_s` is the ray time of the first skip. With flow the diagram depends
-        on its `start` and its bearing, where 0° is north and 90° is towards rising longitude.
+        distances_deg: distances in °, by default up to 180°.
+        time_s: lags in s, by default up to five acoustic radii.
+        start: with flow, the `Point` that distances are counted from; by default the first source.
+        bearing_deg: with flow, the direction in °: 0 is north, and 90 is towards rising longitude.
         """
         return self._answer(
             lambda: time_distance(
@@ -151,6 +179,7 @@ class SpectrumQueries(RunBase):
             solve_missing,
         )
 
+    @explained
     def green_section(
         self,
         frequency_mhz: float,
@@ -163,11 +192,16 @@ class SpectrumQueries(RunBase):
         filter: FilterLike | None = None,
         solve_missing: bool = False,
     ) -> xr.DataArray:
-        """Complex G in s²/kg over (radius, latitude), at one of the run's frequencies.
+        """Complex G in s²/kg over (radius, latitude), at one frequency.
 
-        `order` picks one term of the sum over m. The plane is at `longitude`, by default the
-        source's. The filter acts at the source only. Times the root of the coordinates `density`
-        and `sound_speed`, the wave has a like amplitude at all depths.
+        Times the root of the coordinates `density` and `sound_speed`, the wave has a like amplitude
+        at all depths.
+
+        frequency_mhz: one of the run's frequencies, in mHz.
+        order: keep only this m of the sum over orders.
+        source: the `Point` of the source, by default the run's first.
+        longitude: that of the plane in °, by default the source's.
+        filter: a `Filter` or f(degree, frequency_mhz), at the source only. None is the run's own.
         """
         point = default_source(self.stored, source, "source")
         return self._answer(
@@ -177,6 +211,7 @@ class SpectrumQueries(RunBase):
             solve_missing,
         )
 
+    @explained
     def snapshots(
         self,
         time_s: ArrayLike | None = None,
@@ -190,8 +225,10 @@ class SpectrumQueries(RunBase):
     ) -> xr.DataArray:
         """The wave of an impulse at t = 0, in s/kg over (time_s, radius, latitude).
 
-        By default there are twelve times, a quarter of an hour apart in the Sun. The other
-        arguments are those of `green_section`.
+        time_s: times in s. By default there are twelve, a quarter of an hour apart in the Sun.
+        source: the `Point` of the source, by default the run's first.
+        longitude: that of the plane in °, by default the source's.
+        filter: a `Filter` or f(degree, frequency_mhz), at the source only. None is the run's own.
         """
         point = default_source(self.stored, source, "source")
         return self._answer(

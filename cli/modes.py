@@ -92,17 +92,18 @@ def a_coefficients(
     ] = None,
 ) -> None:
     """The a-coefficients of one multiplet, from the fitted line of each order."""
-    from ..query.modes.multiplets import multiplet_coefficients
-
     check_outputs(output)
     run = hk.open_catalogue(catalogue)[name]
-    fits = run.line_fits(
+    series = run.a_coefficients(
         degree, radial_order, count, height_km=height_km, solve_missing=solve_missing
     )
-    series = multiplet_coefficients(fits, run.frequency_mhz)
     typer.echo(series.to_string(float_format="{:.4f}".format))
     for path in output or []:
-        deliver(series if path.suffix.lower() == ".csv" else fits, [path])
+        table = path.suffix.lower() == ".csv"
+        deliver(
+            series if table else run.line_fits(degree, radial_order, count, height_km=height_km),
+            [path],
+        )
 
 
 @app.command()
@@ -168,8 +169,6 @@ def compare_modes(
     output: Outputs = None,
 ) -> None:
     """Compare a model's modes with observed ones; --output FILE.png draws the differences."""
-    from ..query.modes.mode_comparison import summarise_comparison
-
     check_outputs(output, table, model, rotation)
     result = hk.compare_modes(
         model,
@@ -180,7 +179,7 @@ def compare_modes(
         atmosphere=atmosphere,
         gravity=gravity,
     )
-    typer.echo(describe(summarise_comparison(result).round(3)))
+    typer.echo(describe(_summary(result).round(3)))
     _count_statuses(result)
     if output:
         deliver(result, output)
@@ -275,3 +274,14 @@ def _count_statuses(table: Any) -> None:
     counts = table["status"].value_counts()
     summary = ", ".join(f"{status}: {count:,}" for status, count in counts.items())
     typer.echo(summary or "The model has no mode of these degrees within the band.", err=True)
+
+
+def _summary(comparison: Any) -> Any:
+    """The number, mean and rms of the differences in ν and in the lowest odd a-coefficients."""
+    import pandas as pd
+
+    rows = [
+        (name.removeprefix("delta_"), values.count(), values.mean(), (values**2).mean() ** 0.5)
+        for name, values in list(comparison.filter(like="delta_").items())[:4]
+    ]
+    return pd.DataFrame(rows, columns=["model − observed", "modes", "mean", "rms"])

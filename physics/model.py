@@ -1,5 +1,7 @@
 """A spherical star: sound speed and density as splines of radius."""
 
+from __future__ import annotations
+
 import json
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -25,10 +27,14 @@ G_MODEL_S = 6.67232e-11
 
 @dataclass(frozen=True, eq=False)
 class StellarModel:
-    """ln c and ln ρ (SI) as B-splines of r/R, from the centre to `top`.
+    """A spherical star, from its centre to `top`, as `load_model` gives it.
 
-    `edges` are the radii where the model is not smooth; meshes put a vertex on each.
-    `big_g` is the gravitational constant that the model was made with, in m³/(kg s²).
+    name: what results call it.
+    radius_m: R in m, the level of height zero.
+    log_sound_speed: ln c, for c in m/s, as a B-spline of r/R.
+    log_density: ln ρ, for ρ in kg/m³, on the same knots.
+    edges: the radii, in units of R, where the model is not smooth. Meshes put a vertex on each.
+    big_g: the gravitational constant that the model was made with, in m³/(kg s²).
     """
 
     name: str
@@ -47,15 +53,24 @@ class StellarModel:
         return float(self.log_density.t[-1])
 
     def sound_speed(self, radius: ArrayLike) -> Array:
-        """c in m/s at radii in units of R."""
+        """c in m/s.
+
+        radius: radii in units of R.
+        """
         return np.exp(self.log_sound_speed(self._inside(radius)))
 
     def density(self, radius: ArrayLike) -> Array:
-        """ρ in kg/m³ at radii in units of R."""
+        """ρ in kg/m³.
+
+        radius: radii in units of R.
+        """
         return np.exp(self.log_density(self._inside(radius)))
 
     def cutoff_frequency_mhz(self, radius: ArrayLike) -> Array:
-        """The acoustic cut-off, from ω_c² = c² √ρ ∇²(1/√ρ); negative where ω_c² is."""
+        """The acoustic cut-off in mHz, from ω_c² = c² √ρ ∇²(1/√ρ); negative where ω_c² is.
+
+        radius: radii in units of R.
+        """
         r = self._inside(radius)
         slope, curvature = self.log_density(r, 1), self.log_density(r, 2)
         slope_over_r = np.divide(slope, r, out=np.array(curvature), where=r > 1e-3)
@@ -64,7 +79,10 @@ class StellarModel:
         return np.sign(squared) * omega / MHZ
 
     def radius_at(self, height_km: ArrayLike) -> Array:
-        """r/R at a height above r = R."""
+        """The radius in units of R.
+
+        height_km: heights above r = R, in km.
+        """
         return 1 + 1e3 * np.asarray(height_km, dtype=float) / self.radius_m
 
     @cached_property
@@ -82,8 +100,12 @@ class StellarModel:
         self,
         sound_speed: Callable[[Array], ArrayLike] | None = None,
         density: Callable[[Array], ArrayLike] | None = None,
-    ) -> "StellarModel":
-        """The model with relative changes δc/c and δρ/ρ, each a function of radius."""
+    ) -> StellarModel:
+        """A changed model, on the same knots.
+
+        sound_speed: δc/c as a function of the radius in units of R.
+        density: δρ/ρ, likewise.
+        """
         r = self.dense_radii
 
         def changed(spline: BSpline, change: Callable[[Array], ArrayLike] | None) -> BSpline:
@@ -118,8 +140,11 @@ class StellarModel:
         } | ({"big_g": self.big_g} if gravity else {})
 
     @classmethod
-    def from_dict(cls, data: dict[str, Any]) -> "StellarModel":
-        """The inverse of `to_dict`."""
+    def from_dict(cls, data: dict[str, Any]) -> StellarModel:
+        """The model of some plain data.
+
+        data: what `to_dict` gave.
+        """
         log_c, log_rho = (
             BSpline(data["knots"], data[key], data["spline_degree"])
             for key in ("log_sound_speed", "log_density")
@@ -170,7 +195,13 @@ def fit_model(
 def layered_model(
     radius_m: float, outer_radii: ArrayLike, sound_speed: ArrayLike, density: ArrayLike
 ) -> StellarModel:
-    """Concentric uniform shells, given from the centre outwards; one shell is a uniform sphere."""
+    """A model of concentric uniform shells, given from the centre outwards.
+
+    radius_m: R in m.
+    outer_radii: where each shell ends, in units of R. One shell is a uniform sphere.
+    sound_speed: c in each shell, in m/s.
+    density: ρ in each shell, in kg/m³.
+    """
     outer, c, rho = (np.atleast_1d(x).astype(float) for x in (outer_radii, sound_speed, density))
     knots = np.append(0.0, outer)
     values = np.concatenate([c, rho, np.diff(knots), [radius_m]])

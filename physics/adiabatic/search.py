@@ -15,7 +15,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from ...base.elements import gauss_rule
-from ...base.errors import ConvergenceError
+from ...base.errors import ConvergenceError, InputError
 from ...base.units import MHZ, Array
 from ..gravity import gravity, isothermal_top
 from ..model import StellarModel
@@ -25,6 +25,8 @@ from .sweeps import LANES, factorise, inverse_step
 
 CLOSE = 1e-6
 """A shift this near an eigenvalue, relatively, gives it to rounding."""
+FEEBLE = 1e-7
+"""The least gR/c² for which the pivots can be counted."""
 MAX_SWEEPS = 80
 GUIDE_STEP = 8
 """Along a ridge, one mode in so many is found first, and the others start from those."""
@@ -59,6 +61,11 @@ class AdiabaticEigenproblem:
     @cached_property
     def matrices(self) -> ModeMatrices:
         """The mesh, and the energy on it."""
+        if self._kelvin[0] < FEEBLE * self.model.sound_speed(self.model.dense_radii).max() ** 2:
+            raise InputError(
+                f"The gravity of {self.model.name} is too weak against its pressure for its f "
+                'modes to be told from rounding. Use gravity = "none", which has the same p modes.'
+            )
         some = np.unique(np.geomspace(1, len(self.degrees), 40).round().astype(int)) - 1
         degrees, lowest = self.degrees[some], self._lowest[some]
         mesh = mode_mesh(self.model, self.band_mhz[1], degrees, lowest, self.refinement)
@@ -154,6 +161,8 @@ class AdiabaticEigenproblem:
             values[rows], excess = estimate, count - order[rows]
             low, high = np.where(excess < 0, shift, low), np.where(excess < 0, high, shift)
             aimed = (excess + (estimate > shift) == 0) & (low <= estimate) & (estimate <= high)
+            # At the cut-off of the atmosphere, the steps could leap to and fro for ever.
+            aimed &= np.abs(estimate - shift) < 0.7 * (high - low)
             # Otherwise step by the orders that are still to go, as if they were evenly spaced.
             place = 2 * np.sqrt(degree[rows]) / 3 + order[rows] + 1.5
             jump = shift * (place / np.maximum(place + excess + 0.5, 0.5)) ** 2

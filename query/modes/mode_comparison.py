@@ -108,15 +108,6 @@ def why_absent(table: pd.DataFrame, gravity: str) -> Array:
     return np.where(lacking, "f mode", "not in the model")
 
 
-def summarise_comparison(comparison: pd.DataFrame) -> pd.DataFrame:
-    """The number, mean and rms of the differences in ν and in the lowest odd a-coefficients."""
-    rows = [
-        (name.removeprefix("delta_"), values.count(), values.mean(), np.sqrt((values**2).mean()))
-        for name, values in list(comparison.filter(like="delta_").items())[:4]
-    ]
-    return pd.DataFrame(rows, columns=["model − observed", "modes", "mean", "rms"])
-
-
 def chosen_modes(
     observed: pd.DataFrame | str | Path, degrees: ArrayLike | None, band_mhz: ArrayLike | None
 ) -> pd.DataFrame:

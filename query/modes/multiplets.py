@@ -50,7 +50,7 @@ def fit_multiplet(
         name: (
             "order",
             values[name],
-            {"long_name": long_name, "units": units or spectrum.attrs["units"]},
+            {"long_name": long_name, "units": units or spectrum.attrs.get("units", "1")},
         )
         for name, (long_name, units) in _LABELS.items()
     }

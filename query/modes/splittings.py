@@ -5,6 +5,8 @@
 These are the polynomials of Ritzwoller & Lavely (1991) in the normalisation of Schou et al. (1994).
 """
 
+from __future__ import annotations
+
 from functools import lru_cache
 
 import numpy as np
@@ -20,7 +22,11 @@ DEFAULT_COUNT = 6
 
 
 def splitting_polynomials(degree: int, count: int) -> Array:
-    """P_j(m) over (j from 0 to `count`, m from −l to l). P_0 is l and P_1 is m."""
+    """P_j(m) over (j from 0 to `count`, m from −l to l). P_0 is l and P_1 is m.
+
+    degree: the l.
+    count: the last j, at most 2l.
+    """
     degree = whole_number("degree", degree, 1, MAX_DEGREE)
     count = whole_number("count", count, 0, 2 * degree, f"since degree {degree} has no more")
     try:
@@ -50,9 +56,12 @@ def _polynomials(degree: int, count: int) -> Array:
 def fit_a_coefficients(
     degree: int, orders: ArrayLike, nu_uhz: ArrayLike, count: int | None = None
 ) -> pd.Series:
-    """nu_uhz, a1_nhz, a2_nhz, … by least squares, from the frequencies of any of the orders.
+    """nu_uhz in µHz, and a1_nhz, a2_nhz, … in nHz, by least squares.
 
-    `count` is the highest j; by default 6, or fewer if the orders do not determine so many.
+    degree: the multiplet's l.
+    orders: any of its azimuthal orders m, each once.
+    nu_uhz: the frequency of each, in µHz.
+    count: the last j; by default 6, or fewer if the orders do not determine so many.
     """
     degree = whole_number("degree", degree, 0, MAX_DEGREE)
     distinct = whole_numbers("orders", orders, -degree, degree)

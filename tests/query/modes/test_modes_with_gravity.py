@@ -173,3 +173,22 @@ def test_the_hmi_map_gives_the_hmi_splittings_and_every_f_mode_is_matched():
 def test_bad_requests_are_refused(arguments, gravity, message):
     with pytest.raises(hk.InputError, match=message):
         hk.eigenmodes("model-s", *arguments, gravity=gravity)
+
+
+def test_a_body_with_next_to_no_gravity_is_refused():
+    with pytest.raises(hk.InputError, match="too weak"):
+        hk.eigenmodes(hk.layered_model(1, 1, 340, 1.2), 2, gravity="full")
+
+
+def test_modes_settle_at_the_very_cut_off():
+    """Along the ridges, some lie within a fraction of a µHz of it."""
+    modes = hk.eigenmodes(
+        "model-s",
+        range(880, 1000),
+        band_mhz=(5.1, 5.4),
+        atmosphere="exponential",
+        gravity="cowling",
+    )
+    ridge = modes.frequencies().query("radial_order == 3")
+    assert (np.diff(ridge["degree"]) == 1).all() and 880 < ridge["degree"].max() < 999
+    assert (np.diff(ridge["nu_uhz"]) > 0).all()
