@@ -16,7 +16,8 @@ def in_an_empty_folder(tmp_path, monkeypatch):
 def test_from_init_to_remove(cli, tmp_path):
     assert cli("init")[:2] == (0, "Wrote run.toml. Edit it, then: heliokern precompute run.toml\n")
     file = tmp_path / "run.toml"
-    file.write_text(file.read_text().replace("count = 800", "count = 8").replace("= 300", "= 9"))
+    small = file.read_text().replace("count = 800", "count = 8").replace("= 300", "= 9")
+    file.write_text(small.replace("max_lag_s =", "# max_lag_s ="))
     assert cli("init")[::2] == (1, "Error: run.toml exists already. Name another file.\n")
 
     plan = cli("plan", "run.toml", "--ranks", 4)[1]
