@@ -205,8 +205,9 @@ class AdiabaticEigenproblem:
         x = np.repeat(self._start[cell * fields * matrices.mesh.order :, None], LANES, axis=1)
         h = np.zeros((*matrices.lamb[cell:].shape, LANES))
         parts = matrices.blocks[2, cell:], matrices.coupling[cell:], self._transposed[cell:]
-        inverse_step(state[0], *parts, *state[1:], x, h)
-        overlap, norm = inverse_step(state[0], *parts, *state[1:], x, h)[:, :count]
+        arguments: list[Array] = [state[0], *parts, *state[1:], x, h]
+        inverse_step(*arguments)
+        overlap, norm = inverse_step(*arguments)[:, :count]
         return norm / overlap, x[::fields, :count], h[..., :count]
 
     def _top(self, degree: Array, shift: Array) -> tuple[Array, Array, Array]:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property, reduce
 from itertools import pairwise
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -18,7 +19,7 @@ from ...base.units import Array
 from ..modes.mode_comparison import KEYS, chosen_modes
 from .estimators import Whitened
 
-TableLike = pd.DataFrame | str | Path
+TableLike: TypeAlias = pd.DataFrame | str | Path
 MAX_INDEX = 119
 
 
@@ -69,13 +70,19 @@ def read_splittings(
     if max(lasts) > j[-1]:
         warn(f"{names[np.argmin(lasts)]} ends at a{j[-1]}, so no table is used beyond that.")
     indexed = [table.set_index(KEYS) for table in tables]
+    for table, name in zip(indexed, names, strict=True):
+        if len(twice := table.index[table.index.duplicated()]):
+            raise InputError(
+                f"{name} has l = {twice[0][0]}, n = {twice[0][1]} twice. Give several periods as "
+                "a list of tables."
+            )
     common = reduce(pd.Index.intersection, (x.index for x in indexed))
     if common.empty:
         raise InputError(f"No mode is in all of {', '.join(names)}. Invert them one by one.")
     if len(common) < (most := max(map(len, tables))) / 2:
         warn(f"The tables share only {len(common):,} of up to {most:,} modes; no others are used.")
     indexed = [x.loc[common] for x in indexed]
-    values, errors = np.moveaxis([_numbers(*x, j) for x in zip(indexed, names, strict=True)], 1, 0)
+    values, errors = np.stack([_numbers(*x, j) for x in zip(indexed, names, strict=True)], axis=1)
     modes = common.to_frame(index=False).astype(int)
     modes["nu_uhz"] = np.mean([x["nu_uhz"] for x in indexed], axis=0)
     return Splittings(names, modes, values, errors)

@@ -1,5 +1,7 @@
 """The figure of a rotation inversion."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -39,7 +41,7 @@ def plot_rotation(result: xr.Dataset, target: int = 0, table: int = 0) -> Figure
     set_title(panels[1, 0], f"{float(place[0]):g} R", f"{float(place[1]):g}°: {estimate}")
     _draw_residuals(panels[1, 1], result.isel(table=table) if several else result)
     if several:
-        _draw_zonal_flows(*panels[2], north, table)
+        _draw_zonal_flows(panels[2, 0], panels[2, 1], north, table)
     figure.suptitle(result.attrs["description"], fontsize=11, parse_math=False)
     return figure
 
@@ -102,7 +104,7 @@ def _draw_zonal_flows(one: Axes, every: Axes, result: xr.Dataset, table: int) ->
     limit = float(np.abs(shallow.sel(latitude=slice(0, 60))).max()) or 1.0
     _draw_signed(one, flows[table], limit)
     _fade(one, result["zonal_flow_error"][table], limit / 2, result["table"].values[table])
-    style = {"cmap": DIVERGING, "vmin": -limit, "vmax": limit, "rasterized": True}
+    style: dict[str, Any] = {"cmap": DIVERGING, "vmin": -limit, "vmax": limit, "rasterized": True}
     mesh = every.pcolormesh(np.arange(count), shallow["latitude"], shallow.T, **style)
     every.figure.colorbar(mesh, ax=every, label=label(flows), extend="both")
     ticks = np.arange(0, count, 1 + count // 7)

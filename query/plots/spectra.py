@@ -1,5 +1,7 @@
 """Figures of spectra and time–distance diagrams, and the table of these and related figures."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 
 import numpy as np
@@ -24,7 +26,12 @@ def plot_spectrum(spectrum: xr.DataArray, decades: float = 4.0) -> Figure:
 
 
 def draw_spectrum(axes: Axes, spectrum: xr.DataArray, decades: float = 4.0) -> None:
-    """`plot_spectrum` on existing axes. The scale spans `decades` below the strong lines."""
+    """Draw power against frequency and degree or order, or curves for a few of those.
+
+    axes: the Matplotlib axes.
+    spectrum: what `power_spectrum` or `order_spectrum` gives.
+    decades: how many factors of ten the scale spans below the strong lines.
+    """
     if "frequency_mhz" not in spectrum.dims or not (spectrum > 0).any():
         raise InputError("A figure of a spectrum needs its frequency axis, and some power.")
     sections.require_scale("decades", decades)
@@ -75,7 +82,12 @@ def plot_time_distance(diagram: xr.DataArray, saturation: float = 1.0) -> Figure
 
 
 def draw_time_distance(axes: Axes, diagram: xr.DataArray, saturation: float = 1.0) -> None:
-    """The picture of `plot_time_distance` on existing axes."""
+    """Draw a time–distance diagram, with each distance scaled to its own peak.
+
+    axes: the Matplotlib axes.
+    diagram: what `time_distance` gives.
+    saturation: a larger value brings out weaker skips.
+    """
     sections.require_scale("saturation", saturation)
     diagram = diagram.transpose("time_s", "distance_deg").sortby(["time_s", "distance_deg"])
     distance, minutes = diagram["distance_deg"], diagram["time_s"] / 60
@@ -92,7 +104,11 @@ def draw_time_distance(axes: Axes, diagram: xr.DataArray, saturation: float = 1.
 
 
 def draw_traces(panels: list[Axes], diagram: xr.DataArray) -> None:
-    """One distance on each of the axes."""
+    """Draw the covariance against time for a few distances.
+
+    panels: Matplotlib axes, one for each distance.
+    diagram: what `time_distance` gives.
+    """
     peak = float(np.abs(diagram).max()) or 1.0
     rays, minutes = np.atleast_1d(diagram["ray_time_s"]) / 60, diagram["time_s"].values / 60
     for i, axes in enumerate(panels):

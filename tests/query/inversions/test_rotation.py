@@ -141,6 +141,7 @@ def test_tables_that_cannot_be_inverted_are_refused(table):
         (table, {"count": 18}, "end at a5"),
         (table, {"reject_above": True}, "reject_above"),
         ([table[:9], table[9:]], {}, "No mode is in all"),
+        (table.iloc[[3, 4, 3]], {}, "twice"),
         ([], {}, "empty"),
     ]:
         with pytest.raises(hk.InputError, match=message):
