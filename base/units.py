@@ -33,7 +33,10 @@ def latitude_of(cos_colatitude: ArrayLike) -> Array:
 
 
 def format_bytes(count: float) -> str:
-    """A size for people, such as "320 MB"."""
+    """A size for people, such as "320 MB".
+
+    count: the number of bytes.
+    """
     for unit in ("B", "kB", "MB", "GB"):
         if count < 999.5:
             return f"{count:.3g} {unit}"
@@ -42,7 +45,10 @@ def format_bytes(count: float) -> str:
 
 
 def format_duration(seconds: float) -> str:
-    """A duration for people, such as "2.5 min"."""
+    """A duration for people, such as "2.5 min".
+
+    seconds: the duration in seconds.
+    """
     if seconds < 90:
         return f"{seconds:.2g} s"
     return f"{seconds / 60:.1f} min" if seconds < 5400 else f"{seconds / 3600:,.1f} h"

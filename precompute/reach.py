@@ -18,6 +18,8 @@ LEAK = 4e-6
 """The share of a wave that may be lost to one degree beyond the band: 2e-4 s at 3 mHz."""
 RELATIVE_LEAKS = 5e-5, 1e-3
 """`LEAK` is held between these shares of the change that the background makes to the wave."""
+NEIGHBOURS = 4
+"""So many degrees are kept however faint, since two runs may differ by little more than that."""
 
 
 def measured_reach(record: RunRecord) -> int:
@@ -34,7 +36,11 @@ def measured_reach(record: RunRecord) -> int:
     trial, width = replace(record, spec=replace(spec, config=config), method="modal"), 24
     while True:
         leaks = _leaks(GreenSolver(replace(trial, guard_degrees=width), layer))
-        reach = int(np.flatnonzero(leaks > spec.config.solver.refinement**-4).max(initial=0))
+        matters, felt = (
+            int(np.flatnonzero(leaks > share / spec.config.solver.refinement**4).max(initial=0))
+            for share in (1, 1e-3)
+        )
+        reach = max(matters, min(felt, NEIGHBOURS))
         if 2 * reach >= top:
             return everything
         if reach <= 2 * width // 3:
@@ -48,19 +54,20 @@ def _leaks(solver: GreenSolver) -> Array:
     nodes, row = range(len(spec.rule.nodes)), solver.problem.source_row
     band = RollOffFilter(1, *spec.frequency_mhz[[0, -1]])(np.zeros(1), spec.frequency_mhz)
     time = (spec.config.grid.max_lag_s or 0) * np.linspace(0.1, 0.7, 60)
-    in_time = spec.rule.to_nodes(
-        np.exp(-1j * np.outer(time, spec.omega)) * band * spec.source_power
-    )
+    waves = np.exp(-1j * np.outer(time, spec.omega)) * band * spec.source_power
+    in_time = spec.rule.to_nodes(waves)
     (still,) = solver.solve(0, nodes, [Excitation(Source(height))])
     leaks = np.zeros(record.guard_degrees + 1)
     for degree in {int(share * spec.max_degree) for share in (0.2, 0.45, 0.8)}:
         source, unchanged = Source(height, degree=degree), still.modes[row, :, degree]
+        # The real part of G also holds the impulse itself, which is far larger than the wave.
+        size = np.linalg.norm(waves @ spec.rule.to_grid(unchanged).imag)
         for order in {int(share * degree) for share in (0, 0.45, 0.8)}:
             degrees = record.degrees(source, order)
             (solved,) = solver.solve(order, nodes, [Excitation(source)])
             solved.modes[row, :, degrees.index(degree)] -= unchanged
             change = np.linalg.norm(in_time @ solved.modes[row], axis=0)
-            size, bounds = np.linalg.norm(in_time @ unchanged), np.linalg.norm(change)
-            allowed = max(np.clip(LEAK * size, *np.multiply(RELATIVE_LEAKS, bounds)), 1e-8 * size)
+            bounds = np.multiply(RELATIVE_LEAKS, np.linalg.norm(change))
+            allowed = max(np.clip(LEAK * size, *bounds), 1e-8 * size)
             np.maximum.at(leaks, np.abs(np.array(degrees) - degree), change / allowed)
     return leaks

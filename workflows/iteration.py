@@ -152,7 +152,8 @@ class Iteration:
         columns = self.rows.columns
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".*saturates")
-            table = travel_times(StoredRun(self.run.root, name), self.rows, None, self.definition)
+            asked = MeasurementSet.of(self.rows, None, None, None)
+            table = travel_times(StoredRun(self.run.root, name), asked, None, self.definition)
         beyond = table["travel_time_s"].to_numpy() - self.matrix.values @ flow
         if not np.isfinite(beyond).all():
             raise ConvergenceError(f"Some travel times of run {name!r} could not be measured.")

@@ -175,7 +175,7 @@ def test_reference_values(solved):
     ("low_mhz", "count", "degrees", "cases"),
     [
         (2.5, 2001, 300, [(6, None), (15, (125, 12)), (15, (125, 4))]),
-        (2.0, 12_501, 56, [(50, (290, 30)), (50, (290, 10)), (150, None)]),
+        (2.0, 12_501, 70, [(42, (290, 30)), (42, (290, 10)), (150, None)]),
     ],
 )
 def test_the_solar_law_needs_no_floor(solved, low_mhz, count, degrees, cases):

@@ -106,19 +106,16 @@ def test_rigid_rotation_is_diagonal_and_shifts_the_radial_solve(solved):
     assert relative_error(response.T, run.surface(Source(0.0))[0, :, 2:]) > 1e-6
 
 
-@pytest.mark.filterwarnings("ignore:The filter rings")
-def test_heights_are_served_in_both_directions_also_when_added_later(tmp_path):
+def test_heights_are_served_in_both_directions_also_when_added_later(tmp_path, monkeypatch):
+    monkeypatch.setattr("heliokern.catalogue.record.RESPONSE_TOLERANCE", 1e-11)
     together = hk.compute(tiny("together", heights=[0, -30_000]), tmp_path, progress=False)
     later = hk.compute(tiny("later"), tmp_path, progress=False)
     points = hk.compute(tiny("points", [35], [0, -30_000]), tmp_path, progress=False)
     a, b = hk.Point(35, 0, -30_000), hk.Point(-10, 100)
     for pair in ((a, b), (b, a)):
-        expected = points.cross_covariance_in_time(*pair)
-        assert relative_error(together.cross_covariance_in_time(*pair), expected) < 1e-5
-        assert (
-            relative_error(later.cross_covariance_in_time(*pair, solve_missing=True), expected)
-            < 1e-5
-        )
+        expected = points.cross_covariance(*pair)
+        assert relative_error(together.cross_covariance(*pair), expected) < 1e-5
+        assert relative_error(later.cross_covariance(*pair, solve_missing=True), expected) < 1e-5
 
 
 @pytest.mark.slow
