@@ -18,7 +18,7 @@ from .physics.rays import Ray, trace_ray
 from .query.times.measurement import How, Measurement
 from .query.times.measurement_sets import MeasurementSet, RowsLike
 from .query.times.row_covariances import row_covariances
-from .query.times.travel_times import travel_times
+from .query.times.travel_times import no_travel_times, travel_times
 from .query.times.windows import Window, placed
 from .query.waves.averages import Average, Pair, as_average, checked_pair
 from .run_base import RunBase
@@ -84,6 +84,8 @@ class TimeQueries(RunBase):
         """
         if not isinstance(reference, RunBase | None):
             raise InputError(f'reference must be a run, as catalogue["name"], not {reference!r}.')
+        if isinstance(pairs, list | tuple) and not pairs:
+            return no_travel_times()
         rows = MeasurementSet.of(pairs, measurement, window, filter, observable)
         return self._answer(
             lambda: travel_times(

@@ -35,7 +35,7 @@ class Sizes:
     band: Band = (1.5, 4.5, 800)
     max_degree: int = 160
     max_order: int = 45
-    everywhere_degree: int = 70
+    everywhere_degree: int = 60
     east_west_deg: int = 60
     gravity_degree: int = 300
     rotating_band: Band = (2.85, 3.6, 251)

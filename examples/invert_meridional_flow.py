@@ -7,7 +7,7 @@ so they owe nothing to the kernels, and they have a centre-to-limb error and cor
 `analyse` knows only the files and the measured surface flow. For your own data, keep `analyse`, and
 set `GRID` and `ROWS` to the frequencies, degrees and averaging of your covariances.
 
-It takes about two minutes, and writes 200 MB to FOLDER.
+It takes about two minutes, and writes 50 MB to FOLDER.
 """
 
 import argparse

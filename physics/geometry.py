@@ -1,5 +1,7 @@
 """Points on the star and the angles between them."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 
@@ -12,7 +14,12 @@ from ..base.units import Array
 
 @dataclass(frozen=True)
 class Point:
-    """Latitude and longitude in degrees, and height above r = R in km (negative for depth)."""
+    """A place at which the waves are observed.
+
+    lat: the latitude, in °.
+    lon: the longitude in °, which rises in the direction of rotation.
+    height_km: the height above r = R, negative below it.
+    """
 
     lat: float
     lon: float = 0.0
@@ -40,19 +47,27 @@ class Point:
         """The unit vector towards the point."""
         return unit_vectors(self.lat, self.lon)
 
-    def distance_deg(self, other: "Point") -> float:
-        """The great-circle distance to another point."""
+    def distance_deg(self, other: Point) -> float:
+        """The great-circle distance in °.
+
+        other: the second `Point`.
+        """
         return math.degrees(angle_between(self.direction, other.direction))
 
-    def bearing_deg(self, other: "Point") -> float:
-        """The direction in which the great circle to another point sets out; see `moved`."""
+    def bearing_deg(self, other: Point) -> float:
+        """The bearing in ° at which the great circle to another point sets out; see `moved`.
+
+        other: the second `Point`.
+        """
         south, east = tangent_vectors(self.lat, self.lon)
         return math.degrees(math.atan2(east @ other.direction, -south @ other.direction))
 
-    def moved(self, distance_deg: float, bearing_deg: float) -> "Point":
-        """The point at a distance along a bearing: 0° is north and 90° is towards rising longitude.
+    def moved(self, distance_deg: float, bearing_deg: float) -> Point:
+        """The point at a distance along a bearing, at the same height.
 
-        At a pole, north continues the point's own meridian.
+        distance_deg: how far, along a great circle.
+        bearing_deg: 0° is north and 90° is towards rising longitude. At a pole, north continues the
+            point's own meridian.
         """
         south, east = tangent_vectors(self.lat, self.lon)
         distance, bearing = np.radians([distance_deg, bearing_deg])

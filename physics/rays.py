@@ -5,6 +5,8 @@ A ray keeps p = (r/c) sin i, with i its angle to the vertical. Along it
     dΘ = (pc/r) dr / (r sqrt(1 − (pc/r)²)),    dt = R dr / (c sqrt(1 − (pc/r)²)).
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,7 +41,15 @@ def trace_ray(
     start_radius: float | None = None,
     end_radius: float | None = None,
 ) -> Ray:
-    """The ray that joins two radii (by default R) a given angle apart, without a reflection."""
+    """The ray between two points, without a reflection.
+
+    It has `time_s`, `turning_radius` in units of R, `phase_speed_km_s`, and its path.
+
+    model: the star, as `run.model`.
+    distance_deg: the angle between the points.
+    start_radius: the radius of the first, in units of R; by default R.
+    end_radius: the same for the second.
+    """
     if not 0 < distance_deg <= 180:
         raise InputError(f"A ray needs a distance above 0° and up to 180°, not {distance_deg:g}°.")
     ends = [min(1.0, model.top) if r is None else float(r) for r in (start_radius, end_radius)]

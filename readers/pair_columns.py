@@ -2,7 +2,7 @@
 
 from .table_headers import Exact, Weak
 
-TEXT = ("measurement", "filter", "window", "definition", "towards", "geometry")
+TEXT = ("measurement", "filter", "window", "definition", "towards")
 """Columns of words."""
 FLAGS = ("antisymmetric", "corrected")
 """Columns of 0 and 1, which may be written as false and true."""

@@ -16,6 +16,8 @@ from ..messages import plain
 from ..recipes import HK, Recipe, named, spelled
 
 MOST_STARTS, DISTANCES = 8, 16
+SOLAR_REACH = 2700
+"""About the least product of the distance in ° and the highest degree that serves in the Sun."""
 ROUND_OFF_S = 1e-7
 """Smaller travel times are what is left of an exact zero."""
 Step = tuple[float, float]
@@ -31,7 +33,7 @@ def show(library: Library) -> None:
             "Towards", "bearing", choices.BEARINGS, 90 if run.eastward else 180
         )
         height = places.height(run)
-        shortest = float(np.clip(round(2400 / max(run.facts.max_degree, 1)), 15, 55))
+        shortest = float(np.clip(np.ceil(SOLAR_REACH / max(run.facts.max_degree, 1)), 6, 60))
         near = controls.number("Shortest distance (°)", "near", shortest, 0.1, 179.0, 1.0)
         far = controls.number("Longest distance (°)", "far", 75.0, 0.1, 179.0, 1.0)
         reference = chosen if isinstance(chosen, Chosen) else None

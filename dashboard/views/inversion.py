@@ -50,6 +50,9 @@ def show(recipe: Recipe, result: xr.Dataset, frame: str, name: str) -> None:
         _profile(recipe, result, field, float(there["target_latitude"]), name)
     with right:
         draw_trade_off(result)
+    if "step_misfit" in result:
+        misfits = " → ".join(f"{x:.3g}" for x in result["step_misfit"].values)
+        panels.heading("Iteration", f"rms misfit / σ at each step: {misfits}")
     _times(result)
 
 

@@ -1,5 +1,7 @@
 """Kernels as labelled arrays that carry their points and their ray, ready to be drawn."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from typing import Any
 
@@ -68,6 +70,9 @@ def for_display(kernel: xr.DataArray, saturation: float = 1.0) -> tuple[xr.DataA
     Sensitivity goes as 1/c and peaks under the two points, so a plain scale shows only those.
     A 2D kernel whose ray comes within 10° of the axis also gets sin θ, as in its integral, since
     it grows as 1/sin θ there.
+
+    kernel: a result of `Run.kernel`, `Run.kernel_cut` or `Run.kernel_3d`.
+    saturation: a larger one ends the scale lower, and so brings out weaker values.
     """
     if not 0 < saturation < np.inf:
         raise InputError(f"saturation = {saturation} must be above zero.")

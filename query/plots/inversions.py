@@ -98,7 +98,7 @@ def _draw_cut(axes: Axes, result: xr.Dataset, name: str, latitude: float) -> Non
     radius = value["radius"]
     axes.fill_between(radius, value - error, value + error, alpha=0.25, linewidth=0)
     axes.plot(radius, value, label="Estimate ± 1σ")
-    axes.plot(radius, value - bias, "--", label="Less the bias")
+    axes.plot(radius, bias, "--", label="Bias for the test flow")
     axes.set(xlabel=label(radius), ylabel=label(value))
     axes.legend()
     set_title(axes, f"At latitude {float(value['latitude']):g}°")

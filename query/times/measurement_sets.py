@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping, Sequence
 from copy import copy
 from pathlib import Path
@@ -15,17 +14,14 @@ from numpy.typing import ArrayLike
 
 from ...base.errors import InputError, require_choice, warn
 from ...base.units import Array
-from ...catalogue.config import FILTER_KEYS
-from ...catalogue.named_filters import build_filter, parse_filter
-from ...catalogue.spec import RunSpec
 from ...catalogue.stored_run import StoredRun
-from ...physics.filters import FilterLike, ProductFilter
+from ...physics.filters import FilterLike
 from ...physics.observables import LineOfSight
 from ...readers.pair_tables import read_pairs
 from ..waves.line_of_sight import require_observable
 from .measurement import MEASUREMENTS, How, Measurement
 from .pairs import Pairs, PairsLike, as_pairs, pairs_of
-from .row_labels import AVERAGING, LABELS, contradicts, filter_label, window_labels
+from .row_labels import AVERAGING, LABELS, contradicts, filter_label, filter_of, window_labels
 from .symmetries import (
     antisymmetric_rows,
     centre_to_limb,
@@ -219,31 +215,12 @@ class MeasurementSet:
         """Each distinct way of measuring, applied to a run, and which of them each row has."""
         require_observable(run, self.observable)
         way, ways = pd.MultiIndex.from_frame(self.labels()).factorize()
-        filters = {name: self._filter(name, run.spec) for name in {x[2] for x in ways}}
+        filters = {name: filter_of(name, self.filters, run.spec) for name in {x[2] for x in ways}}
         hows = [
             How(kind, Window.from_label(text), filters[name], self.observable)
             for kind, text, name in ways
         ]
         return [Measurement(run, how) for how in hows], way
-
-    def _filter(self, label: str, spec: RunSpec) -> FilterLike | None:
-        if label in self.filters or label == "run":
-            return self.filters.get(label)
-        if label == filter_label(spec.filter):
-            return None
-        names = re.split(r"\s*[×*]\s*", label)
-        if not all(x.partition(":")[0].lower() in {"run", *FILTER_KEYS} for x in names):
-            raise InputError(
-                f"Some rows have the filter {label!r:.200}, which is not written as on the command "
-                f"line. Pass it as filter=…, or several as filter={{name: filter, …}}."
-            )
-        grid = spec.config.grid
-        return ProductFilter(
-            tuple(
-                spec.filter if x == "run" else build_filter([parse_filter(x)], grid, spec.model)
-                for x in names
-            )
-        )
 
     def _with(self, pairs: Pairs, columns: pd.DataFrame) -> MeasurementSet:
         other = copy(self)

@@ -1,14 +1,19 @@
 """The columns that say how a row was measured, and finding rows by them."""
 
+import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 import xxhash
 
+from ...base.errors import InputError
 from ...base.units import Array
-from ...physics.filters import Filter, FilterLike
+from ...catalogue.config import FILTER_KEYS
+from ...catalogue.named_filters import build_filter, parse_filter
+from ...catalogue.spec import RunSpec
+from ...physics.filters import Filter, FilterLike, ProductFilter
 from ...readers.pair_tables import PLACES
 from .windows import Window
 
@@ -34,6 +39,25 @@ def filter_label(filter: FilterLike) -> str:
     except Exception:  # It may only know the run's grid. If it is no filter, its use will say so.
         return f"function-{_UNPROBED.setdefault(id(filter), len(_UNPROBED))}"
     return f"function-{xxhash.xxh32_hexdigest(values.tobytes())}"
+
+
+def filter_of(label: str, known: Mapping[str, FilterLike], spec: RunSpec) -> FilterLike | None:
+    """The filter that a label names, or None for the run's own."""
+    if label in known or label == LABELS["filter"] or label == filter_label(spec.filter):
+        return known.get(label)
+    names = re.split(r"\s*[×*]\s*", label)
+    if not all(x.partition(":")[0].lower() in {"run", *FILTER_KEYS} for x in names):
+        raise InputError(
+            f"Some rows have the filter {label!r:.200}, which is not written as on the command "
+            "line. Pass it as filter=…, or several as filter={name: filter, …}."
+        )
+    grid = spec.config.grid
+    return ProductFilter(
+        tuple(
+            spec.filter if x == "run" else build_filter([parse_filter(x)], grid, spec.model)
+            for x in names
+        )
+    )
 
 
 def window_labels(cells: pd.Series) -> pd.Series:

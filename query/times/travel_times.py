@@ -12,6 +12,7 @@ from ...base.units import Array
 from ...catalogue.named_filters import describe_filter
 from ...catalogue.stored_run import StoredRun
 from ...physics.atmosphere import without_transition_layer
+from ...readers.pair_tables import PLACES
 from ..waves.covariance import covariances
 from .definitions import DEFINITIONS, delays, warn_if_saturated, warn_if_unfitted
 from .measurement import Measurement
@@ -58,6 +59,12 @@ def travel_times(
     table.insert(len(plain), "travel_time_s", times)
     table.insert(len(plain) + 1, "share_above_max_order", shares)
     return table.assign(measurement=rows.labels()["measurement"])
+
+
+def no_travel_times() -> pd.DataFrame:
+    """The table of no rows."""
+    names = [*PLACES, "distance_deg", "travel_time_s", "share_above_max_order"]
+    return pd.DataFrame(columns=names, dtype=float).assign(measurement="")
 
 
 def row_blocks(rows: MeasurementSet, pairs: Pairs, runs: list[StoredRun]) -> Iterator[Array]:

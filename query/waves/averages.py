@@ -1,5 +1,7 @@
 """Averages over pairs of points, in the shapes that observers use."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -18,6 +20,9 @@ class Average:
     """Pairs (a, b) with weights, by default equal and summing to 1.
 
     It stands in for `a, b` in travel times, kernels and covariances.
+
+    pairs: a list of (a, b), each two `Point`s.
+    weights: one number for each pair.
     """
 
     pairs: tuple[Pair, ...]
@@ -38,7 +43,7 @@ class Average:
         a, b = self.pairs[0]
         return f"{a} → {b}" if len(self.pairs) == 1 else f"average of {len(self.pairs)} pairs"
 
-    def congruent_groups(self) -> list["Average"]:
+    def congruent_groups(self) -> list[Average]:
         """Parts whose pairs have the same distance and heights, and so the same frequency sums."""
         groups: dict[tuple[float, ...], list[int]] = {}
         for i, (a, b) in enumerate(self.pairs):
@@ -69,12 +74,23 @@ def as_average(a: Point | Average, b: Point | None) -> Average:
 
 
 def annulus(centre: Point, distance_deg: float, count: int = 360) -> Average:
-    """From a point to the circle around it. `plus` is then outwards, and `minus` inwards."""
+    """From a point to the circle around it. `plus` is then outwards, and `minus` inwards.
+
+    centre: the `Point` a of every pair.
+    distance_deg: the radius of the circle, in °.
+    count: the number of points on it.
+    """
     return _fan(centre, distance_deg, _spread(180.0, 360.0, count))
 
 
 def quadrant(centre: Point, distance_deg: float, towards: str | float, count: int = 90) -> Average:
-    """From a point to a quarter of the circle around it, centred on a compass word or bearing."""
+    """From a point to a quarter of the circle around it.
+
+    centre: the `Point` a of every pair.
+    distance_deg: the radius of the circle, in °.
+    towards: the middle of the quarter: "north", "east", "south", "west", or a bearing in °.
+    count: the number of points on it.
+    """
     return _fan(centre, distance_deg, _spread(_bearing(towards), 90.0, count))
 
 
@@ -87,7 +103,11 @@ def arcs(
 ) -> Average:
     """From an arc to the opposite one, each pair passing through `midpoint`.
 
-    The arcs lie on the circle of diameter `distance_deg`, and span `width_deg` of it.
+    midpoint: the `Point` at the centre of the circle on which both arcs lie.
+    distance_deg: the diameter of that circle, in °.
+    towards: where b lies from a: "north", "east", "south", "west", or a bearing in °.
+    width_deg: how much of the circle each arc spans, in °.
+    count: the number of points on each arc.
     """
     if not 0 <= width_deg <= 360:
         raise InputError(f"width_deg = {width_deg:g} must be from 0 to 360.")
