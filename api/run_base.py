@@ -1,5 +1,7 @@
 """What every group of a run's queries shares."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
@@ -104,7 +106,7 @@ class RunBase:
         self,
         query: Callable[[], Answer],
         solve_missing: bool,
-        *others: "RunBase | None",
+        *others: RunBase | None,
         ranks: int = 1,
         progress: bool = True,
     ) -> Answer:

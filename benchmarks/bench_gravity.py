@@ -6,12 +6,11 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from harness import PAPER_GRID, Row, report, scratch
+from harness import EARLY_GRID, PAPER_GRID, Row, report, scratch
 
 import heliokern as hk
 from heliokern.base.units import format_duration
 
-EARLY_GRID = PAPER_GRID | {"max_lag_s": 10000}
 PAIR = hk.Point(40, -10), hk.Point(10, 10)
 SEEN = hk.LineOfSight(7, 0)
 

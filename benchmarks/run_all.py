@@ -10,7 +10,21 @@ from pathlib import Path
 from harness import report
 from threadpoolctl import threadpool_info
 
-ORDER = ("modal", "precompute", "queries", "matrix", "spectra", "fem2d", "scaling", "cluster")
+ORDER = (
+    "modal",
+    "precompute",
+    "queries",
+    "matrix",
+    "early",
+    "latitudes",
+    "gravity",
+    "observer",
+    "modes",
+    "spectra",
+    "fem2d",
+    "scaling",
+    "cluster",
+)
 
 
 def machine() -> str:

@@ -41,7 +41,7 @@ class Sizes:
     rotating_band: Band = (2.85, 3.6, 251)
     rotating_degree: int = 85
     radial_order: int = 8
-    shortest_deg: tuple[int, int, int] = (12, 30, 44)
+    shortest_deg: tuple[int, int, int] = (16, 30, 44)
     step_deg: int = 2
     splines: int = 16
     harmonics: int = 6

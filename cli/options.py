@@ -127,7 +127,7 @@ class PairOptions:
         bool,
         typer.Option(
             "--solve-missing",
-            help="Solve and store a latitude or height that the run lacks.",
+            help="Solve what the run lacks: a latitude or height, or the waves of a kernel.",
             rich_help_panel="Points",
         ),
     ] = False
@@ -198,9 +198,9 @@ class TimingOptions:
     @property
     def window(self) -> "hk.Window":
         """The window."""
-        if self.window_box is None:
-            return hk.Window(self.window_center, self.window_sigma, skip=self.skip)
-        return hk.Window(self.window_center, shape="box", width_s=self.window_box, skip=self.skip)
+        return hk.Window(
+            self.window_center, self.window_sigma, width_s=self.window_box, skip=self.skip
+        )
 
     def how(self, source: RunOptions) -> dict[str, Any]:
         """The keyword arguments of a travel time or a kernel."""

@@ -87,7 +87,7 @@ class Library:
         """A list of the runs. It starts on the complete one whose row has most `merit`."""
         unread = {"background": "", "max_degree": 0, "gravity": False, "all_latitudes": False}
         rows = list(self.runs().fillna(unread).itertuples())
-        best = max(rows, key=lambda x: (x.status == "complete", merit(x)))
+        best = max(rows, key=lambda x: (x.status == "complete", x.status != "unreadable", merit(x)))
         return self.run(controls.choice("Run", "run", [x.name for x in rows], best.name))
 
 

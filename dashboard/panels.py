@@ -94,7 +94,9 @@ def chart(figure: go.Figure, key: str) -> None:
 
 def endings_for(value: Any, draw: Draw | None) -> list[str]:
     """The formats that can hold a result."""
-    in_space = {"radius", "latitude"} <= set(getattr(value, "dims", ()))
+    arrays = value.data_vars.values() if hasattr(value, "data_vars") else [value]
+    axes = [set(getattr(x, "dims", ())) - {"longitude"} for x in arrays]
+    in_space = {"radius", "latitude"} in axes
     possible = {".vtk": in_space, ".png": draw is not None}
     return [x for x in FORMATS if possible.get(x, True)]
 

@@ -9,34 +9,44 @@ import streamlit as st
 
 _SCRIPT = """<script>
 window.heliokernZooms ??= (() => {
-  const zooms = new Map(), known = new WeakSet(), axes = ["xaxis", "yaxis"];
+  const zooms = new Map(), known = new WeakMap(), axes = ["xaxis", "yaxis"];
   const overlap = (p, q) => Math.max(...p) > Math.min(...q) && Math.max(...q) > Math.min(...p);
+  const name = (plot) => plot.layout.meta.zoom;
 
-  function adopt(plot) {
-    const name = plot.layout.meta.zoom, ranges = {};
-    for (const [axis, range] of Object.entries(zooms.get(name) ?? {})) {
-      if (overlap(range, plot.layout[axis].range)) ranges[axis + ".range"] = [...range];
-    }
-    // A drag reports the ends of a range one by one; a reset reports the range as a whole.
-    const remember = (change) => {
-      const zoom = zooms.get(name) ?? {};
-      for (const axis of axes) {
-        const own = Object.keys(change).filter((key) => key.startsWith(axis + "."));
-        if (own.some((key) => key.endsWith("]"))) zoom[axis] = [...plot.layout[axis].range];
-        else if (own.length) delete zoom[axis];
+  function restore(plot) {
+    const ranges = {};
+    for (const [axis, range] of Object.entries(zooms.get(name(plot)) ?? {})) {
+      const shown = plot.layout[axis].range;
+      if (overlap(range, shown) && String(range) !== String(shown)) {
+        ranges[axis + ".range"] = [...range];
       }
-      zooms.set(name, zoom);
-    };
-    const restored = Object.keys(ranges).length && window.Plotly.relayout(plot, ranges);
-    Promise.resolve(restored).then(() => plot.on("plotly_relayout", remember));
+    }
+    if (Object.keys(ranges).length) window.Plotly.update(plot, {}, ranges);
+  }
+
+  // A drag reports the ends of a range one by one; a reset reports the range as a whole.
+  function remember(plot, change) {
+    const zoom = zooms.get(name(plot)) ?? {};
+    for (const axis of axes) {
+      const own = Object.keys(change).filter((key) => key.startsWith(axis + "."));
+      if (own.some((key) => key.endsWith("]"))) zoom[axis] = [...plot.layout[axis].range];
+      else if (own.length) delete zoom[axis];
+    }
+    zooms.set(name(plot), zoom);
+  }
+
+  // Streamlit may draw a chart again after mounting it, as when it has measured its width.
+  function adopt(plot) {
+    known.set(plot, plot.on);
+    plot.on("plotly_relayout", (change) => remember(plot, change));
+    plot.on("plotly_react", () => setTimeout(restore, 0, plot));
+    restore(plot);
   }
 
   new MutationObserver(() => {
     for (const plot of document.querySelectorAll(".js-plotly-plot")) {
-      if (!known.has(plot) && plot.layout?.meta?.zoom && plot.layout.xaxis?.range) {
-        known.add(plot);
-        adopt(plot);
-      }
+      const drawn = plot.on && plot.layout?.meta?.zoom && plot.layout.xaxis?.range;
+      if (drawn && known.get(plot) !== plot.on) adopt(plot);
     }
   }).observe(document.body, {childList: true, subtree: true});
   return zooms;

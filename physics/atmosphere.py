@@ -1,5 +1,7 @@
 """What lies above the model: the top boundary condition ∂_r g = z g."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from typing import Literal
 

@@ -83,7 +83,8 @@ def as_bytes(result: Result, ending: str, draw: Callable[[Any], Figure] | None =
 def _as_csv(result: Result) -> bytes:
     table = result
     if isinstance(table, xr.Dataset) and "table_variables" in table.attrs:
-        table = table[table.attrs["table_variables"].split()]
+        # A selection of variables keeps the attribute, but may lack some that it names.
+        table = table[[x for x in table.attrs["table_variables"].split() if x in table] or [*table]]
     if isinstance(table, xr.DataArray | xr.Dataset):
         data = (
             table if isinstance(table, xr.Dataset) else table.to_dataset(name=table.name or "value")

@@ -6,6 +6,8 @@ Each step solves the star with the current flow, at every latitude, and measures
     c ← invert(K, observed − τ(c) + K c).
 
 The penalty acts on the whole flow, so the fixed point is the regularised fit of the full problem.
+Where linear times saturate, K is too steep and these steps are short. So the flow that is solved
+next is extrapolated from the last few (Anderson mixing).
 """
 
 import warnings
@@ -17,6 +19,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 import xxhash
+from numpy.typing import ArrayLike
 
 from ..base.arguments import checked_axis, whole_number
 from ..base.errors import ConvergenceError, InputError, warn
@@ -44,6 +47,8 @@ from .solving import complete
 MAX_STEPS = 50
 FAINT = 0.003
 """A harmonic this much weaker than the strongest is left to the kernels, which saves solves."""
+MEMORY = 4
+"""The steps that the next flow is extrapolated from."""
 
 
 def check_iteration(
@@ -82,9 +87,9 @@ class Iteration:
         world, say = communicator(), Progress(self.name, self.progress and is_leader()).say
         state = on_leader(world, partial(self._start, overwrite))
         while (step := state.sizes["step"] - 1) < steps and state["step_change"][-1] > tolerance:
-            flow = _strong_part(basis_of(self.matrix), state["coefficients"].values)
-            name = self._solved(flow, step + 1)
-            state = on_leader(world, partial(self._advanced, state, flow, name))
+            trial = on_leader(world, partial(_next_trial, state))
+            name = self._solved(_strong_part(basis_of(self.matrix), trial), step + 1)
+            state = on_leader(world, partial(self._advanced, state, trial, name))
             say(f"Step {step + 1}: " + describe_step(state, step + 1))
         if (change := float(state["step_change"][-1])) > tolerance:
             growing = change > float(state["step_change"][-2])
@@ -103,7 +108,7 @@ class Iteration:
         linear["linear_coefficients"] = linear["coefficients"]
         linear.attrs["definition"] = self.definition
         if self.name not in result_names(self.run.root) or overwrite:
-            return self._kept(linear, [_misfit(linear, linear["observed"].values)], [1.0])
+            return self._kept(linear, np.zeros(self.matrix.shape[1]), linear["observed"].values)
         saved = load_result(self.run.root, self.name)
         keys, arrays = ("run_hash", "definition", "basis"), ("observed", "linear_coefficients")
         if any(saved.attrs.get(x) != linear.attrs[x] for x in keys) or not all(
@@ -147,11 +152,12 @@ class Iteration:
         require_mass_conservation(spec.background)
         return spec
 
-    def _advanced(self, state: xr.Dataset, flow: Array, name: str) -> xr.Dataset:
+    def _advanced(self, state: xr.Dataset, trial: Array, name: str) -> xr.Dataset:
         """The state after the step whose run is `name`. The run has then served, and is removed."""
-        columns = self.rows.columns
+        columns, flow = self.rows.columns, _strong_part(basis_of(self.matrix), trial)
         with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", ".*saturates")
+            # The first is what the steps are for, and the kernels have said the second.
+            warnings.filterwarnings("ignore", ".*(saturates|too few degrees)")
             asked = MeasurementSet.of(self.rows, None, None, None)
             table = travel_times(StoredRun(self.run.root, name), asked, None, self.definition)
         beyond = table["travel_time_s"].to_numpy() - self.matrix.values @ flow
@@ -162,25 +168,33 @@ class Iteration:
         settings = {**self.settings, "trade_off": float(state.attrs["chosen_trade_off"])}
         update = invert(self.matrix, rows, self.noise, **settings)
         used = columns.notna().all(axis=1).to_numpy()
-        misfit = _misfit(
-            update,
-            update["observed"].values - self.matrix.values[used] @ state["coefficients"].values,
-        )
+        residuals = update["observed"].values - self.matrix.values[used] @ trial
         for key in ("observed", "predicted"):
             update[key].values = update[key].values + beyond[used]
         update["linear_coefficients"] = state["linear_coefficients"]
         update.attrs |= {x: state.attrs[x] for x in ("definition", "trade_off_rule")}
-        change = _change(state["coefficients"], update["coefficients"])
-        history = [*state["step_misfit"].values, misfit], [*state["step_change"].values, change]
-        kept = self._kept(update, *history)
+        kept = self._kept(update, trial, residuals, state)
         remove_run(self.run.root, name)
         return kept
 
-    def _kept(self, result: xr.Dataset, misfits: list[float], changes: list[float]) -> xr.Dataset:
-        result = result.assign_coords(step=np.arange(len(misfits)))
-        result["step_misfit"] = "step", misfits, {"long_name": "Rms misfit / σ", "units": "1"}
-        result["step_change"] = "step", changes, {"long_name": "Change of the flow", "units": "1"}
-        result.attrs["description"] += f"; {len(misfits) - 1} steps with solves"
+    def _kept(
+        self, result: xr.Dataset, trial: Array, residuals: Array, before: xr.Dataset | None = None
+    ) -> xr.Dataset:
+        """Save a step's inversion, with what it and the earlier steps solved and found."""
+        found, errors = result["coefficients"].values, result["observed_error"].values
+        unit = result["coefficients"].attrs.get("units", "")
+        latest = {
+            "step_misfit": (np.sqrt(np.mean((residuals / errors) ** 2)), "Rms misfit / σ", "1"),
+            "step_change": (_change(trial, found), "Change of the flow", "1"),
+            "step_solved": (trial, "Coefficients that were solved", unit),
+            "step_found": (found, "Coefficients that were found", unit),
+        }
+        for name, (value, label, units) in latest.items():
+            values = np.array([*([] if before is None else before[name].values), value])
+            dims = ("step", "coefficient")[: values.ndim]
+            result[name] = dims, values, {"long_name": label, "units": units}
+        result = result.assign_coords(step=np.arange(result.sizes["step"]))
+        result.attrs["description"] += f"; {result.sizes['step'] - 1} steps with solves"
         keep_result(self.run.root, self.name, result, overwrite=True)
         return result
 
@@ -197,9 +211,14 @@ def _strong_part(basis: Basis, coefficients: Array) -> Array:
     return (values * (size > FAINT * size.max())).ravel()
 
 
-def _misfit(result: xr.Dataset, residuals: Array) -> float:
-    return float(np.sqrt(np.mean((residuals / result["observed_error"].values) ** 2)))
+def _next_trial(state: xr.Dataset) -> Array:
+    """The mixture of the last steps' results whose own change should be least."""
+    solved, found = (state[x].values[-MEMORY:] for x in ("step_solved", "step_found"))
+    change = found - solved
+    shares = np.linalg.lstsq(np.diff(change, axis=0).T, change[-1], rcond=1e-3)[0]
+    return np.asarray(found[-1] - shares @ np.diff(found, axis=0))
 
 
-def _change(old: xr.DataArray, new: xr.DataArray) -> float:
-    return float(np.linalg.norm(new.values - old.values) / (np.linalg.norm(new.values) or 1))
+def _change(old: ArrayLike, new: ArrayLike) -> float:
+    old, new = np.asarray(old), np.asarray(new)
+    return float(np.linalg.norm(new - old) / (np.linalg.norm(new) or 1))

@@ -24,7 +24,11 @@ from .stored_sources import emitters, source_gain
 
 @dataclass(frozen=True)
 class Shell:
-    """Sources on one sphere: ε = strength × δ(r − r_shell), with r in metres."""
+    """Sources on one sphere: ε = strength × δ(r − r_shell), with r in metres.
+
+    height_km: the sphere's height above r = R.
+    strength: the factor of the delta function, in SI units.
+    """
 
     height_km: float
     strength: float = 1.0

@@ -79,7 +79,7 @@ def move_point_b(page, latitude):
 @pytest.mark.slow
 def test_moving_a_point_changes_the_kernel_which_can_be_downloaded(demo, browser, server, tmp_path):
     page, requests = browser.new_page(viewport={"width": 1400, "height": 900}), []
-    page.set_default_timeout(120_000)
+    page.set_default_timeout(60_000)
     page.on("request", lambda request: requests.append(request.url))
     page.goto(f"{server}/kernels?quantity=sound_speed&second=0&lat_b=-20")
     move_point_b(page, "-35")
@@ -87,7 +87,7 @@ def test_moving_a_point_changes_the_kernel_which_can_be_downloaded(demo, browser
 
     run = hk.open_catalogue(demo.folder)["quiet-sun"]
     expected = run.kernel("sound_speed", hk.Point(35), hk.Point(-35), measurement="mean")
-    page.get_by_role("button", name="Download").first.click()
+    page.get_by_test_id("stPopoverButton").filter(has_text="Download").first.click()
     for ending in (".nc", ".fits", ".h5", ".ecsv", ".vtk"):
         with page.expect_download() as download:
             page.get_by_role("button", name=FORMATS[ending]).click()
@@ -101,7 +101,7 @@ def test_moving_a_point_changes_the_kernel_which_can_be_downloaded(demo, browser
 @pytest.mark.slow
 def test_a_zoom_outlasts_a_change_of_a_control_until_a_double_click(browser, server):
     page = browser.new_page(viewport={"width": 1400, "height": 900})
-    page.set_default_timeout(120_000)
+    page.set_default_timeout(60_000)
     page.goto(f"{server}/kernels?quantity=sound_speed&second=0&lat_b=-20&frame=whole")
     page.wait_for_function(KERNEL_SCALE)
     page.wait_for_selector("[data-test-script-state=notRunning]")
@@ -113,6 +113,7 @@ def test_a_zoom_outlasts_a_change_of_a_control_until_a_double_click(browser, ser
     page.mouse.move(x + 60, y + 90, steps=4)
     page.mouse.up()
     page.wait_for_function(f"{KERNEL_HEIGHT} < {whole / 2}")
+    page.wait_for_function("window.heliokernZooms.size")
     zoomed = page.evaluate(KERNEL_HEIGHT)
 
     move_point_b(page, "-25")

@@ -3,6 +3,7 @@ import runpy
 import numpy as np
 import pytest
 from scipy.linalg import block_diag
+from scipy.stats import chi2
 
 import heliokern as hk
 from heliokern.query.inversions.estimators import smoothing_norm
@@ -222,7 +223,9 @@ def test_the_examples_cells_come_back_within_their_errors_and_bias(cells, tmp_pa
     true = flow["u_theta"](inner["radius"], inner["latitude"])
     sigmas = (inner["u_theta"] - inner["u_theta_bias"] - true) / inner["u_theta_error"]
     assert np.abs(sigmas).max() < 4
-    assert 0.85 < result.attrs["misfit"] < 1.15
+    # One draw of the noise: χ² has a degree of freedom for each row, less those that the fit takes.
+    count = result.sizes["pair"]
+    assert chi2.ppf(1e-3, count - 15) < count * result.attrs["misfit"] ** 2 < chi2.isf(1e-3, count)
     # The errors and the bias are small enough for that to mean something.
     assert (inner["u_theta"] - true).std() < 0.3 * true.std()
     assert (tmp_path / "flow.png").exists()
