@@ -69,7 +69,7 @@ def simulate(plan: Plan, dispatch: Dispatch, seed: int) -> tuple[float, float, f
         asked, rank = heapq.heappop(asking)
         leader_free = max(leader_free, asked) + dispatch.service_s
         place = (task.frequencies.start + task.frequencies.stop) / count - 1
-        seconds = task.seconds * luck * of_order[task.order] * of_rank[rank] * (1 + TREND * place)
+        seconds = task.solving_s * luck * of_order[task.order] * of_rank[rank] * (1 + TREND * place)
         seconds += FILE_S * task.files
         busy += seconds
         written[rank] += task.per_frequency.disk_bytes * len(task.frequencies)

@@ -64,14 +64,14 @@ def rows() -> Iterator[Row]:
         yield gain("A spherical run: disk", sizes["real"], sizes["early"], format_bytes, 8)
         speed = runs[0].filter * hk.PhaseSpeedFilter(250, 30)
         with threadpool_limits(1):
-            for quantity, filter, note in [
-                ("u_theta", None, ""),
-                ("sound_speed", None, ""),
-                ("u_theta", speed, ", with a phase-speed filter"),
+            for quantity, how, note in [
+                ("sound_speed", {}, ""),
+                ("u_theta", {}, ", each run in its own form"),
+                ("u_theta", {"mass_conserving": True}, ", both mass-conserving"),
+                ("u_theta", {"filter": speed}, ", with a phase-speed filter"),
             ]:
-                how = {"filter": filter, "mass_conserving": True}
-                times = [best_time(partial(x.kernel, quantity, A, B, **how)) for x in runs]
-                yield gain(f"One 2D kernel for `{quantity}`{note}", *times, "s", 3 * (not note))
+                times = [best_time(partial(x.kernel, quantity, A, B, **how), 5) for x in runs]
+                yield gain(f"One 2D kernel for `{quantity}`{note}", *times, "s", 3)
         times = [in_fresh_process(matrix_seconds, folder, name)[0] for name in GRIDS]
         yield gain("Kernel matrix, 9,000 pairs × 960 functions, both cores", *times, "s", 3)
 

@@ -40,7 +40,9 @@ def real_grid_seconds(store: str) -> float:
     """Two latitudes on the real grid, on two cores."""
     config = {"name": "real", "store": store, "grid": PAPER_GRID, "flow": BOTH_FLOWS}
     with ProcessPoolExecutor(2, get_context("spawn")) as pool:
-        jobs = [pool.submit(sampled_job, config, s * np.arange(30, 300, 60), 16) for s in (1, -1)]
+        jobs = [
+            pool.submit(sampled_job, config, range(30 * s, 300 * s, 60 * s), 16) for s in (1, -1)
+        ]
         return 601 / 2 * float(np.mean([job.result()[0] for job in jobs]))
 
 

@@ -20,6 +20,7 @@ ORDER = (
     "gravity",
     "observer",
     "modes",
+    "plan",
     "spectra",
     "fem2d",
     "scaling",

@@ -7,6 +7,10 @@ from .solvers.fem2d import angular_mesh
 
 PROCESS_BYTES = 330e6
 """Python with the libraries and the compiled code loaded."""
+JOB_S = 0.1
+"""To lock a run, describe it and renew the index."""
+FILE_S = {"profiles": 0.015, "modes": 0.003, "nodes": 0.003, "responses": 0.003}
+"""To lay out a file and flush it, however small."""
 STORED_SHARE = 0.75
 """What remains of the profiles once their evanescent zeros are compressed."""
 
@@ -43,6 +47,8 @@ def cost_per_frequency(record: RunRecord, source: Source, order: int, loads: int
     else:
         coupled = unknowns / (2 if source.degree is not None or source.latitude == 0 else 1)
         per_load = 5.5e-8 * (1 + 0.5 * background.rotates + 1.5 * len(background.fields))
+        # Complex frequencies take fewer iterations, and a response is iterated less far.
+        per_load *= 0.55 if source.every else 0.75 if record.spec.early else 1
         seconds, workspace = 3e-5 * loads + coupled * (1e-8 + per_load * loads), 400.0 * unknowns
     return Cost(
         seconds + 1.2e-9 * profiles + 4e-9 * modes,

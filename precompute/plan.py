@@ -13,7 +13,7 @@ from ..catalogue.coverage import missing_work
 from ..catalogue.layout import scan_parts
 from ..catalogue.record import RunRecord
 from ..catalogue.summary import describe_lags, describe_reach
-from .costs import PROCESS_BYTES, cost_per_frequency
+from .costs import JOB_S, PROCESS_BYTES, cost_per_frequency
 from .dispatch import working_ranks
 from .tasks import FILE_BYTES, Task, plan_tasks
 from .world import ranks_on_this_machine
@@ -56,7 +56,8 @@ class Plan:
     @property
     def seconds(self) -> float:
         """The time until the last rank is done."""
-        return finishing_time([task.seconds for task in self.tasks], len(working_ranks(self.ranks)))
+        durations = [task.seconds for task in self.tasks]
+        return JOB_S * bool(durations) + finishing_time(durations, len(working_ranks(self.ranks)))
 
     def __str__(self) -> str:
         record = self.record
@@ -73,7 +74,7 @@ class Plan:
             f"  solves  {self.solves:,} (frequency, m, source), in {len(self.tasks):,} tasks\n"
             f"  disk    about {format_bytes(self.disk_bytes)} in {self.files:,} files\n"
             f"  memory  about {format_bytes(self.memory_bytes)} per rank\n"
-            f"  time    about {format_duration(max(self.seconds, 0.1))} on {self.ranks} "
+            f"  time    about {format_duration(self.seconds)} on {self.ranks} "
             f"rank{'s' * (self.ranks > 1)}, after start-up"
         )
 

@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from ..catalogue.record import Partition, RunRecord
-from .costs import Cost, cost_per_frequency
+from .costs import FILE_S, Cost, cost_per_frequency
 from .solvers.green import Excitation
 
 TASK_BYTES = 120e6
@@ -29,9 +29,14 @@ class Task:
     per_frequency: Cost
 
     @property
-    def seconds(self) -> float:
-        """The estimated time on one core."""
+    def solving_s(self) -> float:
+        """The estimated time of its frequencies on one core."""
         return self.per_frequency.seconds * len(self.frequencies)
+
+    @property
+    def seconds(self) -> float:
+        """That, and the fixed time of its files."""
+        return self.solving_s + sum(FILE_S[x.kind] for _, keys in self.outputs for x in keys)
 
     @property
     def solves(self) -> int:
@@ -53,7 +58,7 @@ def plan_tasks(
     without the whole run being cut into small files.
     """
     blocks = sorted(_blocks(record, missing), key=lambda block: -block.seconds)
-    remaining = sum(block.seconds for block in blocks)
+    remaining = sum(block.solving_s for block in blocks)
     shortest = min(max(remaining / (30 * ranks), SHORTEST_S), LONGEST_S / 4)
     tasks = []
     for block in blocks:

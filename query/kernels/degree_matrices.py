@@ -75,6 +75,13 @@ class Product:
     summands: tuple[Summand, ...]
     angular: tuple[Angular, ...]
 
+    @property
+    def symmetric(self) -> bool:
+        """Whether f is its own transpose."""
+        return all(
+            x.radial[0] == x.radial[1] and x.total == x.total.swapped() for x in self.summands
+        )
+
     def scales(self, radius: Array) -> tuple[Array, Array]:
         """The unit of f over radius, and each summand's factor in it over (summand, radius)."""
         # The local factors of a spherical star do not depend on latitude.
