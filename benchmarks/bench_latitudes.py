@@ -47,11 +47,11 @@ def real_grid_seconds(store: str) -> float:
 
 
 def query_seconds(folder: Path) -> list[float]:
-    """Reading the run; then one pair, 9,000 southward and 9,000 eastward ones."""
+    """Reading the run from the page cache; then one pair, and 9,000 southward and eastward."""
     catalogue, times = hk.open_catalogue(folder), []
     catalogue["all"].travel_time(hk.Point(90), hk.Point(50), definition="shift")
     grid = np.linspace(6, 42, 60), np.linspace(-58, 62, 150)
-    for pairs in (None, [(A, B)], hk.pair_grid(*grid), hk.pair_grid(*grid, towards="east")):
+    for pairs in (None, None, [(A, B)], hk.pair_grid(*grid), hk.pair_grid(*grid, towards="east")):
         run, start = catalogue["all"], time.perf_counter()
         if pairs is None:
             for order in range(-300, 301):
@@ -59,7 +59,7 @@ def query_seconds(folder: Path) -> list[float]:
         else:
             run.travel_times(pairs, definition="shift")
         times.append(time.perf_counter() - start)
-    return times
+    return times[1:]
 
 
 def kernel_seconds(folder: Path) -> float:

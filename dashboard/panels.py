@@ -24,6 +24,8 @@ FORMATS = {
     ".vtk": "VTK, for ParaView",
     ".png": "PNG",
 }
+PATIENCE_S = 10
+"""Work that takes longer waits for a click."""
 Draw = Callable[[Any], Any]
 """Makes the Matplotlib figure of a result."""
 _TOOLBAR = {
@@ -45,28 +47,45 @@ def result(recipe: Recipe, doing: str = "Computing", quiet: bool = False) -> Any
 
 
 def result_on_request(
-    name: str, query: Callable[..., Recipe], doing: str, key: str, quiet: bool = False
+    name: str,
+    query: Callable[..., Recipe],
+    doing: str,
+    key: str,
+    cost_s: float,
+    quiet: bool = False,
 ) -> tuple[Recipe, Any]:
-    """A named result and its value, which is None while it waits for the user's consent to solve.
+    """A named result and its value, which is None while long work waits for the user's consent.
 
-    Only solves that store nothing are offered. The query names their cost when it refuses.
+    `cost_s` is the time that the query takes from stored waves. Of solves, only those that store
+    nothing are offered, and the query names their cost when it refuses.
     """
-    recipe = named(name, query(solve_missing=True))
-    if recall(recipe) is None:
-        try:
-            return (stored := named(name, query())), result(stored, doing, quiet)
-        except hk.NotStoredError as refusal:
-            if not hasattr(refusal, "seconds"):
-                raise
-            cost = f"about {format_duration(refusal.seconds)} on one core"
-        with (offer := st.empty()).container():
-            why = "This run holds no interior, so its waves are solved on the spot"
-            st.caption(f"{why}: {cost}. Nothing is stored, and other pages wait meanwhile.")
-            if not st.button(f"Solve ({cost})", f"solve-{key}", icon=":material/play_arrow:"):
-                return recipe, None
+    stored, solving = named(name, query()), named(name, query(solve_missing=True))
+    if recall(solving) is not None:
+        return solving, result(solving, doing, quiet)
+    if cost_s > PATIENCE_S and recall(stored) is None:
+        cost = f"about {format_duration(cost_s)} on one core"
+        if not _consents(f"This is a long sum: {cost}.", f"Compute ({cost})", f"compute-{key}"):
+            return stored, None
+        doing = f"{doing}, {cost}"
+    try:
+        return stored, result(stored, doing, quiet)
+    except hk.NotStoredError as refusal:
+        if not hasattr(refusal, "seconds"):
+            raise
+        cost = f"about {format_duration(refusal.seconds)} on one core"
+    why = f"This run holds no interior, so its waves are solved on the spot and not stored: {cost}."
+    if not _consents(why, f"Solve ({cost})", f"solve-{key}"):
+        return solving, None
+    return solving, result(solving, f"Solving, {cost}", quiet)
+
+
+def _consents(why: str, label: str, key: str) -> bool:
+    with (offer := st.empty()).container():
+        st.caption(f"{why} Other pages wait meanwhile.")
+        clicked = st.button(label, key, icon=":material/play_arrow:")
+    if clicked:
         offer.empty()
-        doing = f"Solving, {cost}"
-    return recipe, result(recipe, doing, quiet)
+    return clicked
 
 
 def seconds(value: float) -> str:

@@ -22,6 +22,7 @@ class Places(NamedTuple):
     b: Recipe
     distance_deg: float
     words: str
+    shape: str = "points"
 
     @property
     def averaged(self) -> bool:
@@ -99,4 +100,4 @@ def _average(run: Chosen, shape: str, eastward: bool) -> Places:
         settings["width_deg"] = controls.number("Width of an arc (°)", "arc", 30.0, 0.0, 360.0, 5.0)
     average = named(shape, getattr(HK, shape)(centre, distance, **settings))
     middle = average.pairs[len(evaluate(average).pairs) // 2]
-    return Places((average,), middle[0], middle[1], distance, words)
+    return Places((average,), middle[0], middle[1], distance, words, shape)

@@ -3,7 +3,7 @@
 Pairs run from north to south over 15° on the central meridian, through a cell of 20 m/s that is
 poleward at the surface. Their times are predicted for scalar waves, for the radial velocity, and
 for the velocity along the line of sight. The last panel has no flow: it is the mean time that the
-line of sight shows against the radial velocity. Half a minute:
+line of sight shows against the radial velocity. It takes 15 s:
 
     python examples/line_of_sight.py [OUTPUT]
 """

@@ -73,8 +73,9 @@ def show(library: Library) -> None:
         selection = selections[number]
         with column, explained():
             query = _query(selection, points, window, view, radius)
+            cost_s = _cost_s(selection, points) * (view == "zonal" or points.averaged)
             recipe, kernel = panels.result_on_request(
-                "kernel", query, "Computing the kernel", f"kernel-{number}"
+                "kernel", query, "Computing the kernel", f"kernel-{number}", cost_s
             )
             if kernel is None:
                 continue
@@ -114,6 +115,18 @@ def _select(run: Chosen, points: places.Places, quantity: str, suffix: str) -> S
     seen, seeing = choices.observable(run, suffix)
     how = {"measurement": kind, "filter": wave_filter, **seen}
     return Selection(run, quantity, how, (filtering, seeing), conserving)
+
+
+def _cost_s(selection: Selection, points: places.Places) -> float:
+    """Roughly, the time of one 2D kernel from the spherical part, on one core."""
+    run = selection.run.facts
+    if not run.spherical:
+        return 0.0
+    seconds = 0.05 * (3 if run.config["model"]["gravity"] else 1) * (run.max_degree / 150) ** 3.5
+    seconds *= {"points": 1, "arcs": 4}.get(points.shape, 2)
+    if selection.how.get("observable"):
+        seconds *= 12 if points.averaged else 5
+    return float(seconds)
 
 
 def _query(
@@ -203,7 +216,7 @@ def _prediction(library: Library, first: Selection, points: places.Places, windo
         with answer, explained():
             doing = "Integrating the flow kernels"
             recipe, seconds = panels.result_on_request(
-                "travel_time_s", query, doing, "prediction", quiet=True
+                "travel_time_s", query, doing, "prediction", 2 * _cost_s(first, points), quiet=True
             )
             if seconds is None:
                 return
