@@ -39,7 +39,9 @@ def whole(folder: Path) -> dict[str, float]:
     noise = run.noise_covariance(rows, 4018, progress=False)
     clock.append(time.perf_counter())
     exact = matrix.values @ basis.fit(hk.MeridionalCell(run.model, -15).flow)
-    times = exact + np.linalg.cholesky(noise.values) @ np.random.default_rng(0).normal(size=len(rows))
+    times = exact + np.linalg.cholesky(noise.values) @ np.random.default_rng(0).normal(
+        size=len(rows)
+    )
     start = time.perf_counter()
     result = hk.invert(matrix, rows.with_times(times), noise)
     seconds = [*np.diff(clock), time.perf_counter() - start]

@@ -17,8 +17,8 @@ TRACKING_NHZ = 440
 MAX_LAG_S = 10_000
 LATITUDES = 61, 19
 PICTURE = "kernel.png"
-TIME_ERROR_S = 0.0005
-"""The travel times are free of noise. This nominal error sets how closely they are fitted."""
+TIME_ERROR_S = 1e-5
+"""The travel times are free of noise. This is about how closely the kernels predict them."""
 SPLITTING_ERROR_NHZ = 0.3
 Band = tuple[float, float, int]
 """Start and stop in mHz, and the number of frequencies."""

@@ -198,9 +198,8 @@ class TimingOptions:
     @property
     def window(self) -> "hk.Window":
         """The window."""
-        return hk.Window(
-            self.window_center, self.window_sigma, width_s=self.window_box, skip=self.skip
-        )
+        box: dict[str, Any] = {"width_s": self.window_box}
+        return hk.Window(self.window_center, self.window_sigma, skip=self.skip, **box)
 
     def how(self, source: RunOptions) -> dict[str, Any]:
         """The keyword arguments of a travel time or a kernel."""

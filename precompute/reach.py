@@ -14,10 +14,13 @@ from ..physics.filters import RollOffFilter
 from .solvers.green import Excitation, GreenSolver
 from .solvers.separation import CONTRAST_LIMIT, ROUGHNESS_LIMIT, roughness
 
-LEAK = 4e-6
-"""The share of a wave that may be lost to one degree beyond the band: 2e-4 s at 3 mHz."""
-RELATIVE_LEAKS = 5e-5, 1e-3
-"""`LEAK` is held between these shares of the change that the background makes to the wave."""
+LEAK = 2e-6
+"""The share of a wave that may be lost to one degree beyond the band: 1e-4 s at 3 mHz.
+
+A faint wave, as near the antipode, also gets the errors of the stronger ones at its time.
+"""
+RELATIVE_LEAK = 1e-3
+"""Nor may it be more than this share of the change that the background makes to the wave."""
 NEIGHBOURS = 4
 """So many degrees are kept however faint, since two runs may differ by little more than that."""
 
@@ -67,7 +70,6 @@ def _leaks(solver: GreenSolver) -> Array:
             (solved,) = solver.solve(order, nodes, [Excitation(source)])
             solved.modes[row, :, degrees.index(degree)] -= unchanged
             change = np.linalg.norm(in_time @ solved.modes[row], axis=0)
-            bounds = np.multiply(RELATIVE_LEAKS, np.linalg.norm(change))
-            allowed = max(np.clip(LEAK * size, *bounds), 1e-8 * size)
+            allowed = np.clip(RELATIVE_LEAK * np.linalg.norm(change), 1e-8 * size, LEAK * size)
             np.maximum.at(leaks, np.abs(np.array(degrees) - degree), change / allowed)
     return leaks

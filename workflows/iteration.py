@@ -124,7 +124,7 @@ class Iteration:
 
     def _solved(self, coefficients: Array, step: int) -> str:
         """Solve the star with a flow, or finish doing so, and give the run's name."""
-        tag = xxhash.xxh3_64_hexdigest(coefficients)[:8]
+        tag = xxhash.xxh3_64_hexdigest(coefficients.tobytes())[:8]
         spec = on_leader(
             communicator(),
             partial(self._with_flow, coefficients, f"{self.name[:56]}-step-{step}-{tag}"),

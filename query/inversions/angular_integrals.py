@@ -106,7 +106,7 @@ class Harmonics:
         across = np.where(size > 1e-12, across / np.maximum(size, 1e-12), any_way)
         ahead = np.cross(across, pole)
         tilt = np.arctan2(np.hypot(pole[:, 0], pole[:, 1]), pole[:, 2])
-        (places, orders), m = self.rows, np.arange(self.reach + 1)
+        (places, orders), m = self.rows, range(self.reach + 1)
         value = np.array([padded_legendre(x, self.degrees, tilt)[0] for x in m])[orders, places]
         value *= (np.where(orders, 2, 1) / (self.degrees[places] + 0.5))[:, None]
         phase = np.exp(1j * np.outer(np.arctan2(across[:, 2], ahead[:, 2]), m))

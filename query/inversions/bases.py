@@ -64,7 +64,8 @@ class Basis:
                 raise InputError(f"{name} = {count!r} must be a whole number from {low} to {high}.")
         if self.size > MAX_COEFFICIENTS:
             raise InputError(
-                f"{self.splines} splines × {self.degrees} degrees are {self.size:,} coefficients; "
+                f"{self.splines} splines × {self.degrees} Legendre functions are {self.size:,} "
+                "coefficients; "
                 f"the limit is {MAX_COEFFICIENTS:,}."
             )
         if not 0.01 <= self.bottom <= self.top - 0.001:
@@ -74,7 +75,7 @@ class Basis:
 
     def __str__(self) -> str:
         return (
-            f"{self.names[0]} on {self.splines} splines × {self.degrees} degrees "
+            f"{self.names[0]} on {self.splines} splines × {self.degrees} Legendre functions "
             f"above {self.bottom:g} R"
         )
 

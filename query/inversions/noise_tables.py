@@ -164,5 +164,5 @@ def _gathered(table: Array, cell: Array, weights: Array, start: int, count: int)
             for column in range(6):
                 along += weights[column, j] * values[at + np.uint64(column)]
             value += weights[row, i] * along
-        total += value
+        total += float(value)
     return total

@@ -127,13 +127,13 @@ class BandedSums:
                     target[:, k] = values.reshape(len(offsets), splines, -1).mT
             for sheet, along in self._sheets:
                 summed[0][:, -1] = sheet[degree, :, :, None] * along / largest
-            for source, target in zip(summed, sums, strict=True):
-                flat = target.reshape(*target.shape[:3], -1)
+            for source, total in zip(summed, sums, strict=True):
+                flat = total.reshape(*total.shape[:3], -1)
                 for rows, near in harmonics.parities:
-                    values = source[near].reshape(-1, flat.shape[3])
+                    some = source[near].reshape(-1, flat.shape[3])
                     matrix = table[i, :, rows, near]
                     np.matmul(
-                        matrix.reshape(*matrix.shape[:2], len(values)), values, out=flat[:, rows, i]
+                        matrix.reshape(*matrix.shape[:2], len(some)), some, out=flat[:, rows, i]
                     )
         return self._at_distances(degrees, sums, largest)
 
@@ -217,7 +217,7 @@ class BandedSums:
         radius, filtered = self._rule.radius, self.sampling.filtered
         shape = filtered.T / np.abs(filtered).max()
         shape = np.ascontiguousarray(np.where(np.abs(shape) > 1e-7, shape, 0), np.float32)
-        waves = {}
+        waves: dict[tuple[int, Wave], tuple[Array, Array]] = {}
         for side, (profiles, span) in enumerate(zip(self._profiles, degrees, strict=True)):
             size, ends = (len(span), 2, *radius.shape, len(filtered)), np.zeros(len(radius), int)
             own = {x.term.waves[side]: np.zeros(size, np.float32) for x in self._summands}

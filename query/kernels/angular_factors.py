@@ -23,9 +23,8 @@ from .degree_matrices import Angular, Product
 DEGREES_PER_GROUP = 100
 TERMS_AT_ONCE = 8
 NEGLIGIBLE = 1e-8
-_TABLES: dict[Derivative, int] = {"none": 0, "phi": 0, "theta": 1} | {
-    x: 2 + i for i, x in enumerate(HESSIAN)
-}
+_TABLES: dict[Derivative, int] = {"none": 0, "phi": 0, "theta": 1}
+_TABLES |= {x: 2 + i for i, x in enumerate(HESSIAN)}
 _Pattern = tuple[float, Derivative]
 """A derivative of P̄_lm at the latitude of a point."""
 
@@ -54,7 +53,7 @@ class AngularFactors:
         ]
         shape = (2, len(terms), max_degree + 1, max_degree + 1)
         return cls(
-            np.array([[_TABLES[term[i]] for term in terms] for i in (0, 1)], int),
+            np.array([[_TABLES[x] for x in term[:2]] for term in terms], int).reshape(-1, 2).T,
             np.array([term[:2].count("phi") for term in terms]),
             np.array([[term[2][i] for term in terms] for i in (0, 1)], np.float32).reshape(shape),
         )
@@ -93,7 +92,8 @@ class AngularFactors:
             return legendre_table(max_degree, angle, np.float32)
         # Near the axis the Hessian is a small difference, which needs double precision.
         tables = np.zeros((5, max_degree + 1, max_degree + 1), np.float32)
-        _fill_hessian(*legendre_table(max_degree, angle), angle, tables)
+        value, slope = legendre_table(max_degree, angle)
+        _fill_hessian(value, slope, angle, tables)
         return tables
 
 
@@ -117,11 +117,12 @@ def _coefficients(
             for end, second in _shares(sides[1].channel, b):
                 turns[start, end] += np.conj(first) * second * turn
     fixed = int(len({x for _, x in turns}) < len({x for x, _ in turns}))
-    pattern, summed = partial(_pattern, max_degree), {}
+    pattern = partial(_pattern, max_degree)
+    summed: dict[_Pattern, Array] = {}
     for key, turn in turns.items():
         summed[key[fixed]] = summed.get(key[fixed], 0) + pattern(*key[1 - fixed]) * turn.real
-    for key, others in summed.items():
-        own, other = (np.where(np.abs(x) > 1e-9, x, 0) for x in (pattern(*key), others))
+    for shared, others in summed.items():
+        own, other = (np.where(np.abs(x) > 1e-9, x, 0) for x in (pattern(*shared), others))
         yield (other, own) if fixed else (own, other)
 
 
@@ -130,7 +131,9 @@ def _shares(channel: Channel, point: Point) -> list[tuple[_Pattern, complex]]:
     lat = round(point.lat, 9)
     if not channel.horizontal:
         return [((lat, "none"), float(channel.upward(point.direction)))]
-    south, east = (x @ channel.sideways(point.direction) for x in tangent_vectors(lat, point.lon))
+    south, east = (
+        float(x @ channel.sideways(point.direction)) for x in tangent_vectors(lat, point.lon)
+    )
     shares: list[tuple[_Pattern, complex]] = [((lat, "theta"), south), ((lat, "phi"), -1j * east)]
     return [x for x in shares if abs(x[1]) > 1e-12]
 

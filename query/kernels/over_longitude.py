@@ -32,9 +32,9 @@ DEGREES_AT_ONCE = 50
 
 
 class _Packing(NamedTuple):
-    """Matrices over `count` degrees as (even or odd l + l′, entry)."""
+    """Matrices over some degrees as (even or odd l + l′, entry)."""
 
-    count: int
+    degrees: int
     symmetric: bool
 
     def start(self, degree: Any) -> Any:
@@ -44,16 +44,16 @@ class _Packing(NamedTuple):
     @property
     def at_once(self) -> int:
         """How many matrices fit in a block of memory."""
-        return int(BLOCK_BYTES / (8 * self.start(self.count)))
+        return int(BLOCK_BYTES / (8 * self.start(self.degrees)))
 
     def empty(self, matrices: int) -> Array:
-        return np.empty((matrices, 2, self.start(self.count)), np.float32)
+        return np.empty((matrices, 2, self.start(self.degrees)), np.float32)
 
     def unpacking(self) -> Array:
         """The place of each (l, l′) of f in its flat packed form."""
-        low, high = np.sort(np.indices((self.count,) * 2), axis=0)
+        low, high = np.sort(np.indices((self.degrees,) * 2), axis=0)
         upper = np.triu(high // 2 + 1, 1) * (not self.symmetric)
-        return (low + high) % 2 * self.start(self.count) + self.start(high) + upper + low // 2
+        return (low + high) % 2 * self.start(self.degrees) + self.start(high) + upper + low // 2
 
 
 def zonal_kernel(

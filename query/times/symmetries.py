@@ -17,6 +17,7 @@ from .row_labels import LABELS, described, matching_rows
 
 MIRROR = np.array([-1.0, 1.0, 1.0])
 """What reflects (latitude, longitude, height) in the equator."""
+_Share = tuple[pd.DataFrame, Array, Array | float]
 _SHAPE = ["arc_deg", "arc_points", "strip_deg", "corrected"]
 
 
@@ -68,7 +69,7 @@ def antisymmetric_rows(pairs: Pairs, columns: pd.DataFrame) -> tuple[Array, dict
     advice = "For rows that are antisymmetric already, pass antisymmetric=True."
     twin, sign = _find(table, _moved(table, pairs.middles * MIRROR), _SHAPE, "mirror image", advice)
     rows = np.flatnonzero(_height(pairs) > 1e-9)
-    shares = [(columns, rows, 0.5), (columns, twin[rows], 0.5 * sign[rows])]
+    shares: list[_Share] = [(columns, rows, 0.5), (columns, twin[rows], 0.5 * sign[rows])]
     return rows, _combined(shares)
 
 
@@ -95,7 +96,8 @@ def centre_to_limb(
         raise InputError("Some of these rows are corrected already.")
     if ("error_s" in columns) and ("error_s" not in their_columns):
         raise InputError("These rows have error_s, so the east–west times need it too.")
-    known, shares = _table(east_west, their_columns), [(columns, np.arange(len(pairs)), 1.0)]
+    known = _table(east_west, their_columns)
+    shares: list[_Share] = [(columns, np.arange(len(pairs)), 1.0)]
     advice = (
         "`east_west()` lists those needed; a table over (longitude, distance_deg) needs "
         'latitude = 0 and towards="east" or "west".'
@@ -158,7 +160,7 @@ def _find(
     return rows, 1 - 2 * backwards
 
 
-def _combined(shares: list[tuple[pd.DataFrame, Array, Array | float]]) -> dict[str, Array]:
+def _combined(shares: list[_Share]) -> dict[str, Array]:
     """Sums of times, and their errors as if the terms were independent."""
     found = {}
     for name, power in (("travel_time_s", 1), ("error_s", 2)):

@@ -52,10 +52,10 @@ def scattered_greens(run: StoredRun, pairs: Sequence[Pair], filtered: Array) -> 
         table, response = np.array(entries), _Response(run, *key, in_degree)
         places, where = _distinct(table[:, 2:], run.spec.background.mirror_symmetric)
         values = np.zeros((len(places), len(filtered)), dtype=complex)
-        for start in range(0, len(places), size):
-            sums = response.summed(places[start : start + size])
+        for some in (slice(i, i + size) for i in range(0, len(places), size)):
+            sums = response.summed(places[some])
             for factor, at_nodes in zip(in_frequency, sums, strict=True):
-                values[start : start + size] += factor * run.spec.rule.to_grid(at_nodes)
+                values[some] += factor * run.spec.rule.to_grid(at_nodes)
         result[tuple(table[:, :2].astype(int).T)] = values[where]
     return result
 

@@ -77,7 +77,7 @@ class Ringing:
 
     @cached_property
     def _fingerprint(self) -> str:
-        return xxhash.xxh3_64_hexdigest(np.ascontiguousarray(self.filtered))
+        return xxhash.xxh3_64_hexdigest(self.filtered.tobytes())
 
     def _by_degree(self, heights_km: tuple[float, float], lag_s: float) -> Array:
         """Over (real or imaginary, whole or late, time, degree)."""

@@ -28,7 +28,7 @@ def solved_orders(run: StoredRun, pairs: Sequence[Pair], filtered: Array) -> Arr
     result = np.zeros((2, len(pairs), len(filtered)), dtype=complex)
     for (source, height), entries in groups.items():
         members, latitudes, longitudes, reverse = map(np.array, zip(*entries, strict=True))
-        row = record.layer_of(source).row_of(height)
+        row = record.layer_of(source).row_of(height) or 0
         highest = 0 if np.all(np.abs(latitudes) == 90) else record.highest_order(source)
         total = np.zeros((2, len(filtered), len(members)), dtype=complex)
         misfit = _source_misfit(run, source.height_km, row)

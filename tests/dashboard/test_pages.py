@@ -235,6 +235,14 @@ def test_a_kernel_about_the_flow_is_solved_on_the_click_and_nothing_is_written(d
     assert files_of(demo.folder) == before
 
 
+def test_a_long_sum_states_its_cost_and_waits_for_the_click(demo, monkeypatch):
+    monkeypatch.setattr(panels, "PATIENCE_S", 0)
+    app = opened("kernels", demo.folder, second="0", lat_a="41", lat_b="-40")
+    assert not figures(app)
+    assert "on one core" in app.button[0].label
+    assert len(figures(app.button[0].click().run())) == len(figures(app.run())) == 1
+
+
 def test_the_residuals_of_one_of_several_tables_mark_its_outlier(demo, tmp_path):
     hk.compute(tiny("any"), tmp_path, progress=False)
     first = made_up_mode_table(demo.sizes)
