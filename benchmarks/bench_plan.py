@@ -26,6 +26,11 @@ def belt(radius: np.ndarray, latitude: np.ndarray) -> np.ndarray:
     return 1e-3 * (radius > 0.75) * (radius < 0.9) * (np.abs(latitude) < 25)
 
 
+def smooth(radius: np.ndarray, latitude: np.ndarray) -> np.ndarray:
+    """A shell that is strongest at the poles."""
+    return 1e-3 * np.exp(-(((radius - 0.9) / 0.05) ** 2)) * np.sin(np.radians(latitude)) ** 2
+
+
 KINDS = {
     "Spherical": {"grid": PAPER_GRID},
     "Spherical, surface": SURFACE | {"grid": PAPER_GRID},
@@ -42,6 +47,10 @@ KINDS = {
     "Rotation, one degree": SURFACE
     | grid(100, 60)
     | {"flow": {"rotation": "solar"}, "sources": {"degrees": [60]}},
+    "A smooth change of c": SURFACE | grid(100, 50) | {"perturbation": {"sound_speed": smooth}},
+    "Your own rotation": SURFACE
+    | grid(60, 40)
+    | {"flow": {"rotation": lambda r, lat: 400 + 5e4 * smooth(r, lat)}},
     "A sharp belt": grid(20, 24)
     | {"perturbation": {"sound_speed": belt}, "sources": {"latitudes_deg": [90]}},
 }

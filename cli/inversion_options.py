@@ -19,6 +19,7 @@ _ROWS: dict[str, Any] = {"rich_help_panel": "Pairs"}
 _AXIS: dict[str, Any] = {"metavar": "VALUE|START,STOP,COUNT", **_ROWS}
 _BASIS: dict[str, Any] = {"rich_help_panel": "Basis"}
 _METHOD: dict[str, Any] = {"rich_help_panel": "Inversion"}
+NOISE: dict[str, Any] = {"rich_help_panel": "Noise (by default the table's error_s)"}
 _SAVING: dict[str, Any] = {"rich_help_panel": "Saving"}
 
 
@@ -163,3 +164,28 @@ class SaveOptions:
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Replace a result of that name.", **_SAVING)
     ] = False
+
+
+@dataclass
+class NoiseOptions:
+    """The errors of the travel times."""
+
+    days: Annotated[
+        float | None, typer.Option(help="The run's noise, observed for this long.", **NOISE)
+    ] = None
+    noise: Annotated[
+        str | None,
+        typer.Option(metavar="S|FILE", help="One error, a column, or a covariance.", **NOISE),
+    ] = None
+
+    def __post_init__(self) -> None:
+        if self.days is not None and self.noise is not None:
+            raise InputError("Give either --days or --noise.")
+
+    @property
+    def given(self) -> float | str | None:
+        """`--noise` as a number, or else as a file."""
+        try:
+            return None if self.noise is None else float(self.noise)
+        except ValueError:
+            return self.noise

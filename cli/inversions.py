@@ -11,9 +11,11 @@ import heliokern as hk
 from ..base.errors import InputError
 from .computing import Quiet
 from .inversion_options import (
+    NOISE,
     AveragingOptions,
     BasisOptions,
     MethodOptions,
+    NoiseOptions,
     RowOptions,
     SaveOptions,
     stated,
@@ -22,7 +24,6 @@ from .options import Outputs, Ranks, SeenOptions, TimingOptions, grouped, typed
 from .output import check_outputs, deliver, describe
 
 app = typer.Typer()
-_NOISE: dict[str, Any] = {"rich_help_panel": "Noise (by default the table's error_s)"}
 _PAIRS: dict[str, Any] = {"rich_help_panel": "Pairs"}
 Uncorrelated = Annotated[
     bool, typer.Option("--uncorrelated", help="Compute errors only, not their covariance.")
@@ -106,20 +107,14 @@ def invert(
     columns: BasisOptions,
     timing: TimingOptions,
     method: MethodOptions,
+    noise: NoiseOptions,
     saving: SaveOptions,
     matrix: Annotated[
         str | None,
         typer.Option(metavar="NAME", help="Use a saved matrix.", rich_help_panel="Basis"),
     ] = None,
-    days: Annotated[
-        float | None, typer.Option(help="The run's noise, observed for this long.", **_NOISE)
-    ] = None,
-    noise: Annotated[
-        str | None,
-        typer.Option(metavar="S|FILE", help="One error, a column, or a covariance.", **_NOISE),
-    ] = None,
     uncorrelated: Annotated[
-        bool, typer.Option("--uncorrelated", help="With --days: ignore correlations.", **_NOISE)
+        bool, typer.Option("--uncorrelated", help="With --days: ignore correlations.", **NOISE)
     ] = False,
     antisymmetrise: Annotated[
         bool, typer.Option("--antisymmetrise", help="Fold the hemispheres together.", **_PAIRS)
@@ -140,8 +135,8 @@ def invert(
     from ..query.inversions.observations import checked_noise
     from ..workflows.results import require_free_name
 
-    check_outputs(output, table, noise, east_west)
-    if (days is not None and noise is not None) or (uncorrelated and days is None):
+    check_outputs(output, table, noise.noise, east_west)
+    if (days := noise.days) is None and uncorrelated:
         raise InputError("Give either --days, with or without --uncorrelated, or --noise.")
     run, catalogue, how = (
         source.run,
@@ -173,7 +168,7 @@ def invert(
     basis = columns.on(run.model) if kernels is None else hk.basis_of(kernels)
     checked_settings(basis, **method.settings)
     work: dict[str, Any] = {"observable": source.observable, "ranks": ranks, "progress": not quiet}
-    errors: Any = _number_or_file(noise)
+    errors: Any = noise.given
     if days is not None:
         errors = (run.noise_errors if uncorrelated else run.noise_covariance)(times, days, **work)
     else:
@@ -186,21 +181,15 @@ def invert(
         if saving.save:
             catalogue.save_result(saving.save, result, saving.overwrite)
             typer.echo(f"Saved as {saving.save}", err=True)
-        _write(result, lambda x: x[x.attrs["table_variables"].split()], output)
-        if not (output or saving.save):
+        if output:
+            deliver(result, output)
+        elif not saving.save:
             typer.echo("Keep the whole of it with -o flow.csv -o flow.png, or --save NAME.")
 
 
 def _write(result: Any, as_table: Any, paths: list[Path] | None) -> None:
     for path in paths or []:
         deliver(as_table(result) if path.suffix.lower() == ".csv" else result, [path])
-
-
-def _number_or_file(text: str | None) -> float | str | None:
-    try:
-        return None if text is None else float(text)
-    except ValueError:
-        return text
 
 
 def _require_same_making(kernels: Any, run: "hk.Run", rows: "hk.MeasurementSet | None") -> None:

@@ -1,6 +1,5 @@
 """The command for an inversion that iterates."""
 
-from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,13 +7,19 @@ import typer
 
 from ..base.errors import InputError
 from .computing import Quiet
-from .inversion_options import AveragingOptions, BasisOptions, MethodOptions, SaveOptions, stated
+from .inversion_options import (
+    AveragingOptions,
+    BasisOptions,
+    MethodOptions,
+    NoiseOptions,
+    SaveOptions,
+    stated,
+)
 from .options import Outputs, Ranks, RunOptions, TimingOptions, grouped
 from .output import check_outputs, deliver
 
 app = typer.Typer()
 _STEPS: dict[str, Any] = {"rich_help_panel": "Iteration"}
-_NOISE: dict[str, Any] = {"rich_help_panel": "Noise (by default the table's error_s)"}
 
 
 @app.command()
@@ -27,6 +32,7 @@ def iterate(
     columns: BasisOptions,
     timing: TimingOptions,
     method: MethodOptions,
+    noise: NoiseOptions,
     saving: SaveOptions,
     definition: Annotated[
         str, typer.Option(help="Of the times: linear, shift or wavelet.", **_STEPS)
@@ -35,13 +41,6 @@ def iterate(
     tolerance: Annotated[
         float, typer.Option(help="Stop once the flow changes by less than this share.", **_STEPS)
     ] = 0.002,
-    days: Annotated[
-        float | None, typer.Option(help="The run's noise, observed for this long.", **_NOISE)
-    ] = None,
-    noise: Annotated[
-        str | None,
-        typer.Option(metavar="S|FILE", help="One error, a column, or a covariance.", **_NOISE),
-    ] = None,
     ranks: Ranks = 1,
     quiet: Quiet = False,
     output: Outputs = None,
@@ -49,15 +48,13 @@ def iterate(
     """Invert for a strong flow, solving the star with it in each step. Run it again to resume."""
     from ..precompute.world import is_leader
 
-    check_outputs(output, table, noise)
+    check_outputs(output, table, noise.noise)
     settings = method.settings
-    if settings.pop("method") != "rls" or (days is not None and noise is not None):
-        raise InputError("The iteration takes --method rls, and one of --days and --noise.")
+    if settings.pop("method") != "rls":
+        raise InputError("The iteration takes --method rls.")
     run, times = source.run, averaging.of(table, stated(context, timing, source))
     work: dict[str, Any] = {"ranks": ranks, "progress": not quiet}
-    errors: Any = noise if days is None else run.noise_covariance(times, days, **work)
-    with suppress(ValueError):
-        errors = float(noise) if noise else errors
+    errors = noise.given if noise.days is None else run.noise_covariance(times, noise.days, **work)
     name = saving.save or "iteration"
     result = run.iterate(
         times,
@@ -75,6 +72,5 @@ def iterate(
         typer.echo(f"{result.attrs['description']}; saved as {name}\n  step  misfit / σ  change")
         for row in result[["step_misfit", "step_change"]].to_dataframe().itertuples():
             typer.echo(f"  {row.Index:4d}  {row.step_misfit:10.4g}  {row.step_change:6.2%}")
-        for path in output or []:
-            plain = result[result.attrs["table_variables"].split()]
-            deliver(plain if path.suffix.lower() == ".csv" else result, [path])
+        if output:
+            deliver(result, output)

@@ -46,7 +46,9 @@ def cost_per_frequency(record: RunRecord, source: Source, order: int, loads: int
         workspace = grid * (3100 + 1.2 * ring + 50 * loads)
     else:
         coupled = unknowns / (2 if source.degree is not None or source.latitude == 0 else 1)
-        per_load = 5.5e-8 * (1 + 0.5 * background.rotates + 1.5 * len(background.fields))
+        changes = len(background.fields.keys() & {"sound_speed", "density", "damping"})
+        flows = len(background.fields) - changes
+        per_load = 5.5e-8 * (1 + 0.5 * background.rotates + 0.25 * flows + 1.5 * changes)
         # Complex frequencies take fewer iterations, and a response is iterated less far.
         per_load *= 0.55 if source.every else 0.75 if record.spec.early else 1
         seconds, workspace = 3e-5 * loads + coupled * (1e-8 + per_load * loads), 400.0 * unknowns
