@@ -211,12 +211,13 @@ def test_a_test_flow_outside_the_basis_brings_a_warning(matrix):
 @pytest.mark.parametrize("cells", [1, 2])
 def test_the_examples_cells_come_back_within_their_errors_and_bias(cells, tmp_path):
     example = runpy.run_path(ROOT / "examples" / "invert_meridional_flow.py")
+    # So few degrees tell two cells apart only with many distances and almost no noise.
     example["main"].__globals__.update(
         GRID={"frequency_mhz": band(2, 3.2, 61), "max_degree": 60, "max_lag_s": 8500},
         ROWS={"arc_deg": 30, "spacing_deg": 4, "strip_deg": 30},
-        DISTANCES_DEG=np.arange(27, 44, 4.0),
+        DISTANCES_DEG=np.arange(27, 60, 4.0),
         LATITUDES_DEG=np.arange(-57, 58, 3.0),
-        DURATION_DAYS=4e6,
+        DURATION_DAYS=4e7,
     )
     result, flow = example["main"](tmp_path, cells, ranks=1)
     inner = result.sel(radius=slice(0.72, 1), latitude=slice(10, 60))
