@@ -10,6 +10,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from .base.errors import InputError
+from .catalogue.stored_run import StoredRun
 from .glossary import explained
 from .physics.filters import FilterLike
 from .physics.geometry import Point
@@ -18,7 +19,7 @@ from .physics.rays import Ray, trace_ray
 from .query.times.measurement import How, Measurement
 from .query.times.measurement_sets import MeasurementSet, RowsLike
 from .query.times.row_covariances import row_covariances
-from .query.times.travel_times import no_travel_times, travel_times
+from .query.times.travel_times import measure_rows, no_travel_times, travel_times
 from .query.times.windows import Window, placed
 from .query.waves.averages import Average, Pair, as_average, checked_pair
 from .run_base import RunBase
@@ -47,17 +48,12 @@ class TimeQueries(RunBase):
         definition: "linear", for which the kernels are made; "shift", the delay of the reference
             that fits best, which does not saturate; or "wavelet", a Gabor wavelet's phase time.
         """
-        table = self.travel_times(
-            [as_average(a, b)],
-            reference,
-            measurement=measurement,
-            window=window,
-            filter=filter,
-            definition=definition,
-            observable=observable,
-            solve_missing=solve_missing,
+        baseline = _stored(reference)
+        rows = MeasurementSet.of([as_average(a, b)], measurement, window, filter, observable)
+        times, _ = self._answer(
+            lambda: measure_rows(self.stored, rows, baseline, definition), solve_missing, reference
         )
-        return float(table["travel_time_s"].item())
+        return float(times.item())
 
     @explained
     def travel_times(
@@ -82,17 +78,12 @@ class TimeQueries(RunBase):
         reference: the run without the delay, by default this run's spherical part.
         definition: "linear", "shift" or "wavelet", as in `travel_time`.
         """
-        if not isinstance(reference, RunBase | None):
-            raise InputError(f'reference must be a run, as catalogue["name"], not {reference!r}.')
+        baseline = _stored(reference)
         if isinstance(pairs, list | tuple) and not pairs:
             return no_travel_times()
         rows = MeasurementSet.of(pairs, measurement, window, filter, observable)
         return self._answer(
-            lambda: travel_times(
-                self.stored, rows, reference.stored if reference else None, definition
-            ),
-            solve_missing,
-            reference,
+            lambda: travel_times(self.stored, rows, baseline, definition), solve_missing, reference
         )
 
     @explained
@@ -141,3 +132,9 @@ class TimeQueries(RunBase):
         checked_pair((a, b))
         radii = self.model.radius_at([a.height_km, b.height_km])
         return trace_ray(self.model, a.distance_deg(b), *radii)
+
+
+def _stored(reference: RunBase | None) -> StoredRun | None:
+    if not isinstance(reference, RunBase | None):
+        raise InputError(f'reference must be a run, as catalogue["name"], not {reference!r}.')
+    return reference.stored if reference else None

@@ -209,12 +209,21 @@ class MeasurementSet:
 
     def labels(self) -> pd.DataFrame:
         """The measurement, window and filter of each row as text, with the defaults filled in."""
-        return self.columns[[*LABELS]].replace({name: {"": x} for name, x in LABELS.items()})
+        return pd.DataFrame({name: self.label(name) for name in LABELS})
+
+    def label(self, name: str) -> list[str]:
+        """One column of `labels`.
+
+        name: "measurement", "window" or "filter".
+        """
+        return [x or LABELS[name] for x in self.columns[name].tolist()]
 
     def measurements(self, run: StoredRun) -> tuple[list[Measurement], Array]:
         """Each distinct way of measuring, applied to a run, and which of them each row has."""
         require_observable(run, self.observable)
-        way, ways = pd.MultiIndex.from_frame(self.labels()).factorize()
+        ways: dict[tuple[str, ...], int] = {}
+        labels = zip(*map(self.label, LABELS), strict=True)
+        way = np.array([ways.setdefault(x, len(ways)) for x in labels], int)
         filters = {name: filter_of(name, self.filters, run.spec) for name in {x[2] for x in ways}}
         hows = [
             How(kind, Window.from_label(text), filters[name], self.observable)
@@ -246,14 +255,16 @@ class MeasurementSet:
         if arcs or isinstance(rows, TABLES):
             self.pairs = pairs_of(table)
         defaults = dict.fromkeys(LABELS, "") | AVERAGING
-        self.columns = pd.DataFrame({x: table.get(x, y) for x, y in defaults.items()}, table.index)
-        self.columns = self.columns.fillna(defaults).join(table.filter(OBSERVED if times else ()))
+        columns = {x: table[x].fillna(y) if x in table else y for x, y in defaults.items()}
+        columns |= {x: table[x] for x in OBSERVED if times and x in table}
+        self.columns = pd.DataFrame(columns, table.index)
 
     def _settle(self, measurement: Any, window: Any, filter: Any) -> None:
         """Add the stated ways of measuring to those of the table, and check the whole."""
         columns = self.columns
-        columns["measurement"] = columns["measurement"].str.lower()
-        columns["window"] = window_labels(columns["window"])
+        if any(columns["measurement"].tolist()) or any(columns["window"].tolist()):
+            columns["measurement"] = columns["measurement"].str.lower()
+            columns["window"] = window_labels(columns["window"])
         if isinstance(filter, Mapping):
             self.filters |= {filter_label(x): x for x in filter.values()} | dict(filter)
             if (columns["filter"] == "").all():
@@ -268,8 +279,8 @@ class MeasurementSet:
             require_choice("measurement", kind or "plus", MEASUREMENTS)
         for name, default in AVERAGING.items():
             values, limit = columns[name].to_numpy(float), 1 if default is False else 360
-            columns[name] = values.astype(type(default))
-            if (bad := ~((values >= 0) & (values <= limit) & (values == columns[name]))).any():
+            columns[name] = typed = values.astype(type(default))
+            if (bad := ~((values >= 0) & (values <= limit) & (values == typed))).any():
                 rule = "true or false (1 or 0)" if default is False else "from 0° to 360°"
                 raise InputError(f"{name} = {values[bad][0]:g} must be {rule}.")
         require_symmetries(self.pairs, columns)
@@ -281,7 +292,7 @@ class MeasurementSet:
         values = list(given) if listed else [given]
         labels = {key: self._label(name, x) for key, x in {id(x): x for x in values}.items()}
         stated = [labels[id(x)] for x in values] * (1 if listed else len(self))
-        for old, new in sorted(set(zip(self.columns[name], stated, strict=True))):
+        for old, new in sorted(set(zip(self.columns[name].tolist(), stated, strict=True))):
             if contradicts(name, old, new):
                 message = f"The rows have {name} = {old!r}, and the argument says {new!r}"
                 if self.observed:

@@ -118,10 +118,8 @@ class Pairs(Sequence[Any]):
 
     def table(self) -> pd.DataFrame:
         """A line for each row. An average is described by its middle pair."""
-        table = pd.DataFrame(self.middles.reshape(-1, 6), columns=PLACES)
-        table = table.assign(
-            distance_deg=_distance_deg(self.middles).round(9), arc_deg=self.arc_deg
-        )
+        values = self.middles.reshape(-1, 6), _distance_deg(self.middles).round(9), self.arc_deg
+        table = pd.DataFrame(np.column_stack(values), columns=[*PLACES, "distance_deg", "arc_deg"])
         spaced = (self.arc_deg > 0) & (np.diff(self.starts) != ARC_PAIRS)
         return table.assign(arc_points=np.diff(self.starts)) if spaced.any() else table
 

@@ -52,7 +52,7 @@ def require_symmetries(pairs: Pairs, columns: pd.DataFrame) -> None:
     for name in ("antisymmetric", "corrected"):
         if len(rows := np.flatnonzero(columns[name])):
             _require_differences(pairs.take(rows), columns.iloc[rows], f"Rows that are {name}")
-    if (columns["antisymmetric"] & (np.abs(_height(pairs)) < 1e-9)).any():
+    if (columns["antisymmetric"].to_numpy() & (np.abs(_height(pairs)) < 1e-9)).any():
         raise InputError("An antisymmetric row on the equator is zero. Leave those rows out.")
 
 

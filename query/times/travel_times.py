@@ -29,7 +29,20 @@ A pass costs more there, and more pairs share their latitudes.
 def travel_times(
     run: StoredRun, rows: MeasurementSet, reference: StoredRun | None, definition: str
 ) -> pd.DataFrame:
-    """The rows with δτ in seconds, and the share of their sensitivity above `max_order`.
+    """The table of the rows, with the results of `measure_rows`."""
+    times, shares = measure_rows(run, rows, reference, definition)
+    table = rows.table()
+    plain = [x for x in table if x not in rows.columns and x not in ("arc_deg", "arc_points")]
+    table = table if table["arc_deg"].ne(0).any() else table.drop(columns="arc_deg")
+    table.insert(len(plain), "travel_time_s", times)
+    table.insert(len(plain) + 1, "share_above_max_order", shares)
+    return table.assign(measurement=rows.label("measurement"))
+
+
+def measure_rows(
+    run: StoredRun, rows: MeasurementSet, reference: StoredRun | None, definition: str
+) -> tuple[Array, Array]:
+    """Each row's δτ in seconds, and the share of its sensitivity above `max_order`.
 
     The reference supplies C_ref and W. Without one, a run with flow uses its spherical part.
     """
@@ -52,13 +65,7 @@ def travel_times(
         worst = rows.pairs.middles[phase.argmax(), :, :2]
         warn_if_saturated(phase.max(), " → ".join(f"({x:g}°, {y:g}°)" for x, y in worst))
     warn_if_unfitted(times, definition)
-
-    table = rows.table()
-    plain = [x for x in table if x not in rows.columns and x not in ("arc_deg", "arc_points")]
-    table = table if table["arc_deg"].ne(0).any() else table.drop(columns="arc_deg")
-    table.insert(len(plain), "travel_time_s", times)
-    table.insert(len(plain) + 1, "share_above_max_order", shares)
-    return table.assign(measurement=rows.labels()["measurement"])
+    return times, shares
 
 
 def no_travel_times() -> pd.DataFrame:
@@ -71,7 +78,8 @@ def row_blocks(rows: MeasurementSet, pairs: Pairs, runs: list[StoredRun]) -> Ite
     """The numbers of rows that share a filter, and that one pass over some runs can serve."""
     every_latitude = any(x.record.reach is not None for x in runs)
     size = VALUES_AT_ONCE[every_latitude] // len(runs[0].spec.omega)
-    for chosen in rows.labels().groupby("filter").indices.values():
+    names, which = np.unique(rows.label("filter"), return_inverse=True)
+    for chosen in (np.flatnonzero(which == i) for i in range(len(names))):
         block = np.diff(pairs.starts)[chosen].cumsum() // max(size, 1)
         yield from np.split(chosen, np.flatnonzero(np.diff(block)) + 1)
 
