@@ -53,7 +53,7 @@ def cost_per_frequency(record: RunRecord, source: Source, order: int, loads: int
         per_load *= 0.55 if source.every else 0.75 if record.spec.early else 1
         seconds, workspace = 3e-5 * loads + coupled * (1e-8 + per_load * loads), 400.0 * unknowns
     return Cost(
-        seconds + 1.2e-9 * profiles + 4e-9 * modes,
+        seconds + 2e-9 * profiles + 4e-9 * modes,
         modes + STORED_SHARE * profiles,
         # Modes pass through several double-precision copies on their way to the file.
         profiles + 6 * modes,

@@ -26,6 +26,7 @@ from .averages import Pair
 ORDERS_AT_ONCE = 32
 PAIRS_AT_ONCE = 512
 SUM_BYTES = 4e8
+EVEN, ODD = 0, 1
 
 
 def scattered_greens(run: StoredRun, pairs: Sequence[Pair], filtered: Array) -> Array:
@@ -107,19 +108,29 @@ class _Response:
 
     def summed(self, places: Array) -> Array:
         """The sum over orders and degrees, over (factor of the filter, place, node)."""
+        if not (self.run.spec.background.rotates and (places[:, 2] % 180).any()):
+            return self._summed(places, (EVEN,))
+        # An east–west pair and its reverse differ only in the sign of the odd part.
+        shared, where = _distinct(np.column_stack([places[:, :2], np.abs(places[:, 2])]), False)
+        if len(shared) > 0.75 * len(places) or len(places) < PAIRS_AT_ONCE:
+            return self._summed(places, (EVEN, ODD))
+        even, odd = (self._summed(shared, (x,))[:, where] for x in (EVEN, ODD))
+        return even + np.sign(places[:, 2:]) * odd
+
+    def _summed(self, places: Array, parts: tuple[int, ...]) -> Array:
+        """`summed` for the parts that are even or odd in Δφ, or both."""
         record, nodes = self.run.record, len(self.run.spec.rule.nodes)
         strength = np.abs(self.in_degree).max(axis=(0, 2))
         passed = np.flatnonzero(strength > 1e-9 * strength.max())
         at_pole = (np.abs(places[:, :2]) == 90).any(axis=1).all()
         highest = 0 if at_pole else min(record.max_order, passed[-1])
-        odd = record.spec.background.rotates and bool((places[:, 2] % 180).any())
         total = np.zeros((len(self.in_degree), len(places), 2 * nodes))
         chunks = [slice(i, i + PAIRS_AT_ONCE) for i in range(0, len(places), PAIRS_AT_ONCE)]
         for first in range(0, highest + 1, ORDERS_AT_ONCE):
             orders = range(first, min(first + ORDERS_AT_ONCE, highest + 1))
             degrees = range(max(first, passed[0]), passed[-1] + 1)
-            block = self._block(orders, degrees, odd)
-            for_each(partial(self._add, block, orders, degrees, places, total), chunks)
+            block = self._block(orders, degrees, parts)
+            for_each(partial(self._add, block, orders, degrees, parts, places, total), chunks)
         return total.view(complex) * self._unit / (2 * np.pi)
 
     @property
@@ -143,28 +154,36 @@ class _Response:
         partition = self.run.record.partition("responses", source, self.flow, order)
         return self.run.remembered((partition, self.row), load)
 
-    def _block(self, orders: range, degrees: range, odd: bool) -> Array:
-        """What multiplies cos mΔφ and, if `odd`, sin mΔφ; over (l′, offset, those × m, node)."""
-        sizes = len(degrees), len(self.run.record.offsets), 1 + odd, len(orders)
+    def _block(self, orders: range, degrees: range, parts: tuple[int, ...]) -> Array:
+        """What multiplies cos mΔφ or sin mΔφ, over (l′, offset, part × m, node)."""
+        sizes = len(degrees), len(self.run.record.offsets), len(parts), len(orders)
         block = np.zeros((*sizes, len(self.run.spec.rule.nodes)), np.complex64)
 
         def fill(m: int) -> None:
             rows = slice(max(degrees.start - m, 0), degrees.stop - m)
             ahead, back = (self._scattered(order)[rows] for order in (m, -m))
             target = block[max(m - degrees.start, 0) :, :, :, m - orders.start]
-            np.add(ahead, back if m else 0, out=target[:, :, 0])
-            if odd:
-                np.multiply(ahead - back, 1j, out=target[:, :, 1])
+            if EVEN in parts:
+                np.add(ahead, back if m else 0, out=target[:, :, 0])
+            if ODD in parts:
+                np.multiply(ahead - back, 1j, out=target[:, :, -1])
 
         for_each(fill, orders)
         return block.view(np.float32).reshape(*sizes[:2], sizes[2] * sizes[3], -1)
 
     def _add(
-        self, block: Array, orders: range, degrees: range, places: Array, total: Array, rows: slice
+        self,
+        block: Array,
+        orders: range,
+        degrees: range,
+        parts: tuple[int, ...],
+        places: Array,
+        total: Array,
+        rows: slice,
     ) -> None:
         """Add a block of orders to the total of some places."""
         offsets, top = self.run.record.offsets, self.run.spec.max_degree
-        places, reach, kinds = places[rows], offsets[-1], block.shape[2] // len(orders)
+        places, reach = places[rows], offsets[-1]
         latitudes, ends = np.unique(places[:, :2], return_inverse=True)
         table = np.zeros((top + 1 + 2 * reach, len(orders), len(latitudes)), np.float32)
         for i, m in enumerate(orders):
@@ -175,7 +194,7 @@ class _Response:
         near = table[degrees.start : degrees.stop + 2 * reach]
         source, receiver = (np.take(near, end, axis=2) for end in ends.reshape(-1, 2).T)
         angle = np.outer(orders, np.radians(places[:, 2]))
-        turns = np.array([np.cos(angle), np.sin(angle)][:kinds], np.float32)
+        turns = np.array([np.cos(angle) if x == EVEN else np.sin(angle) for x in parts], np.float32)
         windows = sliding_window_view(receiver, 2 * reach + 1, axis=0)[..., :: offsets.step]
         windows = np.moveaxis(windows, -1, 1)[:, :, None]
         factors = self.in_degree[:, degrees.start : degrees.stop].astype(np.float32)

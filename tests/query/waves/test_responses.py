@@ -69,6 +69,14 @@ def test_many_pairs_equal_each_in_turn(everywhere):
         assert table[i] == pytest.approx(everywhere.travel_time(*pairs[i]), abs=1e-4)
 
 
+def test_east_west_pairs_share_their_sums_with_their_reverses(everywhere):
+    pairs = hk.pair_grid([100, 110], np.linspace(1, 30, 140), towards="east")
+    table = everywhere.travel_times(pairs)["travel_time_s"]
+    for i in (0, 141, 279):
+        assert abs(table[i]) > 0.01
+        assert table[i] == pytest.approx(everywhere.travel_time(*pairs[i]), abs=1e-4)
+
+
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*saturates")
 @pytest.mark.parametrize(
