@@ -15,10 +15,7 @@ from .solvers.green import Excitation, GreenSolver
 from .solvers.separation import CONTRAST_LIMIT, ROUGHNESS_LIMIT, roughness
 
 LEAK = 2e-6
-"""The share of a wave that may be lost to one degree beyond the band: 1e-4 s at 3 mHz.
-
-A faint wave, as near the antipode, also gets the errors of the stronger ones at its time.
-"""
+"""The share of a wave that may be lost to one degree beyond the band: 1e-4 s at 3 mHz."""
 RELATIVE_LEAK = 1e-3
 """Nor may it be more than this share of the change that the background makes to the wave."""
 NEIGHBOURS = 4

@@ -2,8 +2,8 @@
 
     G(b, a) = Σ_m exp(imΔφ)/(2π) Σ_ll′ F_l P̄_lm(b) R_ll′ F_l′ P̄_l′m(a).
 
-The spherical part is taken off R and added by the caller. What is left is small, so single
-precision serves. Orders are summed at the nodes, by matrix products. The filter is then applied on
+The spherical part is taken off R and added by the caller. What is left is kept in single
+precision. Orders are summed at the nodes, by matrix products. The filter is then applied on
 the real grid, as a short sum of products of a function of (l, l′) and one of frequency.
 """
 
@@ -11,6 +11,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -27,6 +28,8 @@ ORDERS_AT_ONCE = 32
 PAIRS_AT_ONCE = 512
 SUM_BYTES = 4e8
 EVEN, ODD = 0, 1
+FAINT_BEYOND_DEG = 90
+"""Further waves are summed in double precision. In single, rounding is worth 1e-3 s at 150°."""
 
 
 def scattered_greens(run: StoredRun, pairs: Sequence[Pair], filtered: Array) -> Array:
@@ -38,12 +41,13 @@ def scattered_greens(run: StoredRun, pairs: Sequence[Pair], filtered: Array) -> 
     # Reciprocity, G(b, a; −u) = G(a, b; u), turns both into waves from a source to a receiver.
     routes = defaultdict(list)
     for i, pair in enumerate(pairs):
+        real = np.float64 if pair[0].distance_deg(pair[1]) > FAINT_BEYOND_DEG else np.float32
         for side, (start, end) in enumerate([pair, pair[::-1]]):
             layer, flow = record.layer_of(run.spherical_source(start.height_km)), 1
             if layer.row_of(end.height_km) is None:
                 start, end, flow = end, start, -1
                 layer = record.layer_of(run.spherical_source(start.height_km))
-            key = layer.height_km, layer.row_of(end.height_km) or 0, flow
+            key = layer.height_km, layer.row_of(end.height_km) or 0, flow, real
             routes[key].append((side, i, start.lat, end.lat, end.lon - start.lon))
 
     in_frequency, in_degree = _filter_factors(filtered, record.offsets)
@@ -98,12 +102,13 @@ def _filter_factors(filtered: Array, offsets: range) -> tuple[Array, Array]:
 
 @dataclass(frozen=True, eq=False)
 class _Response:
-    """The response from one height to the observed height `row`, and the filter's factors."""
+    """The response from one height to the observed height `row`, summed in the type `real`."""
 
     run: StoredRun
     height_km: float
     row: int
     flow: int
+    real: type[np.floating[Any]]
     in_degree: Array
 
     def summed(self, places: Array) -> Array:
@@ -157,11 +162,11 @@ class _Response:
     def _block(self, orders: range, degrees: range, parts: tuple[int, ...]) -> Array:
         """What multiplies cos mΔφ or sin mΔφ, over (l′, offset, part × m, node)."""
         sizes = len(degrees), len(self.run.record.offsets), len(parts), len(orders)
-        block = np.zeros((*sizes, len(self.run.spec.rule.nodes)), np.complex64)
+        block = np.zeros((*sizes, len(self.run.spec.rule.nodes)), np.promote_types(self.real, "c8"))
 
         def fill(m: int) -> None:
             rows = slice(max(degrees.start - m, 0), degrees.stop - m)
-            ahead, back = (self._scattered(order)[rows] for order in (m, -m))
+            ahead, back = (np.asarray(self._scattered(x)[rows], block.dtype) for x in (m, -m))
             target = block[max(m - degrees.start, 0) :, :, :, m - orders.start]
             if EVEN in parts:
                 np.add(ahead, back if m else 0, out=target[:, :, 0])
@@ -169,7 +174,7 @@ class _Response:
                 np.multiply(ahead - back, 1j, out=target[:, :, -1])
 
         for_each(fill, orders)
-        return block.view(np.float32).reshape(*sizes[:2], sizes[2] * sizes[3], -1)
+        return block.view(self.real).reshape(*sizes[:2], sizes[2] * sizes[3], -1)
 
     def _add(
         self,
@@ -185,7 +190,7 @@ class _Response:
         offsets, top = self.run.record.offsets, self.run.spec.max_degree
         places, reach = places[rows], offsets[-1]
         latitudes, ends = np.unique(places[:, :2], return_inverse=True)
-        table = np.zeros((top + 1 + 2 * reach, len(orders), len(latitudes)), np.float32)
+        table = np.zeros((top + 1 + 2 * reach, len(orders), len(latitudes)), self.real)
         for i, m in enumerate(orders):
             values = legendre(m, top, colatitude(latitudes))
             table[reach + m : reach + top + 1, i] = np.where(np.abs(values) > 1e-8, values, 0)
@@ -194,10 +199,10 @@ class _Response:
         near = table[degrees.start : degrees.stop + 2 * reach]
         source, receiver = (np.take(near, end, axis=2) for end in ends.reshape(-1, 2).T)
         angle = np.outer(orders, np.radians(places[:, 2]))
-        turns = np.array([np.cos(angle) if x == EVEN else np.sin(angle) for x in parts], np.float32)
+        turns = np.array([np.cos(angle) if x == EVEN else np.sin(angle) for x in parts], self.real)
         windows = sliding_window_view(receiver, 2 * reach + 1, axis=0)[..., :: offsets.step]
         windows = np.moveaxis(windows, -1, 1)[:, :, None]
-        factors = self.in_degree[:, degrees.start : degrees.stop].astype(np.float32)
+        factors = self.in_degree[:, degrees.start : degrees.stop].astype(self.real)
         size = max(20_000 // (len(places) * len(offsets)), 1)
         for first in range(0, len(degrees), size):
             some = slice(first, min(first + size, len(degrees)))

@@ -69,6 +69,14 @@ def test_many_pairs_equal_each_in_turn(everywhere):
         assert table[i] == pytest.approx(everywhere.travel_time(*pairs[i]), abs=1e-4)
 
 
+def test_both_precisions_give_the_same_times(everywhere, monkeypatch):
+    times = []
+    for limit in (0, 180):
+        monkeypatch.setattr("heliokern.query.waves.responses.FAINT_BEYOND_DEG", limit)
+        times.append(everywhere.travel_times([(FAR[0], b) for b in OTHERS])["travel_time_s"].values)
+    assert 0 < np.abs(times[0] - times[1]).max() < 1e-4
+
+
 def test_east_west_pairs_share_their_sums_with_their_reverses(everywhere):
     pairs = hk.pair_grid([100, 110], np.linspace(1, 30, 140), towards="east")
     table = everywhere.travel_times(pairs)["travel_time_s"]
