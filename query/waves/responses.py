@@ -160,7 +160,10 @@ class _Response:
         return self.run.remembered((partition, self.row), load)
 
     def _block(self, orders: range, degrees: range, parts: tuple[int, ...]) -> Array:
-        """What multiplies cos mΔφ or sin mΔφ, over (l′, offset, part × m, node)."""
+        """What multiplies cos mΔφ or sin mΔφ, over (l′, offset, part × m, node).
+
+        A filter of one factor is included, so that degrees and orders are summed in one product.
+        """
         sizes = len(degrees), len(self.run.record.offsets), len(parts), len(orders)
         block = np.zeros((*sizes, len(self.run.spec.rule.nodes)), np.promote_types(self.real, "c8"))
 
@@ -174,6 +177,8 @@ class _Response:
                 np.multiply(ahead - back, 1j, out=target[:, :, -1])
 
         for_each(fill, orders)
+        if len(self.in_degree) == 1:
+            block *= self.in_degree[0, degrees, :, None, None, None].astype(self.real)
         return block.view(self.real).reshape(*sizes[:2], sizes[2] * sizes[3], -1)
 
     def _add(
@@ -207,6 +212,10 @@ class _Response:
         for first in range(0, len(degrees), size):
             some = slice(first, min(first + size, len(degrees)))
             pattern = windows[some] * (source[reach:][some, None] * turns)[:, None]
+            if len(factors) == 1:
+                flat = block[some].reshape(-1, block.shape[-1])
+                total[0, rows] += pattern.reshape(-1, len(places)).T @ flat
+                continue
             pattern = pattern.reshape(*pattern.shape[:2], -1, len(places))
             products = pattern.mT @ block[some]
             weights = factors[:, some].reshape(len(factors), -1)
