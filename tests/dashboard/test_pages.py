@@ -312,6 +312,7 @@ def test_an_empty_or_missing_catalogue_gets_advice(tmp_path, path):
     assert not files_of(tmp_path)
 
 
+@pytest.mark.slow
 def test_an_unfinished_or_unreadable_run_is_shown_and_nothing_is_written(tmp_path):
     hk.compute(tiny("growing"), tmp_path, progress=False)
     shutil.copytree(tmp_path / "runs/growing", tmp_path / "runs/broken")

@@ -74,6 +74,7 @@ def test_with_both_flows_and_lopsided_structure_it_equals_modal():
 @pytest.mark.parametrize(
     ("max_degree", "count"), [(30, 1), pytest.param(100, 4, marks=pytest.mark.slow)]
 )
+@pytest.mark.slow
 def test_it_comes_closer_to_modal_on_refinement(max_degree, count):
     frequencies = band(4 - 0.6 * (count - 1), 4, count)
     sections = {"flow": FLOWS, "perturbation": {"sound_speed": smooth}}
@@ -102,6 +103,7 @@ def test_with_second_order_advection_rigid_rotation_is_a_doppler_shift(method):
     assert relative_error(green(3, 10, rotation=1e6 * spin_mhz), at_rest) > 1e-2
 
 
+@pytest.mark.slow
 def test_a_density_jump_on_the_equator_reflects_like_a_mirror(solved):
     """With one sound speed on both sides, the method of images is exact at every angle."""
     south = 3.0
@@ -161,6 +163,7 @@ def belt_time(run):
     return radial @ run.kernel("sound_speed", POLE, RECEIVER, latitude=latitude).values @ area
 
 
+@pytest.mark.slow
 def test_the_travel_time_through_a_sharp_belt_is_the_one_that_the_kernel_predicts(solved):
     run = solved(polar_run("faint-belt", perturbation={"sound_speed": belt(1e-4)}))
     assert run.stored.record.method == "fem2d"

@@ -94,6 +94,7 @@ def test_modal_iteration_equals_a_direct_solve_of_the_coupled_system(order, tran
     assert relative_error(fast[:, 0] + 1j * fast[:, 1], direct) < 1e-8
 
 
+@pytest.mark.slow
 def test_reciprocity_holds_with_the_flow_reversed(tmp_path):
     a, b = hk.Point(50, 10, 150), hk.Point(-15, 85, -3000)
     runs = [

@@ -87,6 +87,7 @@ def test_new_ranks_are_no_part_of_the_step_around_them(monkeypatch):
     assert {rank for _, rank in results.values()} == {0, 1}
 
 
+@pytest.mark.slow
 def test_one_task_under_pmix_needs_no_mpi(tmp_path):
     one = STEP | PMIX | {"SLURM_STEP_NUM_TASKS": "1", "MPI4PY_LIBMPI": "/no/such/libmpi.so"}
     job = precompute(tmp_path, partial(with_environment, **one))

@@ -50,6 +50,7 @@ def test_the_series_equals_an_integration_of_the_radial_equation(l):
 
 
 @pytest.mark.parametrize(("order", "cells"), [(4, [5, 7]), (5, [4, 5]), (6, [3, 4, 5])])
+@pytest.mark.slow
 def test_the_error_of_fem2d_falls_as_h_to_the_order_plus_one(order, cells):
     errors = [ShellProblem(n, order).fem2d_error(30 + 2 * order) for n in cells]
     assert convergence_slope(cells, errors) == pytest.approx(order + 1, abs=0.25)

@@ -81,6 +81,7 @@ def covariance(folder, name, **sections):
     return hk.open_catalogue(folder)[name].cross_covariance(hk.Point(90), hk.Point(20)).values
 
 
+@pytest.mark.slow
 def test_the_cell_gives_the_same_waves_however_it_is_given(tmp_path):
     radius = np.append(0.7, SUN.dense_radii[(SUN.dense_radii > 0.701) & (SUN.dense_radii < 1)][::8])
     grid = np.append(radius[:-1], 1), np.linspace(-90, 90, 31)

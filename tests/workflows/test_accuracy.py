@@ -16,6 +16,7 @@ def config(name, accuracy, **sections):
 
 
 @pytest.mark.parametrize("meridional_m_s", [0, 200])
+@pytest.mark.slow
 def test_the_reported_errors_are_the_true_ones(solved, meridional_m_s):
     sections = {"flow": {"meridional_m_s": meridional_m_s}, "sources": {"latitudes_deg": [90]}}
     rough, exact = (solved(config(meridional_m_s, x, **sections)) for x in (0.3, "high"))
@@ -33,6 +34,7 @@ def test_the_reported_errors_are_the_true_ones(solved, meridional_m_s):
     assert set(found.green["source"]) == {x.id for x in rough.stored.record.sources}
 
 
+@pytest.mark.slow
 def test_each_accuracy_is_better_than_the_one_before(solved):
     draft, standard, high = (
         hk.check_accuracy(solved(config("quiet", x))) for x in ("draft", "standard", "high")
@@ -43,6 +45,7 @@ def test_each_accuracy_is_better_than_the_one_before(solved):
     assert list(standard.travel_times["distance_deg"]) == [60, 90, 120]
 
 
+@pytest.mark.slow
 def test_the_error_of_fem2d_in_latitude_is_seen(solved):
     grid = {"frequency_mhz": band(2.5, 2.5, 1), "max_degree": 40}
     solver = {"method": "fem2d", "accuracy": 0.4}

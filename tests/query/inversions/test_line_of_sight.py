@@ -21,6 +21,7 @@ def few(solved):
 
 @pytest.mark.parametrize("observable", [None, SEEN])
 @pytest.mark.parametrize("kind", [hk.MeridionalBasis, hk.RotationBasis, hk.ScalarBasis])
+@pytest.mark.slow
 def test_rows_equal_the_predictions_of_kernels(few, kind, observable):
     basis, how = kind(few.model, 5, 4, bottom=0.3), {"window": WINDOW, "observable": observable}
     coefficients = np.random.default_rng(3).normal(size=basis.size)
@@ -64,6 +65,7 @@ def test_a_scalar_run_is_no_reference(few, solved):
         few.travel_time(*PAIRS[0], scalar, window=WINDOW)
 
 
+@pytest.mark.slow
 def test_commands_take_a_line_of_sight(few, cli, shared_catalogue, tmp_path):
     a, b = PAIRS[3]
     run = [few.name, "-c", shared_catalogue, "--line-of-sight", "15,-10"]

@@ -194,6 +194,7 @@ def test_sums_over_orders_equal_sums_over_degrees(barely_moving, quantity):
     assert relative_error(found, expected) < 1e-4
 
 
+@pytest.mark.slow
 def test_convergence_with_order_is_the_same_by_both_routes(barely_moving):
     change = {"density": lambda r, lat: 1e-3 * (r > 0.99) * np.sin(np.radians(lat)) ** 2}
     found, expected = (x.predict_by_order(A, hk.Point(-50, 120), change) for x in barely_moving)

@@ -111,6 +111,7 @@ def test_spherical_change_of_the_model(solved, quiet, quantity, heights_km):
         ("damping", lopsided),
     ],
 )
+@pytest.mark.slow
 def test_aspherical_change(solved, quiet, quantity, field):
     config = small(
         f"{quantity}-{field.__name__}",
@@ -147,6 +148,7 @@ def fast(r, lat):
     return 4000 - 1000 * r**2 * np.sin(np.radians(lat)) ** 2
 
 
+@pytest.mark.slow
 def test_about_fast_rotation_only_the_kernel_of_that_background_holds(solved):
     spinning = solved(coarse("spinning", flow={"rotation": fast}))
     perturbation = {"sound_speed": lopsided}

@@ -103,6 +103,7 @@ def test_too_few_orders_refuse_the_travel_time_until_more_are_added(tmp_path, qu
 
 
 @pytest.mark.parametrize("b", [hk.Point(-5, 0), hk.Point(-5, 15), hk.Point(10, 60)])
+@pytest.mark.slow
 def test_whatever_the_cut_lets_through_is_right(solved, b):
     whole, answered = solved(CELL).travel_time(A, b), 0
     for max_order in (8, 16, 24):

@@ -73,6 +73,7 @@ def test_volume_integral_equals_the_imaginary_part_of_green(solved, atmosphere):
         np.testing.assert_allclose(integral, run.cross_covariance(A, b), rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_volume_integral_with_flow(solved):
     flow = {"meridional_m_s": 3000, "rotation": 5000}
     run = solved(leaky("leaky-flow", flow=flow, sources={"latitudes_deg": [55, 5]}))

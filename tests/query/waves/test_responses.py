@@ -122,6 +122,7 @@ def test_rigid_rotation_is_diagonal_and_shifts_the_radial_solve(solved):
     assert relative_error(response.T, run.surface(Source(0.0))[0, :, 2:]) > 1e-6
 
 
+@pytest.mark.slow
 def test_heights_are_served_in_both_directions_also_when_added_later(tmp_path, monkeypatch):
     monkeypatch.setattr("heliokern.catalogue.record.RESPONSE_TOLERANCE", 1e-11)
     together = hk.compute(tiny("together", heights=[0, -30_000]), tmp_path, progress=False)
