@@ -83,8 +83,8 @@ def _bound(key: str, default: Any, read: Callable[[str], Any]) -> dict[str, Any]
         except (KeyError, ValueError):
             st.warning(plain(f"{key} = {text:.40} does not apply here, so {_text(value)} is used."))
             del st.query_params[key]
-    if key not in st.session_state or st.session_state[key] != value:
-        st.session_state[key] = value
+    # Even if it is unchanged: another widget with this key, as on the last page, hands nothing on.
+    st.session_state[key] = value
 
     def write() -> None:
         if (new := st.session_state[key]) is not None:

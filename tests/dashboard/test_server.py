@@ -122,3 +122,19 @@ def test_a_zoom_outlasts_a_change_of_a_control_until_a_double_click(browser, ser
     page.wait_for_function(f"{KERNEL_HEIGHT} > {0.99 * whole}")
     move_point_b(page, "-30")
     assert page.evaluate(KERNEL_HEIGHT) == pytest.approx(whole)
+
+
+@pytest.mark.slow
+def test_a_page_opens_with_its_own_defaults_after_another_with_the_same_controls(browser, server):
+    page = browser.new_page(viewport={"width": 1400, "height": 900})
+    page.set_default_timeout(60_000)
+    page.goto(f"{server}/kernels")
+    direct = page.wait_for_function(KERNEL_SCALE).json_value()
+    for before in ("", "travel-times"):
+        page.goto(f"{server}/{before}")
+        page.wait_for_selector(".js-plotly-plot")
+        page.wait_for_selector("[data-test-script-state=notRunning]")
+        page.get_by_role("link", name="Kernels").first.click()
+        page.get_by_text("Predicted δτ").wait_for()
+        page.wait_for_selector("[data-test-script-state=notRunning]")
+        assert page.evaluate(KERNEL_SCALE) == direct
