@@ -10,7 +10,6 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from .base.errors import InputError
-from .catalogue.stored_run import StoredRun
 from .glossary import explained
 from .physics.filters import FilterLike
 from .physics.geometry import Point
@@ -48,10 +47,14 @@ class TimeQueries(RunBase):
         definition: "linear", for which the kernels are made; "shift", the delay of the reference
             that fits best, which does not saturate; or "wavelet", a Gabor wavelet's phase time.
         """
-        baseline = _stored(reference)
+        _require_run(reference)
         rows = MeasurementSet.of([as_average(a, b)], measurement, window, filter, observable)
         times, _ = self._answer(
-            lambda: measure_rows(self.stored, rows, baseline, definition), solve_missing, reference
+            lambda: measure_rows(
+                self.stored, rows, reference.stored if reference else None, definition
+            ),
+            solve_missing,
+            reference,
         )
         return float(times.item())
 
@@ -78,12 +81,16 @@ class TimeQueries(RunBase):
         reference: the run without the delay, by default this run's spherical part.
         definition: "linear", "shift" or "wavelet", as in `travel_time`.
         """
-        baseline = _stored(reference)
+        _require_run(reference)
         if isinstance(pairs, list | tuple) and not pairs:
             return no_travel_times()
         rows = MeasurementSet.of(pairs, measurement, window, filter, observable)
         return self._answer(
-            lambda: travel_times(self.stored, rows, baseline, definition), solve_missing, reference
+            lambda: travel_times(
+                self.stored, rows, reference.stored if reference else None, definition
+            ),
+            solve_missing,
+            reference,
         )
 
     @explained
@@ -134,7 +141,6 @@ class TimeQueries(RunBase):
         return trace_ray(self.model, a.distance_deg(b), *radii)
 
 
-def _stored(reference: RunBase | None) -> StoredRun | None:
+def _require_run(reference: object) -> None:
     if not isinstance(reference, RunBase | None):
         raise InputError(f'reference must be a run, as catalogue["name"], not {reference!r}.')
-    return reference.stored if reference else None

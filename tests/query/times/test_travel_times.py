@@ -119,3 +119,18 @@ def test_a_reference_from_a_different_star_brings_a_warning(solved, quiet):
     run = solved(small("faster", store="surface", model={"source": faster}))
     with pytest.warns(hk.HeliokernWarning, match="quarter of a period"):
         run.travel_time(A, B, quiet, definition="shift")
+
+
+def test_a_height_that_the_reference_lacks_is_solved_on_request(tmp_path):
+    law = {"law": "constant"}
+    run, reference = (
+        hk.compute(
+            small(name, store="surface", damping=law | {"gamma_uhz": x}), tmp_path, progress=False
+        )
+        for name, x in (("damped", 45), ("plain", 40))
+    )
+    first, second = ((hk.Point(55, 0, height), B) for height in (100, 200))
+    one = run.travel_time(*first, reference, solve_missing=True)
+    table = run.travel_times([second], reference, solve_missing=True)
+    assert 0 != one == run.travel_time(*first, reference)
+    assert table["travel_time_s"].item() == run.travel_time(*second, reference)
