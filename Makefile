@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 CATALOGUE ?= demo
-PARTS := base physics readers catalogue precompute query workflows cli dashboard
+PARTS := base physics readers catalogue precompute query observations workflows cli dashboard
 
 .PHONY: install install-lowest demo dashboard lint bench paper clean
 .PHONY: test test-slow test-wheel test-cluster test-lowest
@@ -12,7 +12,7 @@ install: $(VENV)/.base
 
 $(VENV)/.base: pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --editable ".[mpi,test]"
+	$(BIN)/python -m pip install --quiet --editable ".[mpi,images,test]"
 	touch $@
 
 # The extras `dev` and `bench`.
