@@ -7,6 +7,7 @@ from pathlib import Path
 from numpy.typing import ArrayLike
 
 from .base.errors import InputError
+from .base.paths import user_path
 from .catalogue.config_files import ConfigLike
 from .glossary import explained
 from .precompute.plan import Plan
@@ -18,7 +19,7 @@ from .workflows.solving import planned, precompute
 @explained
 def plan(config: ConfigLike, catalogue: str | Path = "catalogue", ranks: int = 1) -> Plan:
     """The solves, disk, memory and time that `compute` would need. Print it for a summary."""
-    return planned(config, Path(catalogue), ranks)
+    return planned(config, user_path(catalogue), ranks)
 
 
 @explained
@@ -30,7 +31,8 @@ def compute(
     progress: bool = True,
 ) -> Run:
     """Solve whatever the catalogue lacks of a run, and return the `Run`."""
-    return Run(Path(catalogue).absolute(), precompute(config, catalogue, ranks, progress))
+    root = user_path(catalogue).absolute()
+    return Run(root, precompute(config, root, ranks, progress))
 
 
 @explained

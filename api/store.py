@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from .base.errors import InputError, NotStoredError
+from .base.paths import user_path
 from .catalogue.index import rebuild_index
 from .catalogue.layout import INDEX, listing, present, run_names
 from .catalogue.maintenance import remove_run
@@ -31,7 +32,7 @@ class Catalogue:
     """
 
     def __init__(self, path: str | Path, read_only: bool = False) -> None:
-        self.path = Path(path).absolute()
+        self.path = user_path(path).absolute()
         self.read_only = read_only
 
     def __repr__(self) -> str:
@@ -150,7 +151,7 @@ def open_catalogue(path: str | Path = "catalogue", *, read_only: bool = False) -
     path: the folder.
     read_only: refuse every change, and do not even write a lost index again.
     """
-    folder = Path(path)
+    folder = user_path(path)
     marked = present(folder / "runs") or present(folder / INDEX)
     if not (marked or (folder.is_dir() and set(listing(folder)) <= {"locks"})):
         raise NotStoredError(

@@ -8,7 +8,23 @@ from collections.abc import Iterable
 
 
 class HeliokernError(Exception):
-    """Base of every error that a user can cause and mend."""
+    """Base of every error that a user can cause and mend.
+
+    command: the command line that mends it, if there is one. The message ends with it.
+    """
+
+    command: str | None = None
+
+    def __init__(self, *message: object, command: str | None = None) -> None:
+        if command:
+            message = (" ".join([*map(str, message), command]),)
+            self.command = command
+        super().__init__(*message)
+
+    @property
+    def explanation(self) -> str:
+        """The message without its command."""
+        return str(self).removesuffix(self.command or "").rstrip()
 
 
 class InputError(HeliokernError, ValueError):

@@ -36,13 +36,14 @@ def explained() -> Iterator[None]:
     try:
         yield
     except (HeliokernError, OSError, MemoryError) as error:
-        text = str(error).replace(_PYTHON_ONLY, "Add") or "Out of memory."
-        if not is_new(text):
+        if not is_new(str(error)):
             return
-        sentence, found, command = text.partition(": heliokern ")
-        st.info(plain(sentence + ":" * bool(found)), icon=":material/info:")
-        if found:
-            st.code(f"heliokern {command}", "bash", wrap_lines=True)
+        text, command = str(error) or "Out of memory.", None
+        if isinstance(error, HeliokernError):
+            text, command = error.explanation, error.command
+        st.info(plain(text.replace(_PYTHON_ONLY, "Add")), icon=":material/info:")
+        if command:
+            st.code(command, "bash", wrap_lines=True)
     except Exception as error:  # A fault of ours must not take the rest of the page with it.
         logging.getLogger(__name__).exception("This could not be shown.")
         text = f"This could not be shown ({type(error).__name__}: {error}). Try another selection"

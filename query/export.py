@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from ..base.errors import InputError
-from ..catalogue.layout import write_whole
+from ..base.paths import write_user_file
 from ..readers.formats.ecsv import write_ecsv
 from ..readers.formats.fits import write_fits
 from ..readers.formats.flat import Result, flatten
@@ -53,7 +53,7 @@ def save(result: Result, path: str | Path, draw: Callable[[Any], Figure] | None 
 
     A complex variable `x` is written as `x_re` and `x_im`. Returns nothing.
     """
-    write_whole(Path(path), as_bytes(result, check_ending(path), draw))
+    write_user_file(path, as_bytes(result, check_ending(path), draw))
 
 
 def as_bytes(result: Result, ending: str, draw: Callable[[Any], Figure] | None = None) -> bytes:

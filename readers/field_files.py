@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..base.errors import InputError, require_choice
+from ..base.paths import user_path
 from ..base.units import NHZ, Array
 from ..physics.fields import GridField
 from .model_tables import FRACTIONAL_RADIUS, LENGTHS_M, MAX_RADIUS, SOLAR_RADII, solar_radius_m
@@ -72,7 +73,7 @@ def load_rotation(
     if not has_header(source, _RADIUS | _ANGLES | {"rotation": ["value"]}):
         table = read_numbers(source)
         if table.shape[1] == HMI_LATITUDES:
-            return _rotation_map(table, Path(path), mesh)
+            return _rotation_map(table, user_path(path), mesh)
     if mesh is not None:
         raise InputError(f"{path} is not a map of {HMI_LATITUDES} latitudes, so it takes no mesh.")
     return _read_field(source, "rotation", radius_m)
@@ -81,7 +82,7 @@ def load_rotation(
 def _rotation_map(table: pd.DataFrame, path: Path, mesh: str | Path | None) -> GridField:
     """Rows are every nth radius of the mesh; columns run evenly from the pole to the equator."""
     if mesh is None:
-        beside = [path.expanduser().with_name(name) for name in (HMI_MESH, f"{HMI_MESH}.gz")]
+        beside = [path.with_name(name) for name in (HMI_MESH, f"{HMI_MESH}.gz")]
         mesh = next((file for file in beside if file.exists()), None)
     if mesh is None:
         raise InputError(

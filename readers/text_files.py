@@ -10,6 +10,7 @@ from pathlib import Path
 
 from ..base.errors import InputError
 from ..base.limits import require_memory
+from ..base.paths import user_path
 from ..base.units import format_bytes
 
 MAX_INPUT_BYTES = 200_000_000
@@ -51,7 +52,7 @@ def read_bytes(path: str | Path, unlimited: tuple[bytes, ...] = ()) -> bytes:
     A file that starts with one of `unlimited` may be as large as memory allows.
     """
     try:
-        with Path(path).expanduser().open("rb") as file:
+        with user_path(path).open("rb") as file:
             size = os.fstat(file.fileno()).st_size
             if size > MAX_INPUT_BYTES and file.peek(32).startswith(unlimited):
                 require_memory(3 * size, f"Reading {path}")

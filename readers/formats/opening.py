@@ -9,6 +9,7 @@ from typing import Any
 import xarray as xr
 
 from ...base.errors import InputError
+from ...base.paths import user_path
 from ..text_files import decode_text, read_bytes
 from . import cds, ecsv, fits, hdf5, netcdf, npz, vtk
 from .contents import Contents, Parts, linked
@@ -29,7 +30,7 @@ def split_choice(path: str | Path) -> tuple[str | Path, str]:
         raise InputError(f"This needs the path of a file, not {path!r:.80}.")
     with suppress(OSError, ValueError, RuntimeError):
         match = re.fullmatch(r"(.+)\[([^\[\]]+)\]", str(path))
-        if match and not Path(path).expanduser().exists():
+        if match and not user_path(path).exists():
             return match[1], match[2]
     return path, ""
 
@@ -50,7 +51,7 @@ def opened(content: bytes, path: str | Path) -> Contents | str:
         text = decode_text(content, file)
         if text.startswith(ecsv.MARK):
             parts = _read("ECSV", ecsv.read_ecsv, text, file)
-        elif lines := cds.described(text, Path(file).expanduser()):
+        elif lines := cds.described(text, user_path(file)):
             parts = _read("CDS", cds.read_cds, lines, file)
         elif choice:
             raise InputError(f"{file} is plain text, so it has no part [{choice}] to choose.")
