@@ -6,6 +6,7 @@ import warnings
 
 import pytest
 from filelock import FileLock
+from no_skips import pytest_make_collect_report, pytest_runtest_makereport  # noqa: F401
 from threadpoolctl import threadpool_limits
 
 import heliokern as hk
