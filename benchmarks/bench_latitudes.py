@@ -55,7 +55,7 @@ def query_seconds(folder: Path) -> list[float]:
         run, start = catalogue["all"], time.perf_counter()
         if pairs is None:
             for order in range(-300, 301):
-                run.stored.response(Source(0.0, every=True), 1, order)
+                run.stored.response(Source(0.0, every_latitude=True), 1, order)
         else:
             run.travel_times(pairs, definition="shift")
         times.append(time.perf_counter() - start)

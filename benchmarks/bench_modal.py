@@ -13,7 +13,7 @@ from heliokern.base.legendre import legendre
 from heliokern.catalogue.record import Source
 from heliokern.catalogue.resolve import resolve
 from heliokern.precompute.run_setup import record_for
-from heliokern.precompute.solvers.green import Excitation, GreenSolver
+from heliokern.precompute.solvers.green import Forcing, GreenSolver
 
 CELL = {"meridional_m_s": 20}
 BOTH = CELL | {"rotation": "solar"}
@@ -30,7 +30,7 @@ def solver_for(flow: dict, grid: dict = PAPER_GRID, accuracy: str = "standard") 
 
 
 def green(solver: GreenSolver, order: int, index: int) -> np.ndarray:
-    return solver.solve(order, range(index, index + 1), [Excitation(SOURCE)])[0].modes[0, 0]
+    return solver.solve(order, range(index, index + 1), [Forcing(SOURCE)])[0].modes[0, 0]
 
 
 def ours(flow: dict, order: int, grid: dict = PAPER_GRID) -> tuple[float, float, int]:
@@ -43,7 +43,7 @@ def ours(flow: dict, order: int, grid: dict = PAPER_GRID) -> tuple[float, float,
         added = peak_memory() - before
         start = time.perf_counter()
         for first in range(0, count, 50):
-            solver.solve(order, range(first, min(first + 50, count)), [Excitation(SOURCE)])
+            solver.solve(order, range(first, min(first + 50, count)), [Forcing(SOURCE)])
     return (time.perf_counter() - start) / count, added, degrees * solver.layer.mesh.node_count
 
 

@@ -18,10 +18,10 @@ import numpy as np
 from scipy.linalg.lapack import zgbsv
 from threadpoolctl import threadpool_limits
 
-from heliokern.catalogue.parts import write_part
+from heliokern.catalogue.parquet import write_file
 from heliokern.catalogue.resolve import resolve
 from heliokern.precompute.run_setup import record_for
-from heliokern.precompute.solvers.green import Excitation, GreenSolver
+from heliokern.precompute.solvers.green import Forcing, GreenSolver
 from heliokern.precompute.solvers.problem import LayerProblem
 
 PAPER_GRID = {"frequency_mhz": {"start": 1.5, "stop": 4.5, "count": 800}, "max_degree": 300}
@@ -135,9 +135,7 @@ def sampled_job(config: dict[str, Any], orders: Iterable[int], every: int) -> tu
     record = record_for(resolve(config))
     solver, count = GreenSolver(record, record.layers[0]), len(record.spec.rule.nodes)
     points = [x for x in record.sources if x.latitude is not None]
-    wanted = [
-        Excitation(x, way) for x in points for way in (False, True)[: 1 + record.has_reverse(x)]
-    ]
+    wanted = [Forcing(x, transposed=flow < 0) for x in points for flow in record.flows(x)]
     starts = range(0, count, count // 5) if every > 1 else [0]
     bands = [range(x, x + count // len(starts) // every) for x in starts]
     solver.solve(0, range(1), wanted)
@@ -145,12 +143,11 @@ def sampled_job(config: dict[str, Any], orders: Iterable[int], every: int) -> tu
     with scratch() as folder, threadpool_limits(1):
         start = time.perf_counter()
         for order, band in product(orders, bands):
-            for (source, way, _), solved in zip(
-                wanted, solver.solve(order, band, wanted), strict=True
-            ):
-                for kind in record.kinds(source):
-                    partition = record.partition(kind, source, 1 - 2 * way, order * (1 - 2 * way))
-                    size += write_part(
+            for forcing, solved in zip(wanted, solver.solve(order, band, wanted), strict=True):
+                flow = -1 if forcing.transposed else 1
+                for kind in record.kinds(forcing.source):
+                    partition = record.partition(kind, forcing.source, flow, order * flow)
+                    size += write_file(
                         folder, record, partition, band.start, getattr(solved, kind)
                     ).size
         seconds = time.perf_counter() - start

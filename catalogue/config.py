@@ -324,6 +324,7 @@ class Config(Section):
     def format_version(self) -> int:
         """The oldest store format that can hold this run."""
         data = self.plain()
-        return 1 + any(
-            key in data.get(name, ()) for name, keys in FORMAT_2_KEYS.items() for key in keys
-        )
+        for name, keys in FORMAT_2_KEYS.items():
+            if any(key in data.get(name, ()) for key in keys):
+                return 2
+        return 1

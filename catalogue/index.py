@@ -15,7 +15,7 @@ import xxhash
 
 from ..base.errors import CatalogueError, WriteError
 from .index_tables import SCHEMA, fill_index
-from .layout import INDEX, TEMPORARY, Part, run_names, scan_parts, write_whole
+from .layout import INDEX, TEMPORARY, StoredFile, run_names, scan_files, write_whole
 from .locks import index_lock
 from .record import FORMAT_VERSION, Partition
 
@@ -57,7 +57,7 @@ def _built(root: Path) -> bytes:
         return path.read_bytes()
 
 
-def indexed_parts(root: Path, run: str, read_only: bool = False) -> list[Part]:
+def indexed_files(root: Path, run: str, read_only: bool = False) -> list[StoredFile]:
     """The files of a run, as the index lists them."""
     try:
         with _attached(root) as connection:
@@ -67,8 +67,8 @@ def indexed_parts(root: Path, run: str, read_only: bool = False) -> list[Part]:
             ).fetchall()
     except _UNREADABLE:
         _mend(root, read_only)
-        return list(scan_parts(root, run))
-    return [Part(Partition(*row[:4]), *row[4:]) for row in rows]
+        return list(scan_files(root, run))
+    return [StoredFile(Partition(*row[:4]), *row[4:]) for row in rows]
 
 
 @contextmanager

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from ..base.errors import HeliokernError
 from .coverage import by_partition, gaps
-from .layout import run_names, scan_parts
+from .layout import run_names, scan_files
 from .named_filters import describe_filter
 from .record import RunRecord
 from .run_json import load_record
@@ -65,17 +65,17 @@ def describe_background(record: RunRecord) -> str:
 def _add_run(rows: Rows, root: Path, record: RunRecord) -> None:
     name, config = record.name, record.spec.config
     band = config.grid.frequency_mhz
-    parts = list(scan_parts(root, name))
+    files = list(scan_files(root, name))
 
     def located(partition: Any) -> dict[str, Any]:
         return {"run": name, "m": partition.order, **partition._asdict()}
 
-    for part in parts:
-        path = part.path(Path(), name).as_posix()
+    for file in files:
+        path = file.path(Path(), name).as_posix()
         rows["partitions"].append(
-            located(part.partition) | part._asdict() | {"bytes": part.size, "path": path}
+            located(file.partition) | file._asdict() | {"bytes": file.size, "path": path}
         )
-    groups, stored, expected = by_partition(parts), 0, 0
+    groups, stored, expected = by_partition(files), 0, 0
     for partition in record.partitions():
         whole = record.frequency_count(partition.kind)
         count = whole - sum(map(len, gaps(groups.get(partition, []), whole)))
@@ -100,13 +100,13 @@ def _add_run(rows: Rows, root: Path, record: RunRecord) -> None:
             "max_order": None if record.spherical else record.max_order,
             "damping_floor_uhz": record.spec.floor_uhz,
             "sources": len(record.sources),
-            "files": len(parts),
-            "bytes": sum(part.size for part in parts),
+            "files": len(files),
+            "bytes": sum(file.size for file in files),
             "created": record.provenance.get("created"),
             "hash": record.digest,
             "format_version": config.format_version,
             "max_lag_s": config.grid.max_lag_s,
             "gravity": config.model.gravity,
-            "all_latitudes": record.reach is not None,
+            "all_latitudes": record.every_latitude,
         }
     )

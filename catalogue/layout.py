@@ -13,10 +13,10 @@ from .record import KINDS, Partition
 
 INDEX = "index.duckdb"
 TEMPORARY = ".tmp"
-_PART = r"part-(\d+)-(\d+)-([0-9a-f]{16})\.parquet"
+_FILE_NAME = r"part-(\d+)-(\d+)-([0-9a-f]{16})\.parquet"
 
 
-class Part(NamedTuple):
+class StoredFile(NamedTuple):
     """One Parquet file: frequencies `start` to `stop` − 1 of a partition."""
 
     partition: Partition
@@ -63,7 +63,8 @@ def run_names(root: Path) -> list[str]:
             described = not name.startswith(".") and present(root / "runs" / name / "run.json")
         except ReadError:
             described = True
-        names += [name] * described
+        if described:
+            names.append(name)
     return names
 
 
@@ -74,17 +75,17 @@ def orphan_names(root: Path) -> list[str]:
     return sorted(names - set(run_names(root)))
 
 
-def scan_parts(root: Path, run: str) -> Iterator[Part]:
+def scan_files(root: Path, run: str) -> Iterator[StoredFile]:
     """The finished files of a run, from their names alone. An unreadable folder is an error."""
     for kind in KINDS:
         for flow, above in _matching(data_folder(root, run, kind), "flow=(-1|0|1)"):
             for source, middle in _matching(above, "source=(.+)"):
                 for order, folder in _matching(middle, r"m=(-?\d+)"):
                     partition = Partition(kind, int(flow[1]), source[1], int(order[1]))
-                    for part, path in _matching(folder, _PART):
+                    for name, path in _matching(folder, _FILE_NAME):
                         if status := _status(path):
-                            start, stop = int(part[1]), int(part[2])
-                            yield Part(partition, start, stop, part[3], status.st_size)
+                            start, stop = int(name[1]), int(name[2])
+                            yield StoredFile(partition, start, stop, name[3], status.st_size)
 
 
 def _matching(folder: Path, pattern: str) -> Iterator[tuple[re.Match[str], Path]]:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ..base.errors import CatalogueError, NotStoredError, suggestion
 from .index import rebuild_index
-from .layout import TEMPORARY, data_folder, run_folder, run_names, scan_parts
+from .layout import TEMPORARY, data_folder, run_folder, run_names, scan_files
 from .locks import run_lock
 from .record import KINDS
 
@@ -33,7 +33,7 @@ def clear_leftovers(root: Path, name: str) -> None:
 
 def refuse_orphans(root: Path, name: str) -> None:
     """Refuse to start a run over data whose description is gone, since the two would mix."""
-    if next(scan_parts(root, name), None):
+    if next(scan_files(root, name), None):
         raise CatalogueError(
             f"{root} holds files of a run {name!r}, but not {run_folder(root, name) / 'run.json'}. "
             "Restore that from a copy, or delete the files with: "

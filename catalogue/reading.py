@@ -16,7 +16,7 @@ import xxhash
 
 from ..base.errors import CatalogueError
 from ..base.units import Array
-from .layout import Part, present, read_whole, run_folder, unreadable
+from .layout import StoredFile, present, read_whole, run_folder, unreadable
 from .record import RunRecord
 from .run_json import load_record
 
@@ -25,20 +25,20 @@ class DamagedFileError(CatalogueError):
     """A file is proven wrong. It is `foreign` if it is a whole file of a run with another hash."""
 
     def __init__(
-        self, root: Path, record: RunRecord, part: Part, detail: str, foreign: bool = False
+        self, root: Path, record: RunRecord, file: StoredFile, detail: str, foreign: bool = False
     ) -> None:
         self.detail, self.foreign = detail, foreign
         super().__init__(
-            f"{part.path(root, record.name)} is damaged. {detail} Recompute it with: "
+            f"{file.path(root, record.name)} is damaged. {detail} Recompute it with: "
             f"heliokern verify {record.name} --repair --catalogue {shlex.quote(str(root))}"
         )
 
 
 def checked_columns(
-    root: Path, record: RunRecord, part: Part, stamp: str, names: Sequence[str]
+    root: Path, record: RunRecord, file: StoredFile, stamp: str, names: Sequence[str]
 ) -> list[Array]:
     """Columns of a file, after checking its hash, and its metadata against `stamp`."""
-    content = _checked_bytes(root, record, part)
+    content = _checked_bytes(root, record, file)
     try:
         reader = pq.ParquetFile(pa.BufferReader(content), page_checksum_verification=True)
         found = (reader.metadata.metadata or {}).get(b"heliokern", b"{}")
@@ -46,30 +46,30 @@ def checked_columns(
             table = reader.read(list(names), use_threads=False)
             return [column.to_numpy() for column in table.columns]
     except (OSError, pa.ArrowException) as error:
-        raise unreadable(part.path(root, record.name), error) from None
+        raise unreadable(file.path(root, record.name), error) from None
     require_current(root, record)
     foreign = json.loads(found).get("hash") != record.digest
-    raise DamagedFileError(root, record, part, "It belongs to another run or partition.", foreign)
+    raise DamagedFileError(root, record, file, "It belongs to another run or partition.", foreign)
 
 
-def _checked_bytes(root: Path, record: RunRecord, part: Part) -> pa.Buffer | bytes:
+def _checked_bytes(root: Path, record: RunRecord, file: StoredFile) -> pa.Buffer | bytes:
     """Mapping saves a copy. Where that fails or gives other bytes, a plain read decides."""
-    path, hashes = part.path(root, record.name), []
+    path, hashes = file.path(root, record.name), []
     with suppress(OSError, pa.ArrowException):
-        with pa.memory_map(str(path)) as file:
-            mapped = file.read_buffer()
-        if xxhash.xxh3_64_hexdigest(memoryview(mapped)) == part.checksum:
+        with pa.memory_map(str(path)) as mapping:
+            mapped = mapping.read_buffer()
+        if xxhash.xxh3_64_hexdigest(memoryview(mapped)) == file.checksum:
             return mapped
     if not present(path):
         raise FileNotFoundError(path)
     for _ in range(2):
         content = read_whole(path)
         hashes.append(xxhash.xxh3_64_hexdigest(content))
-        if hashes[-1] == part.checksum:
+        if hashes[-1] == file.checksum:
             return content
     if hashes[0] != hashes[1]:
         raise unreadable(path, "it gives other bytes each time")
-    raise DamagedFileError(root, record, part, "Its checksum does not match.")
+    raise DamagedFileError(root, record, file, "Its checksum does not match.")
 
 
 def require_current(root: Path, record: RunRecord) -> None:

@@ -1,6 +1,6 @@
 """What a run is meant to hold: its sources, their meshes, and the partitions that follow."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal, NamedTuple
@@ -24,18 +24,23 @@ RESPONSE_TOLERANCE = 3e-8
 
 @dataclass(frozen=True)
 class Source:
-    """A point at a latitude, one spherical harmonic, `every` harmonic, or the spherical part."""
+    """What sends out the waves of one stored solution, at a height above r = R.
+
+    It is a point at a `latitude`, or the spherical harmonic of one `degree`, or each harmonic in
+    turn, which serves `every_latitude`. With none of these it is the source of the spherical part:
+    the solution in the star without its flows and perturbations.
+    """
 
     height_km: float
     latitude: float | None = None
     degree: int | None = None
-    every: bool = False
+    every_latitude: bool = False
 
     @cached_property
     def id(self) -> str:
         """The value of `source=` in the store, such as h0, h0_lat61, h0_l85 or h0_all."""
         name = f"h{self.height_km:.12g}"
-        if self.every:
+        if self.every_latitude:
             return f"{name}_all"
         if self.latitude is not None:
             return f"{name}_lat{self.latitude:.12g}"
@@ -44,7 +49,7 @@ class Source:
     @property
     def spherical(self) -> bool:
         """Whether this is the spherical part, which has unit amplitude in every degree."""
-        return self.latitude is None and self.degree is None and not self.every
+        return self.latitude is None and self.degree is None and not self.every_latitude
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,8 +85,8 @@ class RunRecord:
     """Sources, layers and `max_order` can grow; the rest is fixed when the run is made.
 
     `guard_degrees` is how many degrees are carried beyond those of a source. `provenance` holds
-    plain facts about the making, such as the date. `reach` is the largest |l − l′| of the response
-    to every harmonic, in a run that has it.
+    plain facts about the making, such as the date. `max_offset` is the largest |l − l′| of the
+    response from degree l′ to degree l, in a run that holds every latitude.
     """
 
     spec: RunSpec
@@ -92,7 +97,7 @@ class RunRecord:
     layers: tuple[Layer, ...] = ()
     sources: tuple[Source, ...] = ()
     provenance: dict[str, str | float] = field(default_factory=dict)
-    reach: int | None = None
+    max_offset: int | None = None
 
     @property
     def name(self) -> str:
@@ -103,6 +108,16 @@ class RunRecord:
     def spherical(self) -> bool:
         """Whether the run holds its spherical part only, which then gives every pair."""
         return self.method == "radial"
+
+    @property
+    def every_latitude(self) -> bool:
+        """Whether the run holds the response from degree to degree, which gives every pair."""
+        return self.max_offset is not None
+
+    @property
+    def reach(self) -> int | None:
+        """The old name of `max_offset`."""
+        return self.max_offset
 
     @property
     def has_volume(self) -> bool:
@@ -116,20 +131,27 @@ class RunRecord:
 
     def kinds(self, source: Source) -> tuple[Kind, ...]:
         """The kinds of file that a source has. The spherical part always has the real axis."""
-        if source.every:
+        if source.every_latitude:
             return ("responses",)
-        kinds: tuple[Kind, ...] = (self.surface_kind, "profiles")[: 1 + self.has_volume]
-        return ("modes", *kinds) if source.spherical and self.spec.early else kinds
+        kinds = [self.surface_kind]
+        if source.spherical and self.spec.early:
+            kinds.insert(0, "modes")
+        if self.has_volume:
+            kinds.append("profiles")
+        return tuple(kinds)
 
     @property
     def offsets(self) -> range:
         """The l − l′ that a response holds. Mirrored hemispheres couple the even ones only."""
-        reach, step = self.reach or 0, 2 if self.spec.background.mirror_symmetric else 1
-        return range(-reach, reach + 1, step)
+        largest = self.max_offset or 0
+        step = 2 if self.spec.background.mirror_symmetric else 1
+        return range(-largest, largest + 1, step)
 
     def tolerance(self, source: Source) -> float:
         """The relative residual to which `modal` iterates. A response is cut off far above it."""
-        return RESPONSE_TOLERANCE / self.spec.config.solver.refinement**4 if source.every else 1e-10
+        if source.every_latitude:
+            return RESPONSE_TOLERANCE / self.spec.config.solver.refinement**4
+        return 1e-10
 
     def has_reverse(self, source: Source) -> bool:
         """Whether a source is solved with the meridional flow reversed, too.
@@ -139,10 +161,20 @@ class RunRecord:
         """
         if not self.spec.background.circulates:
             return False
-        if source.every:
+        if source.every_latitude:
             observed = map(self.layer, self.layer_of(source).observed_km)
             return any(x and x.row_of(source.height_km) is None for x in observed)
         return source.latitude is not None
+
+    def flows(self, source: Source) -> tuple[int, ...]:
+        """The directions of flow that are stored for a source: +1, and perhaps the reverse, −1."""
+        return (1, -1) if self.has_reverse(source) else (1,)
+
+    def orders(self, source: Source) -> Sequence[int]:
+        """The orders m that are stored for a source. Without rotation, −m equals m."""
+        highest = self.highest_order(source)
+        lowest = -highest if self.spec.background.rotates else 0
+        return range(lowest, highest + 1)
 
     def frequency_count(self, kind: Kind) -> int:
         """How many frequencies a whole partition of a kind has."""
@@ -208,7 +240,7 @@ class RunRecord:
         """The degrees stored for one source and order."""
         if source.spherical:
             return range(self.spec.max_degree + 1)
-        if source.every:
+        if source.every_latitude:
             return range(abs(order), self.spec.max_degree + 1)
         if source.degree is None:
             return range(abs(order), self.spec.max_degree + self.guard_degrees + 1)
@@ -230,10 +262,8 @@ class RunRecord:
 
     def partitions(self) -> Iterator[Partition]:
         """Every partition of the complete run."""
-        background = self.spec.background
         for source in self.sources:
-            highest = self.highest_order(source)
-            for flow in (1, -1) if self.has_reverse(source) else (1,):
-                for order in range(-highest if background.rotates else 0, highest + 1):
+            for flow in self.flows(source):
+                for order in self.orders(source):
                     for kind in self.kinds(source):
                         yield self.partition(kind, source, flow, order)

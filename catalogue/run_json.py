@@ -3,7 +3,7 @@
 import io
 import json
 import shlex
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -43,7 +43,7 @@ def save_record(root: Path, record: RunRecord) -> None:
         "damping_floor_uhz": record.spec.floor_uhz,
         "guard_degrees": record.guard_degrees,
         "max_order": record.max_order,
-        "sources": [{k: v for k, v in asdict(x).items() if v is not False} for x in record.sources],
+        "sources": [_source_to_json(source) for source in record.sources],
         "layers": [
             {
                 "height_km": layer.height_km,
@@ -59,8 +59,8 @@ def save_record(root: Path, record: RunRecord) -> None:
     }
     if early:
         data["frequency_rule"] = early.to_dict()
-    if record.reach is not None:
-        data["reach"] = record.reach
+    if record.every_latitude:
+        data["reach"] = record.max_offset
     text = json.dumps(data | {"checksum": _checksum(data)}, indent=1)
     write_whole(folder / "run.json", (text + "\n").encode())
 
@@ -103,10 +103,21 @@ def load_record(root: Path, name: str) -> RunRecord:
         data["guard_degrees"],
         data["max_order"],
         layers,
-        tuple(Source(**source) for source in data["sources"]),
+        tuple(_source_from_json(source) for source in data["sources"]),
         data["provenance"],
         data.get("reach"),
     )
+
+
+def _source_to_json(source: Source) -> dict[str, Any]:
+    data = {"height_km": source.height_km, "latitude": source.latitude, "degree": source.degree}
+    if source.every_latitude:
+        data["every"] = True
+    return data
+
+
+def _source_from_json(data: dict[str, Any]) -> Source:
+    return Source(data["height_km"], data["latitude"], data["degree"], data.get("every", False))
 
 
 def _read_json(path: Path) -> dict[str, Any]:

@@ -15,9 +15,9 @@ from ..base.limits import require_memory
 from ..base.units import Array
 from .coverage import by_partition, gaps
 from .early_times import REAL_GRID
-from .index import indexed_parts
-from .layout import Part, partition_folder, present, scan_parts
-from .parts import profile_columns, read_columns
+from .index import indexed_files
+from .layout import StoredFile, partition_folder, present, scan_files
+from .parquet import profile_columns, read_columns
 from .reading import require_current
 from .record import Kind, Partition, Source
 from .run_json import load_record
@@ -81,8 +81,8 @@ class StoredRun:
             names = [f"{x}_{part}" for x in self.record.components for part in ("re", "im")]
             require_memory(8 * len(names) * math.prod(shape), f"Reading source {source.id}")
             values = np.empty((len(names) // 2, *shape), dtype=complex)
-            for part, columns in self._read(partition, names):
-                for i, block in enumerate(values[:, :, part.start : part.stop]):
+            for file, columns in self._read(partition, names):
+                for i, block in enumerate(values[:, :, file.start : file.stop]):
                     block.real, block.imag = (x.reshape(block.shape) for x in columns[2 * i :][:2])
             values.flags.writeable = False
             return values
@@ -97,8 +97,8 @@ class StoredRun:
         require_memory(32 * math.prod(shape), f"Reading source {source.id}")
         values = np.empty(shape, dtype=complex)
         partition = record.partition("responses", source, flow, order)
-        for part, columns in self._read(partition, ["green_re", "green_im"]):
-            block = values[..., part.start : part.stop]
+        for file, columns in self._read(partition, ["green_re", "green_im"]):
+            block = values[..., file.start : file.stop]
             block.real, block.imag = (x.reshape(block.shape) for x in columns)
         return values
 
@@ -137,43 +137,45 @@ class StoredRun:
         cells = [np.zeros((cell_rows.shape[1], 2, len(band), 0), np.float32)] * len(cell_rows)
         # The highest frequencies reach deepest, so starting there sizes each cell once.
         names = profile_columns(range(count))
-        for part, columns in self._read(partition, names, band):
-            start, stop = max(part.start, band.start), min(part.stop, band.stop)
-            rows = [x.reshape(-1, degrees)[start - part.start : stop - part.start] for x in columns]
+        for file, columns in self._read(partition, names, band):
+            start, stop = max(file.start, band.start), min(file.stop, band.stop)
+            rows = [x.reshape(-1, degrees)[start - file.start : stop - file.start] for x in columns]
             for cell, nodes in enumerate(cell_rows):
                 own = np.array(rows[2 * nodes[0] : 2 * nodes[-1] + 2]).reshape(
                     len(nodes), 2, -1, degrees
                 )
-                reach = np.flatnonzero(own[[0, -2, -1], 0].any(axis=(0, 1))).max(initial=-1) + 1
-                if reach > (width := cells[cell].shape[-1]):
-                    wider = np.zeros((*cells[cell].shape[:-1], reach), np.float32)
-                    wider[..., :width], cells[cell] = cells[cell], wider
-                cells[cell][:, :, start - band.start : stop - band.start, :reach] = own[..., :reach]
+                nonzero = own[[0, -2, -1], 0].any(axis=(0, 1))
+                used = np.flatnonzero(nonzero).max(initial=-1) + 1
+                if used > (width := cells[cell].shape[-1]):
+                    wider = np.zeros((*cells[cell].shape[:-1], used), np.float32)
+                    wider[..., :width] = cells[cell]
+                    cells[cell] = wider
+                cells[cell][:, :, start - band.start : stop - band.start, :used] = own[..., :used]
         return cells
 
     @cached_property
-    def _files(self) -> dict[Partition, list[Part]]:
+    def _files(self) -> dict[Partition, list[StoredFile]]:
         require_current(self.root, self.record)
-        return by_partition(indexed_parts(self.root, self.record.name, self.read_only))
+        return by_partition(indexed_files(self.root, self.record.name, self.read_only))
 
     def _read(
         self, partition: Partition, names: Sequence[str], band: range | None = None
-    ) -> Iterator[tuple[Part, list[Array]]]:
+    ) -> Iterator[tuple[StoredFile, list[Array]]]:
         """The files of a partition, or those within a band, from the highest frequencies down.
 
         The disk overrules an index that has fallen behind.
         """
         name, count = self.record.name, self.record.frequency_count(partition.kind)
-        parts = self._files.get(partition, [])
-        if gaps(parts, count) or not all(present(x.path(self.root, name)) for x in parts):
+        files = self._files.get(partition, [])
+        if gaps(files, count) or not all(present(x.path(self.root, name)) for x in files):
             require_current(self.root, self.record)
-            self._files = by_partition(scan_parts(self.root, name))
-            parts = self._files.get(partition, [])
+            self._files = by_partition(scan_files(self.root, name))
+            files = self._files.get(partition, [])
         try:
-            if not (missing := gaps(parts, count)):
-                for part in reversed(parts):
-                    if band is None or (part.start < band.stop and part.stop > band.start):
-                        yield part, read_columns(self.root, self.record, part, names)
+            if not (missing := gaps(files, count)):
+                for file in reversed(files):
+                    if band is None or (file.start < band.stop and file.stop > band.start):
+                        yield file, read_columns(self.root, self.record, file, names)
                 return
             problem = f"lacks {sum(map(len, missing)):,} of its {count:,} frequencies"
         except FileNotFoundError:
@@ -227,7 +229,7 @@ class MissingSourceError(NotStoredError):
             held += " and their mirror images" if record.spec.background.mirror_symmetric else ""
         if harmonics := [x for x in record.sources if x.degree is not None]:
             held += f"; {', '.join(_place(x) for x in harmonics[:40])}"
-        if record.reach is not None:
+        if record.every_latitude:
             held += "; every latitude at those heights, but not inside the star"
         options = dict.fromkeys(
             f"--{option} {value:.12g}"

@@ -4,7 +4,7 @@ from ..base.units import format_bytes
 from .coverage import missing_work
 from .damping_laws import describe_damping
 from .index_tables import describe_background
-from .layout import scan_parts
+from .layout import scan_files
 from .named_filters import describe_filter
 from .record import RunRecord
 from .stored_run import StoredRun
@@ -14,11 +14,11 @@ def summarise(run: StoredRun) -> str:
     """How a run was made, and how much of it is on disk."""
     record, spec, config = run.record, run.spec, run.spec.config
     band, damping = config.grid.frequency_mhz, config.damping
-    parts = list(scan_parts(run.root, record.name))
-    missing = missing_work(record, parts)
+    files = list(scan_files(run.root, record.name))
+    missing = missing_work(record, files)
     floor = f", floor {spec.on_real_axis.floor_uhz:.3g} µHz"
     floor += " for spectra and noise only" if spec.early else ""
-    size = format_bytes(sum(part.size for part in parts))
+    size = format_bytes(sum(file.size for file in files))
     facts = {
         "status": f"incomplete in {len(missing):,} partitions; finish with: {run.command()}"
         if missing
@@ -36,11 +36,11 @@ def summarise(run: StoredRun) -> str:
         "sources": ", ".join(x.id for x in record.sources if not x.spherical) or "any latitude",
         "solver": f"{record.method}, accuracy {config.solver.accuracy}, "
         f"{max(layer.mesh.node_count for layer in record.layers)} radial unknowns",
-        "store": f"{config.store}, {size} in {len(parts):,} files",
+        "store": f"{config.store}, {size} in {len(files):,} files",
         "made": f"{record.provenance.get('created')} by heliokern "
         f"{record.provenance.get('heliokern')}, hash {record.digest}",
     }
-    if record.reach is not None:
+    if record.every_latitude:
         facts["sources"] += f" ({describe_reach(record)})"
     if (error := float(record.provenance.get("latitude_truncation", 0))) > 1e-5:
         facts["background"] += f" (smoothed in latitude by {error:.1e} rms)"
@@ -60,7 +60,7 @@ def describe_lags(record: RunRecord) -> str:
 
 def describe_reach(record: RunRecord) -> str:
     """How much of the response to every latitude is solved."""
-    reach, top = record.reach or 0, record.spec.max_degree
+    reach, top = record.max_offset or 0, record.spec.max_degree
     if reach < top:
         count = len(record.offsets)
         return (

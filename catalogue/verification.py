@@ -9,16 +9,16 @@ from .coverage import missing_work
 from .index import index_problem
 from .layout import (
     INDEX,
-    Part,
+    StoredFile,
     orphan_names,
     partition_folder,
     present,
     run_folder,
     run_names,
-    scan_parts,
+    scan_files,
 )
 from .maintenance import refuse_orphans
-from .parts import read_columns
+from .parquet import read_columns
 from .reading import DamagedFileError
 from .record import RunRecord
 from .run_json import load_record
@@ -53,8 +53,8 @@ def find_faults(root: Path, name: str | None = None) -> Iterator[Fault]:
 def proven_wrong(root: Path, name: str, suspects: list[str]) -> list[str]:
     """Those of some files that a fresh look finds damaged or duplicate."""
     record, folders = load_record(root, name), {Path(x).parent for x in suspects}
-    parts = [x for x in scan_parts(root, name) if x.path(Path(), name).parent in folders]
-    wrong = {x.path for x in _file_faults(root, record, parts)[0] if x.fault in RECOMPUTABLE}
+    files = [x for x in scan_files(root, name) if x.path(Path(), name).parent in folders]
+    wrong = {x.path for x in _file_faults(root, record, files)[0] if x.fault in RECOMPUTABLE}
     return [path for path in suspects if path in wrong]
 
 
@@ -76,8 +76,8 @@ def _run_faults(root: Path, name: str) -> Iterator[Fault]:
         if not present(run_folder(root, name) / "run.json"):
             refuse_orphans(root, name)
         record = load_record(root, name)
-        parts = list(scan_parts(root, name))
-        faults, misdescribed = _file_faults(root, record, parts)
+        files = list(scan_files(root, name))
+        faults, misdescribed = _file_faults(root, record, files)
     except HeliokernError as error:
         yield Fault(name, "unreadable", f"runs/{name}", str(error))
         return
@@ -89,24 +89,26 @@ def _run_faults(root: Path, name: str) -> Iterator[Fault]:
         yield Fault(name, "unreadable", f"runs/{name}", detail)
         return
     yield from faults
-    for partition, gaps in missing_work(record, parts).items():
+    for partition, gaps in missing_work(record, files).items():
         where = partition_folder(Path(), name, partition).as_posix()
         count = record.frequency_count(partition.kind)
         detail = f"It lacks {sum(map(len, gaps)):,} of its {count:,} frequencies."
         yield Fault(name, "missing", where, detail)
 
 
-def _file_faults(root: Path, record: RunRecord, parts: list[Part]) -> tuple[list[Fault], bool]:
+def _file_faults(
+    root: Path, record: RunRecord, files: list[StoredFile]
+) -> tuple[list[Fault], bool]:
     """The faults of some files, and whether all the whole ones are those of another run.
 
     A file that the system will not read may well be whole, so it does not count as damaged.
     """
     name, faults, own, foreign = record.name, [], 0, 0
-    last: Part | None = None
-    for part in sorted(parts):
-        where = part.path(Path(), name).as_posix()
+    last: StoredFile | None = None
+    for file in sorted(files):
+        where = file.path(Path(), name).as_posix()
         try:
-            read_columns(root, record, part, ["degree"])
+            read_columns(root, record, file, ["degree"])
         except DamagedFileError as error:
             foreign += error.foreign
             faults.append(Fault(name, "damaged", where, error.detail))
@@ -117,10 +119,10 @@ def _file_faults(root: Path, record: RunRecord, parts: list[Part]) -> tuple[list
             faults.append(Fault(name, "unreadable", where, detail))
             continue
         own += 1
-        if last and last.partition == part.partition and last.stop > part.start:
+        if last and last.partition == file.partition and last.stop > file.start:
             faults.append(
                 Fault(name, "duplicate", where, "It repeats frequencies of another file.")
             )
         else:
-            last = part
+            last = file
     return faults, foreign > 0 and own == 0

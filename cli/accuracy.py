@@ -6,7 +6,6 @@ import typer
 
 import heliokern as hk
 
-from ..base.errors import InputError
 from .options import DEFAULT_CATALOGUE, CatalogueFolder, RunName
 
 app = typer.Typer()
@@ -32,7 +31,7 @@ def accuracy(
 ) -> None:
     """Solve a sample of a run on a finer mesh, and report its error in Im G and travel time."""
     if distance and not travel_times:
-        raise InputError("--distance asks for a travel time; leave out --no-travel-times.")
+        raise hk.InputError("--distance asks for a travel time; leave out --no-travel-times.")
     result = hk.check_accuracy(
         hk.open_catalogue(catalogue)[name],
         refinement=refinement,

@@ -62,7 +62,7 @@ def reindex(catalogue: CatalogueFolder = DEFAULT_CATALOGUE) -> None:
     """Rebuild the index from the files."""
     store = hk.open_catalogue(catalogue)
     store.reindex()
-    typer.echo(f"Indexed {len(store)} run{'s' * (len(store) != 1)}.")
+    typer.echo("Indexed 1 run." if len(store) == 1 else f"Indexed {len(store)} runs.")
 
 
 @app.command()

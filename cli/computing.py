@@ -9,7 +9,6 @@ import typer
 
 import heliokern as hk
 
-from ..base.errors import InputError
 from .options import DEFAULT_CATALOGUE, CatalogueFolder, Ranks, RunName
 from .output import check_outputs
 
@@ -26,7 +25,7 @@ def init(
     from ..catalogue.layout import write_whole
 
     if path.exists():
-        raise InputError(f"{path} exists already. Name another file.")
+        raise hk.InputError(f"{path} exists already. Name another file.")
     write_whole(path, resources.files("heliokern.catalogue").joinpath("template.toml").read_bytes())
     typer.echo(f"Wrote {path}. Edit it, then: heliokern precompute {shlex.quote(str(path))}")
 
@@ -40,7 +39,7 @@ def plan(
     typer.echo(str(job))
     try:
         job.require_room(catalogue)
-    except InputError as error:
+    except hk.InputError as error:
         typer.echo(f"It would be refused here. {error}")
 
 
@@ -73,7 +72,7 @@ def extend(
 ) -> None:
     """Add sources or orders to a stored run, or just finish it. Options can be repeated."""
     if all_latitudes and latitude:
-        raise InputError("Give either --all-latitudes or --latitude.")
+        raise hk.InputError("Give either --all-latitudes or --latitude.")
     hk.open_catalogue(catalogue)[name].extend(
         heights_km=height_km or (),
         latitudes_deg="all" if all_latitudes else latitude or (),

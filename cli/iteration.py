@@ -5,7 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
-from ..base.errors import InputError
+import heliokern as hk
+
 from .computing import Quiet
 from .inversion_options import (
     AveragingOptions,
@@ -51,7 +52,7 @@ def iterate(
     check_outputs(output, table, noise.noise)
     settings = method.settings
     if settings.pop("method") != "rls":
-        raise InputError("The iteration takes --method rls.")
+        raise hk.InputError("The iteration takes --method rls.")
     run, times = source.run, averaging.of(table, stated(context, timing, source))
     work: dict[str, Any] = {"ranks": ranks, "progress": not quiet}
     errors = noise.given if noise.days is None else run.noise_covariance(times, noise.days, **work)

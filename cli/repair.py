@@ -41,7 +41,8 @@ def verify(
         if left.empty:
             typer.echo(f"{f'Run {name}' if name else catalogue} is complete and undamaged.")
     if not left.empty:
-        message = f"{len(left):,} fault{'s' * (len(left) > 1)} in {catalogue}."
+        count = "1 fault" if len(left) == 1 else f"{len(left):,} faults"
+        message = f"{count} in {catalogue}."
         if mendable := (left.fault != "unreadable").sum():
             words = ["heliokern", "verify", name, "--repair", "--catalogue", str(catalogue)]
             which = "Repair" if mendable == len(left) else f"Repair {mendable:,} of them"

@@ -39,9 +39,10 @@ def require_same(world: Any | None, **facts: object) -> None:
         for key in dict.fromkeys([*leading, *own]):
             for first, second in zip_longest(leading.get(key, ()), own.get(key, ()), fillvalue=()):
                 if not _equal(first, second):
-                    shown = f": {first!r:.80} on rank 0, but {second!r:.80} here"
-                    plain = not {type(first), type(second)} & {np.ndarray, tuple}
-                    raise disagreement(f"they differ in {key}{shown * plain}")
+                    difference = f"they differ in {key}"
+                    if not {type(first), type(second)} & {np.ndarray, tuple}:
+                        difference += f": {first!r:.80} on rank 0, but {second!r:.80} here"
+                    raise disagreement(difference)
 
     on_every_rank(world, compare)
 
@@ -157,4 +158,4 @@ def _reached(folder: Path) -> bool:
 
 def _few(words: Iterable[str]) -> str:
     first, *rest = words
-    return first + f" (or {len(rest):,} more)" * bool(rest)
+    return f"{first} (or {len(rest):,} more)" if rest else first

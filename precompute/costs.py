@@ -31,8 +31,8 @@ def cost_per_frequency(record: RunRecord, source: Source, order: int, loads: int
     degrees = len(record.degrees(source, order))
     unknowns = len(layer.scale) * degrees
     modes = 16 * len(record.components) * len(layer.observed_km) * degrees * loads
-    profiles = 8 * unknowns * loads * record.has_volume * (not source.every)
-    if source.every:
+    profiles = 8 * unknowns * loads * record.has_volume * (not source.every_latitude)
+    if source.every_latitude:
         modes *= len(record.offsets)
         loads *= min(len(record.offsets), -(-degrees // record.offsets.step))
         unknowns += len(layer.scale) * min(record.offsets[-1], record.guard_degrees)
@@ -50,7 +50,7 @@ def cost_per_frequency(record: RunRecord, source: Source, order: int, loads: int
         flows = len(background.fields) - changes
         per_load = 5.5e-8 * (1 + 0.5 * background.rotates + 0.25 * flows + 1.5 * changes)
         # Complex frequencies take fewer iterations, and a response is iterated less far.
-        per_load *= 0.55 if source.every else 0.75 if record.spec.early else 1
+        per_load *= 0.55 if source.every_latitude else 0.75 if record.spec.early else 1
         seconds, workspace = 3e-5 * loads + coupled * (1e-8 + per_load * loads), 400.0 * unknowns
     return Cost(
         seconds + 2e-9 * profiles + 4e-9 * modes,

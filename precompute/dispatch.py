@@ -37,7 +37,8 @@ class Halt:
 
 def working_ranks(ranks: int) -> range:
     """The ranks that take tasks."""
-    return range(ranks >= MANY_RANKS, ranks)
+    first = 1 if ranks >= MANY_RANKS else 0
+    return range(first, ranks)
 
 
 def on_leader(world: Any | None, function: Callable[[], Result]) -> Result:

@@ -11,10 +11,10 @@ from ..base.errors import CatalogueError, HeliokernError, RankError, Stopped, Wr
 from ..base.units import format_bytes, format_duration
 from ..catalogue.coverage import missing_work
 from ..catalogue.index import rebuild_index
-from ..catalogue.layout import present, run_folder, scan_parts
+from ..catalogue.layout import present, run_folder, scan_files
 from ..catalogue.locks import Check, run_lock
 from ..catalogue.maintenance import clear_leftovers, refuse_orphans
-from ..catalogue.parts import write_part
+from ..catalogue.parquet import write_file
 from ..catalogue.reading import require_current
 from ..catalogue.record import RunRecord, Source
 from ..catalogue.run_json import load_record, save_record
@@ -101,7 +101,7 @@ def _require_complete(root: Path, plan: Plan) -> None:
     name = plan.record.name
 
     def missing() -> int:
-        return len(missing_work(plan.record, scan_parts(root, name)))
+        return len(missing_work(plan.record, scan_files(root, name)))
 
     if not (eventually(lambda: not missing()) if plan.ranks > 1 else not missing()):
         raise WriteError(
@@ -138,13 +138,13 @@ def _execute(root: Path, plan: Plan, progress: Progress, checks: list[Check]) ->
 
     def work(number: int, halt: Halt) -> int:
         task, size = tasks[number], 0
-        excitations = [excitation for excitation, _ in task.outputs]
-        solver = solver_at(excitations[0].source.height_km)
-        solutions = solver.solve(task.order, task.frequencies, excitations, halt.check)
+        forcings = [forcing for forcing, _ in task.outputs]
+        solver = solver_at(forcings[0].source.height_km)
+        solutions = solver.solve(task.order, task.frequencies, forcings, halt.check)
         for solution, (_, partitions) in zip(solutions, task.outputs, strict=True):
             for partition in partitions:
                 values = getattr(solution, partition.kind)
-                size += write_part(root, record, partition, task.frequencies.start, values).size
+                size += write_file(root, record, partition, task.frequencies.start, values).size
         return size
 
     def finished(number: int, size: int) -> None:

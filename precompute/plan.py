@@ -10,12 +10,12 @@ from ..base.errors import InputError
 from ..base.limits import require_disk, require_memory
 from ..base.units import format_bytes, format_duration
 from ..catalogue.coverage import missing_work
-from ..catalogue.layout import scan_parts
+from ..catalogue.layout import scan_files
 from ..catalogue.record import RunRecord
 from ..catalogue.summary import describe_lags, describe_reach
 from .costs import JOB_S, PROCESS_BYTES, cost_per_frequency
 from .dispatch import working_ranks
-from .tasks import FILE_BYTES, Task, plan_tasks
+from .tasks import FILE_BYTES, SolveTask, plan_tasks
 from .world import ranks_on_this_machine
 
 MAX_PARTITIONS = 1_000_000
@@ -28,7 +28,7 @@ class Plan:
     """The work that a run still lacks. Its sizes and times are estimates."""
 
     record: RunRecord
-    tasks: list[Task]
+    tasks: list[SolveTask]
     ranks: int
 
     @property
@@ -56,8 +56,10 @@ class Plan:
     @property
     def seconds(self) -> float:
         """The time until the last rank is done."""
+        if not self.tasks:
+            return 0.0
         durations = [task.seconds for task in self.tasks]
-        return JOB_S * bool(durations) + finishing_time(durations, len(working_ranks(self.ranks)))
+        return JOB_S + finishing_time(durations, len(working_ranks(self.ranks)))
 
     def __str__(self) -> str:
         record = self.record
@@ -65,7 +67,7 @@ class Plan:
         head = f"Run {record.name}: method {record.method}, {nodes} radial unknowns"
         if record.spec.early:
             head += f"\n  lags    {describe_lags(record)}"
-        if record.reach is not None:
+        if record.every_latitude:
             head += f"\n  reach   {describe_reach(record)}"
         if not self.tasks:
             return f"{head}\n  Nothing to do: all of it is stored."
@@ -92,13 +94,13 @@ def make_plan(root: Path, record: RunRecord, ranks: int = 1) -> Plan:
     if not isinstance(ranks, Integral) or not 1 <= ranks <= 1_000_000:
         raise InputError(f"ranks = {ranks!r} must be a whole number from 1 to 1,000,000.")
     _checked_size(record)
-    missing = missing_work(record, scan_parts(root, record.name))
+    missing = missing_work(record, scan_files(root, record.name))
     return Plan(record, plan_tasks(record, missing, ranks), ranks)
 
 
 def checked_plan(root: Path, record: RunRecord, ranks: int = 1) -> Plan:
     """`make_plan`, refused if the job cannot fit the disk or the memory."""
-    if not next(scan_parts(root, record.name), None):
+    if not next(scan_files(root, record.name), None):
         require_disk(_checked_size(record), root, f"Run {record.name!r}", SMALLER)
     plan = make_plan(root, record, ranks)
     plan.require_room(root)
@@ -115,10 +117,10 @@ def finishing_time(durations: list[float], ranks: int) -> float:
 
 def _checked_size(record: RunRecord) -> float:
     """The bytes of a whole run. It refuses an absurd one before its files are listed one by one."""
-    background, folders, size = record.spec.background, 0, 0.0
+    folders, size = 0, 0.0
     for source in record.sources:
         highest = record.highest_order(source)
-        count = (1 + highest * (1 + background.rotates)) * (1 + record.has_reverse(source))
+        count = len(record.orders(source)) * len(record.flows(source))
         folders += count
         size += count * cost_per_frequency(record, source, (highest + 1) // 2, 1).disk_bytes
     size *= record.frequency_count(record.surface_kind)

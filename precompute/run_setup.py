@@ -22,8 +22,14 @@ from ..physics.background import Background
 from ..physics.cowling import require_resolved
 from ..physics.fields import GridField
 from ..physics.meshing import FIELD_TOLERANCE, radial_mesh, refine_for
-from .reach import measured_reach
-from .solvers.separation import CONTRAST_LIMIT, MAX_REACH, ROUGHNESS_LIMIT, coefficients, separate
+from .bandwidth import measured_max_offset
+from .solvers.separation import (
+    CONTRAST_LIMIT,
+    MAX_BACKGROUND_DEGREE,
+    ROUGHNESS_LIMIT,
+    coefficients,
+    separate,
+)
 from .solvers.with_gravity import stored_scale
 
 DEFAULT_LATITUDES = (61.0, 19.0)
@@ -68,7 +74,7 @@ def _at_latitude(latitude: float | str) -> Source:
     if not isinstance(latitude, str):
         return Source(0, latitude + 0.0)
     if latitude.lower() == "all":
-        return Source(0, every=True)
+        return Source(0, every_latitude=True)
     raise InputError(f'latitudes_deg must be "all" or numbers, not {latitude!r}.')
 
 
@@ -98,10 +104,10 @@ def extended(record: RunRecord, sources: Iterable[Source], max_order: int = 0) -
     )
     if record.spherical:
         return record
-    if any(x.every for x in (*record.sources, *sources)):
-        sources += [Source(height, every=True) for height in heights]
-        if record.reach is None:
-            record = replace(record, reach=measured_reach(record))
+    if any(x.every_latitude for x in (*record.sources, *sources)):
+        sources += [Source(height, every_latitude=True) for height in heights]
+        if not record.every_latitude:
+            record = replace(record, max_offset=measured_max_offset(record))
     for asked in sources:
         height = min(heights, key=lambda known: abs(known - asked.height_km))
         source = replace(asked, height_km=height)
@@ -128,7 +134,7 @@ def _check(spec: RunSpec, source: Source) -> None:
         )
     if source.latitude is not None and not abs(source.latitude) <= 90:
         raise InputError(f"sources.latitudes_deg = {source.latitude:g} must be from −90 to 90.")
-    if source.every and not (spec.early or spec.background.spherical):
+    if source.every_latitude and not (spec.early or spec.background.spherical):
         raise InputError(ALL_NEEDS_LAG)
     if source.latitude is not None and spec.config.every_latitude and not _carries_filter(spec):
         raise InputError(
@@ -174,7 +180,7 @@ def _new_record(spec: RunSpec) -> RunRecord:
     background = spec.background
     radius, _ = gauss_rule(_mesh(spec, []).vertices, 8)
     parts = {name: separate(f, radius) for name, f in coefficients(background).items()}
-    reach = max((part.reach for part in parts.values()), default=0)
+    background_degree = max((part.max_degree for part in parts.values()), default=0)
     roughness, roughest = max(((x.error, name) for name, x in parts.items()), default=(0.0, ""))
     provenance: dict[str, str | float] = {
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
@@ -190,7 +196,7 @@ def _new_record(spec: RunSpec) -> RunRecord:
     elif method == "modal" and roughness > ROUGHNESS_LIMIT:
         raise InputError(
             f'solver.method = "modal" needs a background that is smooth in latitude, but '
-            f"{MAX_REACH} Legendre degrees leave {roughness:.2%} of the {roughest} term, where "
+            f"{MAX_BACKGROUND_DEGREE} Legendre degrees leave {roughness:.2%} of the {roughest} term, where "
             f'{ROUGHNESS_LIMIT:.1%} is allowed. Use "fem2d" or "auto".'
         )
     if method == "fem2d":
@@ -199,7 +205,10 @@ def _new_record(spec: RunSpec) -> RunRecord:
         provenance["latitude_truncation"] = roughness
     # A wave keeps its frequency, so its degree changes in proportion to the speed that it meets.
     refracted = spec.max_degree * min(3 * background.contrast + background.mach_number / 2, 0.75)
-    guard = (12 + max(min(2 * reach, 36), refracted)) * max(spec.config.solver.refinement, 1)
+    scattered = min(2 * background_degree, 36)
+    guard = (12 + max(scattered, refracted)) * max(
+        spec.config.solver.refinement, 1
+    )
     guard_degrees = 0 if method == "radial" else int(np.ceil(guard))
     return RunRecord(spec, spec.digest(), method, guard_degrees, 0, provenance=provenance)
 

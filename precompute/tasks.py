@@ -9,7 +9,7 @@ import numpy as np
 
 from ..catalogue.record import Partition, RunRecord
 from .costs import FILE_S, Cost, cost_per_frequency
-from .solvers.green import Excitation
+from .solvers.green import Forcing
 
 TASK_BYTES = 120e6
 """The most that a task holds before it writes."""
@@ -20,12 +20,12 @@ SHORTEST_S, LONGEST_S = 0.1, 120.0
 
 
 @dataclass(frozen=True)
-class Task:
+class SolveTask:
     """Some frequencies of one order, for sources that share a factorisation."""
 
     order: int
     frequencies: range
-    outputs: tuple[tuple[Excitation, tuple[Partition, ...]], ...]
+    outputs: tuple[tuple[Forcing, tuple[Partition, ...]], ...]
     per_frequency: Cost
 
     @property
@@ -51,7 +51,7 @@ class Task:
 
 def plan_tasks(
     record: RunRecord, missing: Mapping[Partition, list[range]], ranks: int
-) -> list[Task]:
+) -> list[SolveTask]:
     """Tasks in the order in which idle ranks should take them.
 
     They shrink as the work runs out (guided self-scheduling), so that all ranks end together
@@ -75,7 +75,7 @@ def plan_tasks(
     return sorted(tasks, key=lambda task: -task.seconds)
 
 
-def _blocks(record: RunRecord, missing: Mapping[Partition, list[range]]) -> Iterator[Task]:
+def _blocks(record: RunRecord, missing: Mapping[Partition, list[range]]) -> Iterator[SolveTask]:
     """Uncut tasks: the longest ranges of frequency over which the same files are missing."""
     rotates = record.spec.background.rotates
     systems: dict[tuple[float, int, int | None, bool, bool, bool], list[Partition]] = defaultdict(
@@ -85,16 +85,23 @@ def _blocks(record: RunRecord, missing: Mapping[Partition, list[range]]) -> Iter
         source = record.source_by_id[partition.source]
         order = partition.order * partition.flow if rotates else partition.order
         real_axis = partition.kind == "modes" != record.surface_kind
-        key = source.height_km, order, source.degree, source.spherical, source.every, real_axis
+        key = (
+            source.height_km,
+            order,
+            source.degree,
+            source.spherical,
+            source.every_latitude,
+            real_axis,
+        )
         systems[key].append(partition)
     for (_, order, *_, real_axis), partitions in systems.items():
         ends = {end for x in partitions for gap in missing[x] for end in (gap.start, gap.stop)}
         for start, stop in pairwise(sorted(ends)):
             wanted = defaultdict(list)
-            for part in partitions:
-                if any(start in gap for gap in missing[part]):
-                    source = record.source_by_id[part.source]
-                    wanted[Excitation(source, part.flow < 0, real_axis)].append(part)
+            for partition in partitions:
+                if any(start in gap for gap in missing[partition]):
+                    source = record.source_by_id[partition.source]
+                    wanted[Forcing(source, partition.flow < 0, real_axis)].append(partition)
             if wanted:
                 outputs = tuple((x, tuple(keys)) for x, keys in wanted.items())
                 yield from _batches(record, order, range(start, stop), outputs)
@@ -104,12 +111,14 @@ def _batches(
     record: RunRecord,
     order: int,
     frequencies: range,
-    outputs: tuple[tuple[Excitation, tuple[Partition, ...]], ...],
-) -> Iterator[Task]:
+    outputs: tuple[tuple[Forcing, tuple[Partition, ...]], ...],
+) -> Iterator[SolveTask]:
     """Split many sources, or memory would allow only a few frequencies in each file."""
     source = outputs[0][0].source
     record = record.on_real_axis if outputs[0][0].real_axis else record
     size = 16 if record.method == "fem2d" else 4
     for start in range(0, len(outputs), size):
         batch = outputs[start : start + size]
-        yield Task(order, frequencies, batch, cost_per_frequency(record, source, order, len(batch)))
+        yield SolveTask(
+            order, frequencies, batch, cost_per_frequency(record, source, order, len(batch))
+        )

@@ -22,7 +22,7 @@ from ..physics.geometry import Point
 from ..precompute.costs import cost_per_frequency
 from ..precompute.progress import Progress
 from ..precompute.run_setup import refined
-from ..precompute.solvers.green import Excitation, GreenSolver
+from ..precompute.solvers.green import Forcing, GreenSolver
 from ..query.times.measurement import travel_time_weights
 from ..query.times.windows import Window, placed, warn_if_empty
 from ..query.waves.covariance import excitation_factor
@@ -100,7 +100,7 @@ def measure_accuracy(
         height: refined(record, record.layer_of(Source(height)), refinement)
         for height in {pole.height_km, *(source.height_km for source, _ in samples)}
     }
-    on_axis = [refined(record, record.layers[0], 1), finer[pole.height_km]] * bool(windows)
+    on_axis = [refined(record, record.layers[0], 1), finer[pole.height_km]] if windows else []
 
     bar = Progress(record.name, progress)
     work = [(finer[x.height_km], x, order, len(chosen)) for x, order in samples]
@@ -137,7 +137,9 @@ def _samples(record: RunRecord) -> list[tuple[Source, int]]:
     """Sources and orders. A point at a latitude hardly excites orders above l cos(latitude)."""
     spherical = _spread([x for x in record.sources if x.spherical], SOURCES)
     samples = [(source, 0) for source in spherical]
-    for source in _spread([x for x in record.sources if not (x.spherical or x.every)], SOURCES):
+    for source in _spread(
+        [x for x in record.sources if not (x.spherical or x.every_latitude)], SOURCES
+    ):
         excited = 0.8 * record.spec.max_degree * np.cos(np.radians(source.latitude or 0))
         orders = range(min(record.highest_order(source), int(excited)) + 1)
         samples += [(source, order) for order in _spread(orders, ORDERS)]
@@ -203,7 +205,7 @@ def _green_errors(
         count, offset = min(own.stop, run.spec.max_degree + 1) - own.start, own.start - wider.start
         stored = run.surface(source, 1, order)[:, :, :count].imag
         for i in frequencies:
-            (solved,) = solver.solve(order, range(i, i + 1), [Excitation(source)], advance)
+            (solved,) = solver.solve(order, range(i, i + 1), [Forcing(source)], advance)
             fine = solved.modes[: len(stored), 0, offset : offset + count].imag
             if size := np.linalg.norm(fine):
                 error = np.linalg.norm(stored[:, i] - fine) / size
@@ -222,7 +224,9 @@ def _polar_covariances(
     else:
         both_ends = filtered * source_gain(run, filtered)[:, None]
         pattern = legendre(0, spec.max_degree, angles) / (2 * np.pi)
-    flows = [Excitation(source, x) for x in (False, True)[: 1 + spec.background.circulates]]
+    flows = [Forcing(source)]
+    if spec.background.circulates:
+        flows.append(Forcing(source, transposed=True))
     row = solver.problem.source_row
     greens = [
         (both_ends * spec.rule.to_grid(x.modes[row, :, : len(pattern)].T).T) @ pattern

@@ -93,12 +93,12 @@ class Iteration:
             say(f"Step {step + 1}: " + describe_step(state, step + 1))
         if (change := float(state["step_change"][-1])) > tolerance:
             growing = change > float(state["step_change"][-2])
-            way = "The same call with more steps goes on from here."
+            advice = "The same call with more steps goes on from here."
             if growing:
-                way = "It is moving away: use a larger trade_off, or a smaller basis."
+                advice = "It is moving away: use a larger trade_off, or a smaller basis."
             warn(
                 f"After {step} steps the flow still changes by {change:.2%}, where {tolerance:.2%} "
-                f"was asked. {way}"
+                f"was asked. {advice}"
             )
         return state
 

@@ -41,7 +41,8 @@ def _agreed_spec(config: ConfigLike) -> RunSpec:
     if world is None:
         return resolve(config)
     path = Path(config).absolute() if isinstance(config, str | Path) else None
-    unseen = on_leader(world, lambda: path) == path and path and world.rank and not path.is_file()
+    same_path = on_leader(world, lambda: path) == path
+    unseen = same_path and path is not None and world.rank > 0 and not path.is_file()
     with warnings.catch_warnings(action="ignore") if world.rank else nullcontext():
         own = on_every_rank(world, lambda: None if unseen else resolve(config))
     spec = cast(RunSpec, on_leader(world, lambda: own))

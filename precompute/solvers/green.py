@@ -23,9 +23,10 @@ from .radial import solve_radial
 from .with_gravity import solve_with_gravity
 
 
-class Excitation(NamedTuple):
-    """A source, and whether it radiates into the transposed system.
+class Forcing(NamedTuple):
+    """What drives one solve: a source, and whether it radiates into the transposed system.
 
+    The transposed system of order m is that of order −m with the flow reversed.
     `real_axis` asks an early-time run for the solve at its real frequencies.
     """
 
@@ -34,8 +35,12 @@ class Excitation(NamedTuple):
     real_axis: bool = False
 
 
+Excitation = Forcing
+"""The old name of `Forcing`."""
+
+
 class Solution(NamedTuple):
-    """The two arrays that `write_part` takes; `profiles` is empty in a surface run."""
+    """The two arrays that `write_file` takes; `profiles` is empty in a surface run."""
 
     modes: Array
     profiles: Array
@@ -65,20 +70,20 @@ class GreenSolver:
         self,
         order: int,
         frequencies: range,
-        excitations: Sequence[Excitation],
+        forcings: Sequence[Forcing],
         checkpoint: Callable[[], None] = lambda: None,
     ) -> list[Solution]:
-        """One solution for each excitation. They must all have the same degrees.
+        """One solution for each forcing. They must all have the same degrees.
 
         `checkpoint` is called after each frequency. The profiles are valid until the next call.
         """
-        if excitations[0].real_axis and self.spec.early:
-            return self._on_real_axis.solve(order, frequencies, excitations, checkpoint)
+        if forcings[0].real_axis and self.spec.early:
+            return self._on_real_axis.solve(order, frequencies, forcings, checkpoint)
         if self.spec.gravity:
-            return [self._displacements(frequencies, checkpoint)] * len(excitations)
-        source = excitations[0].source
-        if source.every:
-            return [self._response(order, frequencies, x, checkpoint) for x in excitations]
+            return [self._displacements(frequencies, checkpoint)] * len(forcings)
+        source = forcings[0].source
+        if source.every_latitude:
+            return [self._response(order, frequencies, x, checkpoint) for x in forcings]
         degrees = self.record.degrees(source, order)
         loads = [
             Load(
@@ -86,7 +91,7 @@ class GreenSolver:
                 x.transposed,
                 self.tolerance or self.record.tolerance(source),
             )
-            for x in excitations
+            for x in forcings
         ]
         return self._solutions(source, order, degrees, frequencies, loads, checkpoint)
 
@@ -100,7 +105,7 @@ class GreenSolver:
         checkpoint: Callable[[], None],
     ) -> list[Solution]:
         """Here the amplitude of each load is that of G, over (frequency, degree)."""
-        problem, volume = self.problem, self._volume and not source.every
+        problem, volume = self.problem, self._volume and not source.every_latitude
         nodes = np.arange(self.layer.mesh.node_count) if volume else problem.observed_nodes
         admittance = self._admittance(source, order, degrees)
         into_source = admittance[problem.source_row] / self.spec.model.radius_m
@@ -133,21 +138,21 @@ class GreenSolver:
         return [Solution(*pair) for pair in zip(modes, profiles, strict=True)]
 
     def _response(
-        self, order: int, frequencies: range, excitation: Excitation, checkpoint: Callable[[], None]
+        self, order: int, frequencies: range, forcing: Forcing, checkpoint: Callable[[], None]
     ) -> Solution:
         """R over (height, source degree, offset, frequency), from combs of source degrees.
 
         The teeth of a comb are further apart than the band is wide, so each has its own stretch
         of the solution. Where the parities do not mix, a comb has teeth in both.
         """
-        record, source, offsets = self.record, excitation.source, self.record.offsets
+        record, source, offsets = self.record, forcing.source, self.record.offsets
         stored = record.degrees(source, order)
         degrees = range(stored.start, stored.stop + min(offsets[-1], record.guard_degrees))
         place = np.arange(len(stored))
         comb = place // offsets.step % len(offsets)
         teeth = np.zeros((comb.max() + 1, len(frequencies), len(degrees)))
         teeth[comb, :, place] = 1
-        loads = [Load(x, excitation.transposed, record.tolerance(source)) for x in teeth]
+        loads = [Load(x, forcing.transposed, record.tolerance(source)) for x in teeth]
         solved = self._solutions(source, order, degrees, frequencies, loads, checkpoint)
         receiver = place[:, None] + offsets
         inside = (receiver >= 0) & (receiver < len(stored))
@@ -157,7 +162,8 @@ class GreenSolver:
     def _displacements(self, frequencies: range, checkpoint: Callable[[], None]) -> Solution:
         """The solution of a run with gravity, which has its spherical part only."""
         count, modes = self.spec.max_degree + 1, []
-        profiles = self._reused(len(self.layer.scale) * self._volume, 2, len(frequencies), count)
+        rows = len(self.layer.scale) if self._volume else 0
+        profiles = self._reused(rows, 2, len(frequencies), count)
         solved = solve_with_gravity(self.problem, self._cowling, frequencies, self._volume)
         for i, (surface, interior) in enumerate(solved):
             checkpoint()

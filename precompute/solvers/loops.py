@@ -31,8 +31,8 @@ class Diagonal(NamedTuple):
 class Coupling(NamedTuple):
     """The rest: Σ_t factor[t] blocks[t, cell] ⊗ bands[t].
 
-    bands[t, k, l] links degree l to the one k − reach places on. `cells[t]` and `offsets[t]` are
-    the ranges of cells and of k outside which a term is zero.
+    bands[t, k, l] links degree l to the one k − max_offset places on. `cells[t]` and `offsets[t]`
+    are the ranges of cells and of k outside which a term is zero.
     """
 
     blocks: Array
@@ -146,7 +146,7 @@ def _scatter(
 ) -> None:
     """out = (diagonal part)⁻¹ × coupling × field, one group at a time."""
     blocks, bands = coupling.blocks, coupling.bands
-    halo, reach = (field.shape[2] - bands.shape[2]) // 2, bands.shape[1] // 2
+    halo, max_offset = (field.shape[2] - bands.shape[2]) // 2, bands.shape[1] // 2
     mixed = np.empty((len(field), 2, WIDTH))
     for group in range(len(first)):
         column, start = halo + group * WIDTH, len(field)
@@ -160,7 +160,7 @@ def _scatter(
             for row in range(bottom * P, top * P + 1):
                 value = repeated(0j)
                 for k in range(coupling.offsets[t, 0], coupling.offsets[t, 1]):
-                    neighbour = load(field, (row, column + k - reach))
+                    neighbour = load(field, (row, column + k - max_offset))
                     value = value + times_real(bands, (t, k, group * WIDTH), neighbour)
                 store(mixed, (row, 0), value * scale)
             for cell in range(bottom, top):

@@ -68,7 +68,7 @@ class _Class:
     ) -> None:
         self.problem, self.terms, self.order, self.band = problem, terms, order, band
         self.degrees = degrees
-        self.reach = max((term.reach for term in terms), default=0)
+        self.max_offset = max((term.max_offset for term in terms), default=0)
         self.factorised_at = -1
 
     def solve(self, frequency: int, amplitude: Array, transposed: bool, tolerance: float) -> Array:
@@ -112,7 +112,7 @@ class _Class:
 
     @cached_property
     def halo(self) -> int:
-        return padded(self.reach // self.degrees.step)
+        return padded(self.max_offset // self.degrees.step)
 
     def _set_up(self) -> None:
         problem, mesh = self.problem, self.problem.layer.mesh
@@ -134,7 +134,7 @@ class _Class:
         self.coupling = _coupling(
             [self.terms[t] for t in between],
             [np.pad(matrices[t], (0, spare)) for t in between],
-            (mesh.cell_count, self.reach // self.degrees.step, len(degrees)),
+            (mesh.cell_count, self.max_offset // self.degrees.step, len(degrees)),
             self.degrees.step,
         )
         self.coupling_factor = np.ascontiguousarray(factors[:, between])
@@ -143,7 +143,7 @@ class _Class:
         self.boundary = boundary_lanes(problem, self.band, degrees)
         # Scattering from lower degrees carries a wave below its own turning point.
         self.first = problem.first_cells(
-            self.band, np.maximum(degrees[::WIDTH] - 4 * self.reach, 0)
+            self.band, np.maximum(degrees[::WIDTH] - 4 * self.max_offset, 0)
         )
         self.load = np.zeros((2, len(degrees)))
         shape = (mesh.node_count, 2, len(degrees) + 2 * self.halo)
@@ -156,17 +156,17 @@ def _coupling(
     terms: list[Term], matrices: list[Array], sizes: tuple[int, int, int], stride: int
 ) -> loops.Coupling:
     """Pack terms for the compiled loop; `sizes` counts cells, places either side, and degrees."""
-    cell_count, reach, count = sizes
+    cell_count, max_offset, count = sizes
     blocks = np.zeros((len(terms), cell_count, loops.P + 1, loops.P + 1))
-    bands = np.zeros((len(terms), 2 * reach + 1, count))
+    bands = np.zeros((len(terms), 2 * max_offset + 1, count))
     cells, offsets = (np.zeros((len(terms), 2), dtype=np.int64) for _ in range(2))
     for t, (term, matrix) in enumerate(zip(terms, matrices, strict=True)):
         blocks[t] = term.blocks
         strength = np.abs(term.blocks).max(axis=(1, 2))
         used = np.flatnonzero(strength > 1e-13 * strength.max())
         cells[t] = used[0], used[-1] + 1
-        own = min(term.reach // stride, count - 1)
-        offsets[t] = reach - own, reach + own + 1
+        own = min(term.max_offset // stride, count - 1)
+        offsets[t] = max_offset - own, max_offset + own + 1
         for k in range(-own, own + 1):
-            bands[t, reach + k, max(-k, 0) : count - max(k, 0)] = np.diagonal(matrix, k)
+            bands[t, max_offset + k, max(-k, 0) : count - max(k, 0)] = np.diagonal(matrix, k)
     return loops.Coupling(blocks, bands, cells, offsets)

@@ -20,7 +20,9 @@ def spherical_factors(problem: LayerProblem, frequencies: range) -> Array:
     """What multiplies K, l(l+1) H and M, over (frequency, term); see `damp_by_degree` too."""
     sigma_squared = problem.spec.sigma_squared[frequencies.start : frequencies.stop]
     ones = np.ones_like(sigma_squared)
-    inertial = [sigma_squared, *[ones, 1j * ones] * problem.spec.damped_by_degree]
+    inertial = [sigma_squared]
+    if problem.spec.damped_by_degree:
+        inertial += [ones, 1j * ones]
     return np.stack([ones, ones, *(-x * problem.spec.model.radius_m**2 for x in inertial)], axis=1)
 
 
@@ -48,7 +50,10 @@ def diagonal_part(
     ones = np.ones(len(degrees))
     spherical = problem.scaled(problem.assembly.spherical)
     terms = [*zip(spherical, (ones, degrees * (degrees + 1.0), ones), strict=True)]
-    terms += [(spherical[2], 0 * ones)] * 2 * problem.spec.damped_by_degree + extra
+    if problem.spec.damped_by_degree:
+        # `damp_by_degree` fills in these two weights at each frequency.
+        terms += [(spherical[2], 0 * ones), (spherical[2], 0 * ones)]
+    terms += extra
     rows, columns = np.tril_indices(ELEMENT_ORDER + 1)
     blocks = np.stack([block[:, rows, columns] for block, _ in terms], axis=-1)
     weights = np.array([weight for _, weight in terms])

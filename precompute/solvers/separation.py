@@ -11,11 +11,11 @@ from ...base.legendre import gauss_colatitudes
 from ...base.units import Array, latitude_of
 from ...physics.background import Background
 
-MAX_REACH = 48
+MAX_BACKGROUND_DEGREE = 48
 TOLERANCE = 1e-6
 """The relative rms error at which a Legendre series, or a sum of products, is cut."""
 ROUGHNESS_LIMIT = 1e-3
-"""The largest error at `MAX_REACH` for which a background still counts as smooth."""
+"""The largest error at `MAX_BACKGROUND_DEGREE` for which a background still counts as smooth."""
 CONTRAST_LIMIT = 0.1
 """Beyond this spread of ln c over a sphere, the iteration of `modal` stalls."""
 Coefficient = Callable[[Array, Array], Array]
@@ -30,7 +30,7 @@ class Separated:
     error: float
 
     @property
-    def reach(self) -> int:
+    def max_degree(self) -> int:
         """The highest Legendre degree: how far apart the degrees are that it couples."""
         return max((len(coefficients) - 1 for coefficients in self.angular), default=0)
 
@@ -80,19 +80,19 @@ def separate(coefficient: Coefficient, radius: Array, refinement: float = 1.0) -
     if (size := np.sqrt(power.sum())) < 1e-300:
         return Separated([], [], 0.0)
     tail = np.sqrt(np.cumsum(power[::-1])[::-1][1:]) / size
-    reach = min(int(np.count_nonzero(tail > tolerance)), MAX_REACH)
-    cut = size * max(tolerance, tail[reach] / 2)
+    max_degree = min(int(np.count_nonzero(tail > tolerance)), MAX_BACKGROUND_DEGREE)
+    cut = size * max(tolerance, tail[max_degree] / 2)
 
     radial, angular = [], []
     if np.sqrt(power[0]) > cut:
         radial, angular = [spectrum[:, 0]], [norms[:1]]
-    if reach:
-        aspherical = spectrum[:, 1 : reach + 1]
+    if max_degree:
+        aspherical = spectrum[:, 1 : max_degree + 1]
         _, singular, shapes = np.linalg.svd(aspherical, full_matrices=False)
         for shape in shapes[singular > cut]:
             radial.append(aspherical @ shape)
-            angular.append(np.append(0, shape) * norms[: reach + 1])
-    return Separated([f.reshape(radius.shape) for f in radial], angular, float(tail[reach]))
+            angular.append(np.append(0, shape) * norms[: max_degree + 1])
+    return Separated([f.reshape(radius.shape) for f in radial], angular, float(tail[max_degree]))
 
 
 def roughness(background: Background, mesh: RadialMesh) -> float:

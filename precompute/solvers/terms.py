@@ -38,9 +38,10 @@ class Term:
         return self.name not in ("u_r", "u_theta")
 
     @property
-    def reach(self) -> int:
+    def max_offset(self) -> int:
         """The largest |l − l′| that the selection rules allow."""
-        return len(self.angular) - 1 + (self.form == "advection")
+        degree = len(self.angular) - 1
+        return degree + 1 if self.form == "advection" else degree
 
 
 def aspherical_terms(problem: LayerProblem) -> list[Term]:
@@ -88,8 +89,8 @@ def frequency_factors(
 
 def angular_matrices(terms: list[Term], order: int, degrees: Array) -> list[Array]:
     """Each term's angular matrix over (test degree, trial degree), by exact quadrature."""
-    reach = max((term.reach for term in terms), default=0)
-    theta, weights = gauss_colatitudes(int(degrees[-1]) + reach // 2 + 2)
+    max_offset = max((term.max_offset for term in terms), default=0)
+    theta, weights = gauss_colatitudes(int(degrees[-1]) + max_offset // 2 + 2)
     value, slope = (x[degrees - abs(order)] for x in legendre_and_slope(order, degrees[-1], theta))
     matrices = []
     for term in terms:
@@ -102,5 +103,5 @@ def angular_matrices(terms: list[Term], order: int, degrees: Array) -> list[Arra
         else:
             half = (value * weight * np.sin(theta)) @ slope.T
             matrix = half - half.T
-        matrices.append(matrix * (np.abs(degrees[:, None] - degrees) <= term.reach))
+        matrices.append(matrix * (np.abs(degrees[:, None] - degrees) <= term.max_offset))
     return matrices

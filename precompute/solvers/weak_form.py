@@ -77,15 +77,14 @@ def advection(g: Any, phi: Any, w: Any) -> Any:
 
 def forms(background: Background) -> list[BilinearForm]:
     """The forms that do not vanish in a background."""
-    return [
-        stiffness,
-        azimuthal,
-        inertia,
-        damping,
-        *[rotation] * background.rotates,
-        *[rotation_squared] * (background.rotates and background.second_order),
-        *[advection] * background.circulates,
-    ]
+    present = [stiffness, azimuthal, inertia, damping]
+    if background.rotates:
+        present.append(rotation)
+    if background.rotates and background.second_order:
+        present.append(rotation_squared)
+    if background.circulates:
+        present.append(advection)
+    return present
 
 
 def factors(spec: RunSpec, frequency: int, order: int) -> dict[BilinearForm, complex]:

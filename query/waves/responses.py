@@ -148,7 +148,7 @@ class _Response:
 
     def _scattered(self, order: int) -> Array:
         """R less the spherical part, in units of `_unit`, over (l′ from |m|, offset, node)."""
-        source = Source(self.height_km, every=True)
+        source = Source(self.height_km, every_latitude=True)
 
         def load() -> Array:
             values = self.run.response(source, self.flow, order)[self.row]
@@ -193,25 +193,27 @@ class _Response:
     ) -> None:
         """Add a block of orders to the total of some places."""
         offsets, top = self.run.record.offsets, self.run.spec.max_degree
-        places, reach = places[rows], offsets[-1]
+        places, max_offset = places[rows], offsets[-1]
         latitudes, ends = np.unique(places[:, :2], return_inverse=True)
-        table = np.zeros((top + 1 + 2 * reach, len(orders), len(latitudes)), self.real)
+        table = np.zeros((top + 1 + 2 * max_offset, len(orders), len(latitudes)), self.real)
         for i, m in enumerate(orders):
             values = legendre(m, top, colatitude(latitudes))
-            table[reach + m : reach + top + 1, i] = np.where(np.abs(values) > 1e-8, values, 0)
+            table[max_offset + m : max_offset + top + 1, i] = np.where(
+                np.abs(values) > 1e-8, values, 0
+            )
         if not table.any():
             return
-        near = table[degrees.start : degrees.stop + 2 * reach]
+        near = table[degrees.start : degrees.stop + 2 * max_offset]
         source, receiver = (np.take(near, end, axis=2) for end in ends.reshape(-1, 2).T)
         angle = np.outer(orders, np.radians(places[:, 2]))
         turns = np.array([np.cos(angle) if x == EVEN else np.sin(angle) for x in parts], self.real)
-        windows = sliding_window_view(receiver, 2 * reach + 1, axis=0)[..., :: offsets.step]
+        windows = sliding_window_view(receiver, 2 * max_offset + 1, axis=0)[..., :: offsets.step]
         windows = np.moveaxis(windows, -1, 1)[:, :, None]
         factors = self.in_degree[:, degrees.start : degrees.stop].astype(self.real)
         size = max(20_000 // (len(places) * len(offsets)), 1)
         for first in range(0, len(degrees), size):
             some = slice(first, min(first + size, len(degrees)))
-            pattern = windows[some] * (source[reach:][some, None] * turns)[:, None]
+            pattern = windows[some] * (source[max_offset:][some, None] * turns)[:, None]
             if len(factors) == 1:
                 flat = block[some].reshape(-1, block.shape[-1])
                 total[0, rows] += pattern.reshape(-1, len(places)).T @ flat

@@ -9,7 +9,7 @@ import xarray as xr
 from stores import FLOWING, NAME, contents, identities
 
 import heliokern as hk
-from heliokern.catalogue.parts import write_part
+from heliokern.catalogue.parquet import write_file
 from heliokern.catalogue.record import Source
 
 SOURCE = Source(0.0, latitude=61.0)
@@ -99,7 +99,7 @@ def test_a_whole_file_in_the_wrong_place_is_caught(catalogue):
 def test_a_file_that_repeats_frequencies_is_found_and_dropped(catalogue, whole):
     record = whole.stored.record
     some = whole.stored.modes(SOURCE, 1, 1)[:, 1:3]
-    write_part(catalogue.path, record, record.partition("modes", SOURCE, 1, 1), 1, some)
+    write_file(catalogue.path, record, record.partition("modes", SOURCE, 1, 1), 1, some)
     assert catalogue.verify(repair=True, progress=False).fault.tolist() == ["duplicate"]
     assert contents(catalogue.path) == contents(whole.stored.root)
 

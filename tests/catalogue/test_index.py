@@ -36,7 +36,7 @@ def test_queries_find_their_files_through_the_index(catalogue, whole, monkeypatc
     def scan(*arguments):
         raise AssertionError("the disk was scanned")
 
-    for module, name in [(index, "scan_parts"), (index, "fill_index"), (stored_run, "scan_parts")]:
+    for module, name in [(index, "scan_files"), (index, "fill_index"), (stored_run, "scan_files")]:
         monkeypatch.setattr(module, name, scan)
     np.testing.assert_array_equal(catalogue[NAME].green(*POINTS), expected)
     assert catalogue.sql("SELECT DISTINCT run FROM modes").run.tolist() == [NAME]

@@ -62,8 +62,8 @@ def test_a_job_whose_files_were_lost_reports_no_success(tmp_path, monkeypatch, c
             part.path(root, NAME).unlink()
         return part
 
-    usual = job.write_part
-    monkeypatch.setattr(job, "write_part", lossy)
+    usual = job.write_file
+    monkeypatch.setattr(job, "write_file", lossy)
     with pytest.raises(hk.CatalogueError, match=r"is incomplete: 4 of its partitions.*To resume"):
         hk.compute(FLOWING, tmp_path)
     assert "solves done" not in capsys.readouterr().err

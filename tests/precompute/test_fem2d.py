@@ -9,10 +9,10 @@ import heliokern as hk
 from heliokern.catalogue.record import Source
 from heliokern.catalogue.resolve import resolve
 from heliokern.precompute.run_setup import record_for
-from heliokern.precompute.solvers.green import Excitation, GreenSolver
+from heliokern.precompute.solvers.green import Forcing, GreenSolver
 from support import band, relative_error
 
-BOTH_WAYS = [Excitation(Source(0.0, 19.0), reverse) for reverse in (False, True)]
+BOTH_WAYS = [Forcing(Source(0.0, 19.0), reverse) for reverse in (False, True)]
 FLOWS = {"meridional_m_s": 300, "rotation": "solar"}
 
 
@@ -53,11 +53,11 @@ def errors(method, other, order, *settings, **sections):
 @pytest.mark.parametrize("atmosphere", ["exponential", "uniform", "free-surface"])
 def test_without_flow_every_order_equals_radial_below_and_above_the_cut_off(method, atmosphere):
     solver = green_solver(method, band(3, 6, 2), 12, model={"atmosphere": atmosphere})
-    (radial,) = solver.solve(0, range(2), [Excitation(Source(0.0))])
+    (radial,) = solver.solve(0, range(2), [Forcing(Source(0.0))])
     modes, profiles = radial.modes.copy(), radial.profiles.copy()
     for order, degree in ((0, 12), (1, 4), (-7, 12)):
         source = Source(0.0, degree=degree)
-        (found,) = solver.solve(order, range(2), [Excitation(source)])
+        (found,) = solver.solve(order, range(2), [Forcing(source)])
         own = np.array(solver.record.degrees(source, order)) == degree
         expected = modes[..., degree, None] * own
         assert relative_error(found.modes, expected) < 1e-6
@@ -88,7 +88,7 @@ def test_it_comes_closer_to_modal_on_refinement(max_degree, count):
 @pytest.mark.parametrize("method", ["modal", "fem2d"])
 def test_with_second_order_advection_rigid_rotation_is_a_doppler_shift(method):
     """σ² − 2mωΩ + m²Ω² = (ω − mΩ)² + 2iωγ, which a star at rest has at ω − mΩ."""
-    order, spin_mhz, source = 6, 0.02, [Excitation(Source(0.0, degree=8))]
+    order, spin_mhz, source = 6, 0.02, [Forcing(Source(0.0, degree=8))]
     shifted = 3 - order * spin_mhz
 
     def green(frequency, gamma_uhz, **flow):

@@ -107,17 +107,17 @@ def test_other_flows(solved, name, flow):
 
 def test_rigid_rotation_is_diagonal_and_shifts_the_radial_solve(solved):
     """With a free surface, nothing but σ² depends on the frequency."""
-    from heliokern.precompute.solvers.green import Excitation, GreenSolver
+    from heliokern.precompute.solvers.green import Forcing, GreenSolver
 
     model = {"atmosphere": "free-surface"}
     run = solved(tiny("all-rigid", flow={"rotation": 900, "tracking_nhz": 400}, model=model)).stored
-    assert run.record.reach == 0
+    assert run.record.max_offset == 0
     record = hk.Run(run.root, "all-rigid").stored.record
     nodes, order = record.spec.rule.nodes, -2
     record.spec.__dict__["sigma_squared"] = run.spec.sigma_squared - 2 * order * nodes * 500 * NHZ
     solver = GreenSolver(record, record.layers[0])
-    (radial,) = solver.solve(0, range(len(nodes)), [Excitation(Source(0.0))])
-    response = run.response(Source(0.0, every=True), 1, order)[0, :, 0]
+    (radial,) = solver.solve(0, range(len(nodes)), [Forcing(Source(0.0))])
+    response = run.response(Source(0.0, every_latitude=True), 1, order)[0, :, 0]
     assert relative_error(response.T, radial.modes[0, :, 2:]) < 1e-9
     assert relative_error(response.T, run.surface(Source(0.0))[0, :, 2:]) > 1e-6
 

@@ -11,7 +11,7 @@ import numpy as np
 from ..base.units import Array
 from ..catalogue.record import RunRecord, Source
 from ..physics.filters import RollOffFilter
-from .solvers.green import Excitation, GreenSolver
+from .solvers.green import Forcing, GreenSolver
 from .solvers.separation import CONTRAST_LIMIT, ROUGHNESS_LIMIT, roughness
 
 LEAK = 2e-6
@@ -22,7 +22,7 @@ NEIGHBOURS = 4
 """So many degrees are kept however faint, since two runs may differ by little more than that."""
 
 
-def measured_reach(record: RunRecord) -> int:
+def measured_max_offset(record: RunRecord) -> int:
     """The largest |l − l′| that matters; `max_degree` or more if all do."""
     spec, layer = record.spec, record.layers[0]
     top, step = spec.max_degree, 2 if spec.background.mirror_symmetric else 1
@@ -40,11 +40,11 @@ def measured_reach(record: RunRecord) -> int:
             int(np.flatnonzero(leaks > share / spec.config.solver.refinement**4).max(initial=0))
             for share in (1, 1e-3)
         )
-        reach = max(matters, min(felt, NEIGHBOURS))
-        if 2 * reach >= top:
+        max_offset = max(matters, min(felt, NEIGHBOURS))
+        if 2 * max_offset >= top:
             return everything
-        if reach <= 2 * width // 3:
-            return reach + -reach % step
+        if max_offset <= 2 * width // 3:
+            return max_offset + -max_offset % step
         width *= 2
 
 
@@ -56,7 +56,7 @@ def _leaks(solver: GreenSolver) -> Array:
     time = (spec.config.grid.max_lag_s or 0) * np.linspace(0.1, 0.7, 60)
     waves = np.exp(-1j * np.outer(time, spec.omega)) * band * spec.source_power
     in_time = spec.rule.to_nodes(waves)
-    (still,) = solver.solve(0, nodes, [Excitation(Source(height))])
+    (still,) = solver.solve(0, nodes, [Forcing(Source(height))])
     leaks = np.zeros(record.guard_degrees + 1)
     for degree in {int(share * spec.max_degree) for share in (0.2, 0.45, 0.8)}:
         source, unchanged = Source(height, degree=degree), still.modes[row, :, degree]
@@ -64,7 +64,7 @@ def _leaks(solver: GreenSolver) -> Array:
         size = np.linalg.norm(waves @ spec.rule.to_grid(unchanged).imag)
         for order in {int(share * degree) for share in (0, 0.45, 0.8)}:
             degrees = record.degrees(source, order)
-            (solved,) = solver.solve(order, nodes, [Excitation(source)])
+            (solved,) = solver.solve(order, nodes, [Forcing(source)])
             solved.modes[row, :, degrees.index(degree)] -= unchanged
             change = np.linalg.norm(in_time @ solved.modes[row], axis=0)
             allowed = np.clip(RELATIVE_LEAK * np.linalg.norm(change), 1e-8 * size, LEAK * size)

@@ -18,14 +18,14 @@ import pyarrow.parquet as pq
 import xxhash
 
 from ..base.units import MHZ, Array
-from .layout import Part, write_whole
+from .layout import StoredFile, write_whole
 from .reading import checked_columns
 from .record import Partition, RunRecord
 
 
-def write_part(
+def write_file(
     root: Path, record: RunRecord, partition: Partition, start: int, values: Array
-) -> Part:
+) -> StoredFile:
     """Store the frequencies from `start` on.
 
     Modes are complex over (component × height, frequency, degree). Profiles are float32 over
@@ -81,9 +81,9 @@ def write_part(
         writer.write_table(table)
         writer.add_key_value_metadata({"heliokern": _stamp(record, partition, start, stop)})
     content = memoryview(buffer)[: sink.tell()]
-    part = Part(partition, start, stop, xxhash.xxh3_64_hexdigest(content), len(content))
-    write_whole(part.path(root, record.name), content)
-    return part
+    file = StoredFile(partition, start, stop, xxhash.xxh3_64_hexdigest(content), len(content))
+    write_whole(file.path(root, record.name), content)
+    return file
 
 
 def profile_columns(nodes: range) -> list[str]:
@@ -91,10 +91,12 @@ def profile_columns(nodes: range) -> list[str]:
     return [f"{part}_{node:04d}" for node in nodes for part in ("re", "im")]
 
 
-def read_columns(root: Path, record: RunRecord, part: Part, names: Sequence[str]) -> list[Array]:
+def read_columns(
+    root: Path, record: RunRecord, file: StoredFile, names: Sequence[str]
+) -> list[Array]:
     """Columns of a file, after checking its hash and that it belongs where it lies."""
-    stamp = _stamp(record, part.partition, part.start, part.stop)
-    return checked_columns(root, record, part, stamp, names)
+    stamp = _stamp(record, file.partition, file.start, file.stop)
+    return checked_columns(root, record, file, stamp, names)
 
 
 def _stamp(record: RunRecord, partition: Partition, start: int, stop: int) -> str:
