@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from ..base.errors import InputError, suggestion
+from ..base.paths import user_path
 from ..readers.text_files import read_text
 from .config import Config
 
@@ -28,7 +29,7 @@ def read_config(source: ConfigLike) -> tuple[Config, Path]:
         data = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{source} is not valid TOML: {error}.{_hint(text, str(error))}") from None
-    return validate(Config, data, str(source)), Path(source).parent
+    return validate(Config, data, str(source)), user_path(source).parent
 
 
 def validate(section: type[Parsed], data: Mapping[str, Any], origin: str) -> Parsed:

@@ -36,8 +36,8 @@ def refuse_orphans(root: Path, name: str) -> None:
     if next(scan_files(root, name), None):
         raise CatalogueError(
             f"{root} holds files of a run {name!r}, but not {run_folder(root, name) / 'run.json'}. "
-            "Restore that from a copy, or delete the files with: "
-            f"heliokern remove {name} --catalogue {shlex.quote(str(root))}"
+            "Restore that from a copy, or delete the files with:",
+            command=f"heliokern remove {name} --catalogue {shlex.quote(str(root))}",
         )
 
 

@@ -28,9 +28,10 @@ class DamagedFileError(CatalogueError):
         self, root: Path, record: RunRecord, file: StoredFile, detail: str, foreign: bool = False
     ) -> None:
         self.detail, self.foreign = detail, foreign
+        folder = shlex.quote(str(root))
         super().__init__(
-            f"{file.path(root, record.name)} is damaged. {detail} Recompute it with: "
-            f"heliokern verify {record.name} --repair --catalogue {shlex.quote(str(root))}"
+            f"{file.path(root, record.name)} is damaged. {detail} Recompute it with:",
+            command=f"heliokern verify {record.name} --repair --catalogue {folder}",
         )
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..base.errors import InputError
+from ..base.paths import user_path
 from ..base.units import Array
 from ..physics.atmosphere import with_transition_layer
 from ..physics.background import STRUCTURE
@@ -96,7 +97,7 @@ def _load_model(config: Config, folder: Path) -> StellarModel:
     if isinstance(model, str):
         try:
             model = load_model(
-                "model-s" if model.lower() == "model-s" else folder / Path(model).expanduser(),
+                "model-s" if model.lower() == "model-s" else folder / user_path(model),
                 columns=section.columns,
                 units=section.units,
                 radius_m=section.radius_m,
@@ -124,7 +125,7 @@ def _load_field(name: str, given: Any, model: StellarModel, folder: Path) -> Gri
         field = sample(key, given, model.dense_radii[::4], (*STANDARD_EDGES, *model.edges))
     else:
         try:
-            field = load_field(folder / Path(given).expanduser(), name, radius_m=model.radius_m)
+            field = load_field(folder / user_path(given), name, radius_m=model.radius_m)
         except InputError as error:
             allowed = '"solar", a rate in nHz or a file' if name == "rotation" else "a file"
             raise InputError(f"{key} = {given!r} ({allowed}): {error}") from None
@@ -144,7 +145,7 @@ def _sample_filter(config: Config, model: StellarModel, folder: Path) -> Array |
     """Check the run's filter, and return its values if they must be stored."""
     band, max_degree = config.grid.frequency_mhz, config.grid.max_degree
     sections = [
-        part.model_copy(update={"file": part.file and str(folder / Path(part.file).expanduser())})
+        part.model_copy(update={"file": part.file and str(folder / user_path(part.file))})
         for part in config.filter
     ]
     product = build_filter(sections, config.grid, model, gravity=config.model.gravity)

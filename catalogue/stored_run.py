@@ -107,8 +107,8 @@ class StoredRun:
         if not self.record.has_volume:
             raise NotStoredError(
                 f'Run {self.record.name!r} has store = "surface", but this query needs the '
-                'interior. Precompute it under a new name with store = "volume": '
-                "heliokern precompute CONFIG"
+                'interior. Precompute it under a new name with store = "volume":',
+                command="heliokern precompute CONFIG",
             )
 
     def profiles(
@@ -183,7 +183,8 @@ class StoredRun:
         require_current(self.root, self.record)
         raise CatalogueError(
             f"Run {name!r} is incomplete: {partition_folder(self.root, name, partition)} "
-            f"{problem}. Unless a job is still at work on it, finish it with: {self.command()}"
+            f"{problem}. Unless a job is still at work on it, finish it with:",
+            command=self.command(),
         )
 
     def remembered(self, partition: Hashable, load: Callable[[], Loaded]) -> Loaded:
@@ -243,8 +244,8 @@ class MissingSourceError(NotStoredError):
         )
         super().__init__(
             f"Run {record.name!r} has no source at {' or '.join(map(_place, self.sources))}. "
-            f"It holds {held}. {cost}Pass solve_missing=True (--solve-missing), or add it with: "
-            f"{run.command(' '.join(options))}"
+            f"It holds {held}. {cost}Pass solve_missing=True (--solve-missing), or add it with:",
+            command=run.command(" ".join(options)),
         )
 
 

@@ -22,11 +22,12 @@ def init(
     path: Annotated[Path, typer.Argument(help="The file to write.")] = Path("run.toml"),
 ) -> None:
     """Write a commented configuration to start from."""
-    from ..catalogue.layout import write_whole
+    from ..base.paths import user_path, write_user_file
 
-    if path.exists():
+    if user_path(path).exists():
         raise hk.InputError(f"{path} exists already. Name another file.")
-    write_whole(path, resources.files("heliokern.catalogue").joinpath("template.toml").read_bytes())
+    template = resources.files("heliokern.catalogue").joinpath("template.toml")
+    write_user_file(path, template.read_bytes())
     typer.echo(f"Wrote {path}. Edit it, then: heliokern precompute {shlex.quote(str(path))}")
 
 

@@ -46,5 +46,6 @@ def verify(
         if mendable := (left.fault != "unreadable").sum():
             words = ["heliokern", "verify", name, "--repair", "--catalogue", str(catalogue)]
             which = "Repair" if mendable == len(left) else f"Repair {mendable:,} of them"
-            message += f" {which} with: {shlex.join(filter(None, words))}"
+            message += f" {which} with:"
+            raise hk.CatalogueError(message, command=shlex.join(filter(None, words)))
         raise hk.CatalogueError(message)

@@ -177,8 +177,11 @@ def portable(error: BaseException, rank: int = 0) -> BaseException:
     if isinstance(error, Stopped):
         return error
     kind = next((x for x in type(error).__mro__ if x.__module__ == HeliokernError.__module__), None)
-    plain = f"Rank {rank} failed with {type(error).__name__}: {error}"
-    return kind(str(error)) if kind else RankError(plain)
+    if kind is None:
+        return RankError(f"Rank {rank} failed with {type(error).__name__}: {error}")
+    if isinstance(error, HeliokernError):
+        return kind(error.explanation, command=error.command)
+    return kind(str(error))
 
 
 def _wait(done: Callable[[], bool]) -> None:

@@ -119,10 +119,11 @@ def saying_how_to_resume(root: Path, name: str) -> Iterator[None]:
     except (Stopped, RankError, WriteError) as error:
         advice = "To resume, run the same command again."
         if present(run_folder(root, name) / "run.json"):
-            advice = (
-                "Finished files are kept. To resume, run the same command again, or: "
-                f"heliokern extend {name} --catalogue {shlex.quote(str(root))}"
-            )
+            command = f"heliokern extend {name} --catalogue {shlex.quote(str(root))}"
+            advice = "Finished files are kept. To resume, run the same command again, or: "
+            advice += command
+            if isinstance(error, HeliokernError):
+                error.command = command
         error.args = (f"{str(error).rstrip('.')}. {advice}",)
         raise
 

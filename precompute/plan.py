@@ -8,6 +8,7 @@ from pathlib import Path
 
 from ..base.errors import InputError
 from ..base.limits import require_disk, require_memory
+from ..base.paths import user_path
 from ..base.units import format_bytes, format_duration
 from ..catalogue.coverage import missing_work
 from ..catalogue.layout import scan_files
@@ -83,7 +84,7 @@ class Plan:
     def require_room(self, root: Path) -> None:
         """Refuse a job that cannot fit this disk, or the memory of this machine."""
         what = f"Run {self.record.name!r}"
-        require_disk(self.disk_bytes, root, what, SMALLER)
+        require_disk(self.disk_bytes, user_path(root), what, SMALLER)
         ranks_here = min(ranks_on_this_machine(self.ranks), os.cpu_count() or 1, len(self.tasks))
         more = (self.memory_bytes - PROCESS_BYTES) * ranks_here
         require_memory(more, what, "Use fewer ranks on each machine, or fewer degrees.")

@@ -49,8 +49,8 @@ def record_for(spec: RunSpec, existing: RunRecord | None = None, root: Path = Pa
         if differences:
             raise InputError(
                 "\n  ".join([f"Run {config.name!r} exists with other settings:", *differences])
-                + "\nGive the new run another name, or first delete the stored one with: "
-                + f"heliokern remove {config.name} --catalogue {shlex.quote(str(root))}"
+                + "\nGive the new run another name, or first delete the stored one with:",
+                command=f"heliokern remove {config.name} --catalogue {shlex.quote(str(root))}",
             )
     asked = config.sources
     latitudes = asked.latitudes_deg or (() if asked.degrees else DEFAULT_LATITUDES)
@@ -196,8 +196,8 @@ def _new_record(spec: RunSpec) -> RunRecord:
     elif method == "modal" and roughness > ROUGHNESS_LIMIT:
         raise InputError(
             f'solver.method = "modal" needs a background that is smooth in latitude, but '
-            f"{MAX_BACKGROUND_DEGREE} Legendre degrees leave {roughness:.2%} of the {roughest} term, where "
-            f'{ROUGHNESS_LIMIT:.1%} is allowed. Use "fem2d" or "auto".'
+            f"{MAX_BACKGROUND_DEGREE} Legendre degrees leave {roughness:.2%} of the {roughest} "
+            f'term, where {ROUGHNESS_LIMIT:.1%} is allowed. Use "fem2d" or "auto".'
         )
     if method == "fem2d":
         spec.require_one_damping("The 2D solver needs")
@@ -206,9 +206,7 @@ def _new_record(spec: RunSpec) -> RunRecord:
     # A wave keeps its frequency, so its degree changes in proportion to the speed that it meets.
     refracted = spec.max_degree * min(3 * background.contrast + background.mach_number / 2, 0.75)
     scattered = min(2 * background_degree, 36)
-    guard = (12 + max(scattered, refracted)) * max(
-        spec.config.solver.refinement, 1
-    )
+    guard = (12 + max(scattered, refracted)) * max(spec.config.solver.refinement, 1)
     guard_degrees = 0 if method == "radial" else int(np.ceil(guard))
     return RunRecord(spec, spec.digest(), method, guard_degrees, 0, provenance=provenance)
 

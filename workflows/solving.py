@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import cast
 
 from ..base.errors import HeliokernError
+from ..base.paths import user_path
 from ..catalogue.config_files import ConfigLike
 from ..catalogue.index import rebuild_index
 from ..catalogue.locks import run_lock
@@ -27,7 +28,7 @@ from ..precompute.world import communicator
 
 def precompute(config: ConfigLike, catalogue: str | Path, ranks: int, progress: bool) -> str:
     """`compute` without loading the query side; it returns the run's name."""
-    spec, root = _agreed_spec(config), Path(catalogue).absolute()
+    spec, root = _agreed_spec(config), user_path(catalogue).absolute()
     complete(root, spec.config.name, partial(record_for, spec, root=root), ranks, progress)
     return spec.config.name
 
@@ -40,7 +41,7 @@ def _agreed_spec(config: ConfigLike) -> RunSpec:
     world = communicator()
     if world is None:
         return resolve(config)
-    path = Path(config).absolute() if isinstance(config, str | Path) else None
+    path = user_path(config).absolute() if isinstance(config, str | Path) else None
     same_path = on_leader(world, lambda: path) == path
     unseen = same_path and path is not None and world.rank > 0 and not path.is_file()
     with warnings.catch_warnings(action="ignore") if world.rank else nullcontext():
