@@ -15,17 +15,17 @@ from ...base.errors import InputError, require_choice
 from ...base.units import Array, Field
 from ...physics.fields import evaluate
 from .bases import FIELDS, Basis, RotationBasis
-from .estimators import (
-    CHOICES,
-    Decomposition,
-    Whitened,
-    chosen_trade_off,
-    smoothing_norm,
-    target_means,
-    uniform_field,
-)
+from .estimators import Decomposition, Whitened
 from .knowledge import Constraint, FlowLike, constraint_equations, on_basis, point_rows
 from .matrix_arrays import dual_factors, map_axes
+from .smoothing import smoothing_norm, target_means, uniform_field
+from .trade_offs import (
+    chosen_trade_off,
+    fit_curve,
+    require_trade_off,
+    target_curve,
+    tried_trade_offs,
+)
 
 METHODS = {"rls": "regularised least squares", "sola": "SOLA"}
 WIDTHS = {"rls": (0.1, 20.0), "sola": (0.03, 8.0)}
@@ -61,7 +61,7 @@ def estimate(
         uniform_field(basis) if sola or isinstance(basis, RotationBasis) else None,
         _less(known, start) if known else None,
     )
-    chosen = chosen_trade_off(parts, trade_off) if isinstance(trade_off, str) else float(trade_off)
+    chosen = chosen_trade_off(parts, trade_off)
     endings = ["", "_error", *["_bias"] * bool(truth)]
     attrs = {
         "kind": "inversion",
@@ -95,12 +95,7 @@ def checked_settings(
 ) -> tuple[tuple[float, float], Array]:
     """The widths, and the targets over (target, radius or latitude), with their defaults."""
     require_choice("method", method, METHODS)
-    if isinstance(trade_off, str):
-        require_choice("trade_off", trade_off, CHOICES)
-    elif not (isinstance(trade_off, int | float | np.number) and 1e-100 < trade_off < 1e100):
-        raise InputError(
-            f"trade_off = {trade_off!r} must be a number above zero, or a rule's name."
-        )
+    require_trade_off(trade_off)
     sizes = checked_axis(
         "widths", WIDTHS[method] if widths is None else widths, 1e-4, 180, "in R and °"
     )
@@ -153,11 +148,12 @@ class _Solver:
         self, name: str, measure: Measure, exact: Callable[[Field], Array]
     ) -> tuple[Array, dict[str, tuple[Array, dict[str, str]]]]:
         """The weights on the data, and by the ending of its name: estimate, error and bias."""
-        weights = self.parts.weights(measure(self.parts.modes), self.trade_off)
+        estimator = self.parts.estimator(measure, self.trade_off)
+        weights = estimator.weights
         start, (label, unit) = measure(self.prior[:, None])[..., 0], FIELDS[name]
         found = {
             "": (start + weights @ self.parts.data, named(label, unit)),
-            "_error": (self.parts.errors(weights), named("Error, 1σ", unit)),
+            "_error": (estimator.errors, named("Error, 1σ", unit)),
         }
         if self.truth:
             coefficients, fields = self.truth
@@ -194,12 +190,13 @@ class _Solver:
         result["resolution"] = ("target", "coefficient"), rows
 
     def add_curve(self, result: xr.Dataset, functionals: Array) -> None:
-        tried = np.union1d(self.parts.trade_offs, [self.trade_off])
+        tried = np.union1d(tried_trade_offs(self.parts), [self.trade_off])
         if self.target_widths:
-            misfit, size = self.parts.target_curve(functionals, tried)
+            misfit, size = target_curve(self.parts, functionals, tried)
             names = "Relative misfit of the averaging kernels", "Rms error at the targets"
         else:
-            misfit, size, fitted = self.parts.curve(tried)
+            curve = fit_curve(self.parts, tried)
+            misfit, size, fitted = curve.misfit, np.sqrt(curve.squared_norm), curve.parameters
             names = "Rms misfit of the data / σ", "Roughness"
             result.attrs["fitted_parameters"] = float(fitted[tried == self.trade_off][0])
         result.coords["trade_off"] = "trade_off", tried, {"long_name": "Trade-off λ"}
@@ -208,8 +205,8 @@ class _Solver:
         result.attrs["misfit"] = float(misfit[tried == self.trade_off][0])
 
     def add_coefficients(self, result: xr.Dataset) -> None:
-        weights = self.parts.weights(self.parts.modes, self.trade_off)
-        values, unit = self.prior + weights @ self.parts.data, FIELDS[self.basis.names[0]][1]
+        fit = self.parts.coefficients(self.trade_off)
+        values, unit = self.prior + fit.values, FIELDS[self.basis.names[0]][1]
         result["coefficients"] = "coefficient", values, named("Coefficient", unit)
-        covariance = self.parts.with_noise(weights) @ weights.T
+        covariance = fit.covariance
         result["coefficient_covariance"] = ("coefficient", "other_coefficient"), covariance

@@ -1,233 +1,253 @@
 """Regularised least squares and SOLA, both from one singular value decomposition.
 
 With the matrix K and the data d whitened, and a norm |c|² = cᵀPc of the coefficients, write
-K P^(−1/2) = U S Vᵀ. A quantity is estimated as a weighted sum of Uᵀd, with the weights s/(s² + λ²)
-times the quantity's value in each mode, the columns of P^(−1/2) V.
+K P^(−1/2) = U S Vᵀ. The columns of P^(−1/2) V are the singular fields. A linear quantity is
+estimated as a weighted sum of Uᵀd. The weights are s/(s² + λ²) times the value that the quantity
+has in each singular field.
 
-One field, such as a rigid rotation, may be free of the penalty. It is then a first mode with λ = 0,
-and the others are those of the data that it leaves unexplained. SOLA is the same estimator, for the
-mean over a target, with a norm that has no slopes and with the uniform field free.
+Some fields, such as a rigid rotation, may be free of the penalty. They are then the first singular
+fields, with λ = 0, and the others are those of the data that they leave unexplained.
+
+Least squares estimates the value at a point, with a norm that holds slopes. SOLA estimates the mean
+over a target, with the mean square as the norm and with the uniform field free. Nothing here knows
+what the coefficients stand for:
+
+    system = Decomposition.of(Whitened(matrix, data), norm)
+    estimator = system.estimator(quantities, chosen_trade_off(system, "likelihood"))
+    estimator.values, estimator.errors, estimator.resolution
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy.linalg import cholesky, eigvalsh, solve_triangular, svd
+from scipy.linalg import cholesky, eigvalsh, lapack, qr, solve_triangular, svd
 
-from ...base.errors import InputError
 from ...base.units import Array
-from .bases import Basis
 
-CHOICES = ("likelihood", "l-curve", "gcv", "discrepancy")
-DECADE = 20
-"""The points of a trade-off curve for each factor of ten in λ."""
-CURVE_DECADES = 7
-"""How far below the largest singular value λ is tried. The kernels are in single precision."""
 UNSEEN = 1e-5
 """Data do not feel a field that gives less than this share of what the best-seen field gives."""
+
+Quantities = Array | Callable[[Array], Array]
+"""Linear quantities of a field, such as its values on a map.
+
+They are rows over (…, coefficient), or a function that maps (coefficient, field) to (…, field).
+"""
 
 
 @dataclass(frozen=True, eq=False)
 class Whitened:
     """The equations data = matrix @ coefficients, with noise that is independent and of unit size.
 
-    `count` is the χ² that noise alone would give, by default the number of rows. Data that were
-    compressed bring `rest`, the χ² that was left out. Where the noise is not quite white,
-    `covariance_of` gives the covariance of orthonormal combinations, which are over (row, n).
+    matrix: real, over (row, coefficient).
+    data: over (row,), or over (row, epoch) for several sets that share the matrix and the weights.
+        They may be complex.
+    noise_chi_squared: the χ² that noise alone would give in one epoch, by default the rows' number.
+    outside_chi_squared: for data that were compressed, the χ² of one epoch that was left out.
+    covariance_of: where the noise is not quite white, it gives the covariance of orthonormal
+        combinations of the rows, which are over (row, combination).
     """
 
     matrix: Array
     data: Array
-    count: float | None = None
-    rest: float = 0.0
+    noise_chi_squared: float | None = None
+    outside_chi_squared: float = 0.0
     covariance_of: Callable[[Array], Array] | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Decomposition:
-    """`modes` is over (coefficient, mode), and `responses` is UᵀK, over (mode, coefficient).
+    """Whitened equations and a norm, in terms of their singular fields. Make one with `of`.
 
-    `penalised` is 0 for a free mode and 1 for the others. `data` is Uᵀd, `covariance` its noise
-    (None for white), `rest` the χ² that no coefficients can remove, and `count` the χ² that noise
-    alone would give. `scale` is the largest singular value of the data without constraints.
+    singular: the singular values s, over (field,). They are 1 for the free fields.
+    penalised: whether the penalty acts on a field, over (field,).
+    fields: the singular fields, over (coefficient, field).
+    combinations: U, over (row, field). The rows of any constraints come last.
+    responses: UᵀK, over (field, coefficient).
+    norm_root: the lower Cholesky factor of the norm P.
+    data: Uᵀd, over (field,) or (field, epoch).
+    covariance: the noise of `data`, or None if it is white.
+    outside_chi_squared: the χ² that no coefficients can remove, as the mean over the epochs.
+    noise_chi_squared: the χ² that noise alone would give in one epoch.
+    scale: the largest singular value of the data without constraints.
     """
 
     singular: Array
     penalised: Array
-    modes: Array
+    fields: Array
+    combinations: Array
     responses: Array
-    root: Array
+    norm_root: Array
     data: Array
     covariance: Array | None
-    rest: float
-    count: float
+    outside_chi_squared: float
+    noise_chi_squared: float
     scale: float
 
     @classmethod
     def of(
-        cls, seen: Whitened, norm: Array, free: Array | None = None, known: Whitened | None = None
+        cls,
+        equations: Whitened,
+        norm: Array,
+        free: Array | None = None,
+        constraints: Whitened | None = None,
     ) -> Decomposition:
-        """`free` holds the coefficients of a field without penalty, and `known` constraints."""
-        root, rows = cholesky(norm, lower=True), len(seen.data)
-        matrix, data = seen.matrix, seen.data
-        if known:
-            matrix, data = np.vstack([matrix, known.matrix]), np.append(data, known.data)
-        scaled = solve_triangular(root, matrix.T, lower=True).T
-        last = [len(norm) - 1] * 2
-        scale = float(eigvalsh(scaled[:rows].T @ scaled[:rows], subset_by_index=last)[0] ** 0.5)
-        fields = np.empty((len(norm), 0))
-        if free is not None:
-            felt = np.linalg.norm(matrix @ free)
-            if felt > UNSEEN * scale * np.linalg.norm(free @ root):
-                fields = free[:, None] / felt
-        first = matrix @ fields
-        u, singular, vt = _svd_beside(first, scaled)
-        modes, along = solve_triangular(root, vt.T, lower=True, trans="T"), first.T @ matrix
+        """Decompose some equations.
+
+        norm: P, positive definite, over (coefficient, coefficient).
+        free: fields without penalty, over (coefficient,) or (coefficient, field). Those that the
+            data do not feel are penalised like any other.
+        constraints: further equations, which hold in every epoch.
+        """
+        rows = len(equations.data)
+        matrix, data = _stacked(equations, constraints)
+        norm_root = cholesky(norm, lower=True)
+        scaled = solve_triangular(norm_root, matrix.T, lower=True).T
+        scale = _largest_singular_value(scaled[:rows])
+
+        free_fields = _felt_fields(matrix, norm_root, free, UNSEEN * scale)
+        free_data = matrix @ free_fields
+        free_responses = free_data.T @ matrix
+        combinations, singular, right = _svd_beside(free_data, scaled)
+        other_fields = solve_triangular(norm_root, right.T, lower=True, trans="T")
+        other_fields -= free_fields @ (free_responses @ other_fields)
+        other_responses = singular[:, None] * (right @ norm_root.T)
+
         covariance = None
-        if seen.covariance_of:
-            covariance = seen.covariance_of(u[:rows]) + u[rows:].T @ u[rows:]
+        if equations.covariance_of:
+            measured, constrained = combinations[:rows], combinations[rows:]
+            covariance = equations.covariance_of(measured) + constrained.T @ constrained
+        projected = combinations.T @ data
+        outside = np.mean((np.abs(data - combinations @ projected) ** 2).sum(axis=0))
+        expected = rows if equations.noise_chi_squared is None else equations.noise_chi_squared
+        free_count = free_fields.shape[1]
         return cls(
-            np.append(np.ones(len(along)), singular),
-            np.append(np.zeros(len(along)), np.ones(len(singular))),
-            np.hstack([fields, modes - fields @ (along @ modes)]),
-            np.vstack([along, singular[:, None] * (vt @ root.T)]),
-            root,
-            u.T @ data,
-            covariance,
-            seen.rest + float(((data - u @ (u.T @ data)) ** 2).sum()),
-            (rows if seen.count is None else seen.count) + len(data) - rows,
-            scale,
+            singular=np.append(np.ones(free_count), singular),
+            penalised=np.arange(free_count + len(singular)) >= free_count,
+            fields=np.hstack([free_fields, other_fields]),
+            combinations=combinations,
+            responses=np.vstack([free_responses, other_responses]),
+            norm_root=norm_root,
+            data=projected,
+            covariance=covariance,
+            outside_chi_squared=equations.outside_chi_squared + float(outside),
+            noise_chi_squared=expected + len(data) - rows,
+            scale=scale,
         )
+
+    def gains(self, trade_off: float) -> Array:
+        """s/(s² + λ²) over the singular fields, with λ = 0 for the free ones."""
+        damping = np.where(self.penalised, trade_off**2, 0.0)
+        return self.singular / (self.singular**2 + damping)
+
+    def estimator(self, quantities: Quantities, trade_off: float) -> Estimator:
+        """The estimator of some linear quantities, at the trade-off λ."""
+        in_fields = quantities(self.fields) if callable(quantities) else quantities @ self.fields
+        return Estimator(self, in_fields * self.gains(trade_off))
+
+    def coefficients(self, trade_off: float) -> Estimator:
+        """The estimator of the coefficients themselves: the fit by least squares."""
+        return Estimator(self, self.fields * self.gains(trade_off))
+
+    def residuals(self, equations: Whitened, trade_off: float) -> Array:
+        """What the fit by least squares leaves of the whitened data, over the same axes."""
+        return np.asarray(equations.data - equations.matrix @ self.coefficients(trade_off).values)
+
+
+@dataclass(frozen=True, eq=False)
+class Estimator:
+    """Estimates as weighted sums of the data. `weights` act on Uᵀd, and are over (…, field)."""
+
+    system: Decomposition
+    weights: Array
 
     @property
-    def trade_offs(self) -> Array:
-        """The values of λ along a trade-off curve."""
-        return self.scale * np.logspace(0.5 - CURVE_DECADES, 0.5, CURVE_DECADES * DECADE + 1)
+    def values(self) -> Array:
+        """The estimates, over (…) or (…, epoch)."""
+        return np.asarray(self.weights @ self.system.data)
 
-    def weights(self, values: Array, trade_off: float) -> Array:
-        """The weights on `data` for quantities whose `values` in the modes are over (…, mode)."""
-        return values * (self.singular / (self.singular**2 + self.penalised * trade_off**2))
+    @property
+    def errors(self) -> Array:
+        """Their standard deviations, over (…)."""
+        variance = (self._weights_times_noise * self.weights).sum(axis=-1)
+        return np.asarray(np.sqrt(np.maximum(variance, 0)))
 
-    def with_noise(self, weights: Array) -> Array:
-        """Weights times the covariance of `data`."""
-        return weights if self.covariance is None else weights @ self.covariance
+    @property
+    def covariance(self) -> Array:
+        """Their covariance, if the estimates lie along one axis."""
+        return np.asarray(self._weights_times_noise @ self.weights.T)
 
-    def errors(self, weights: Array) -> Array:
-        """The standard deviations of estimates."""
-        return np.sqrt(np.maximum((self.with_noise(weights) * weights).sum(axis=-1), 0))
+    @property
+    def resolution(self) -> Array:
+        """The averaging kernels, over (…, coefficient): estimate = resolution @ coefficients."""
+        return np.asarray(self.weights @ self.system.responses)
 
-    def curve(self, trade_offs: Array) -> tuple[Array, Array, Array]:
-        """For least squares: the rms of the whitened residuals, |c|, and the fitted parameters."""
-        squared, damping = self.singular**2, self.penalised * trade_offs[:, None] ** 2
-        residual = ((damping / (squared + damping) * self.data) ** 2).sum(axis=1) + self.rest
-        amplitudes = self.penalised * self.singular * self.data / (squared + damping)
-        fitted = (squared / (squared + damping)).sum(axis=1)
-        return np.sqrt(residual / self.count), np.linalg.norm(amplitudes, axis=1), fitted
+    @property
+    def data_weights(self) -> Array:
+        """The weights on the whitened data, over (…, row). They serve any other data as well."""
+        return np.asarray(self.weights @ self.system.combinations.T)
 
-    def target_curve(self, targets: Array, trade_offs: Array) -> tuple[Array, Array]:
-        """For SOLA's targets over (target, coefficient): the rms relative misfit, and rms error."""
-        values, free = targets @ self.modes, self.penalised == 0
-        whole, left = (
-            (solve_triangular(self.root, x.T, lower=True) ** 2).sum(axis=0)
-            for x in (targets, targets - values[:, free] @ self.responses[free])
-        )
-        unreachable = np.maximum(left - values**2 @ self.penalised, 0)
-        weights = np.array([self.weights(values, x) for x in trade_offs])
-        misfit = (((weights * self.singular - values) ** 2).sum(axis=2) + unreachable) / whole
-        return np.sqrt(misfit.mean(axis=1)), np.sqrt((self.errors(weights) ** 2).mean(axis=1))
+    def response_to(self, coefficients: Array) -> Array:
+        """The estimates without noise, for true fields over (coefficient,) or (coefficient, n)."""
+        return np.asarray(self.weights @ (self.system.responses @ coefficients))
+
+    @cached_property
+    def _weights_times_noise(self) -> Array:
+        noise = self.system.covariance
+        return self.weights if noise is None else self.weights @ noise
+
+
+def _stacked(equations: Whitened, constraints: Whitened | None) -> tuple[Array, Array]:
+    """The matrix and the data, with the rows of any constraints below."""
+    if constraints is None:
+        return equations.matrix, equations.data
+    known = constraints.data
+    if equations.data.ndim == 2:
+        known = np.repeat(known[:, None], equations.data.shape[1], axis=1)
+    matrix = np.vstack([equations.matrix, constraints.matrix])
+    return matrix, np.concatenate([equations.data, known])
+
+
+def _largest_singular_value(matrix: Array) -> float:
+    last = matrix.shape[1] - 1
+    return float(np.sqrt(eigvalsh(matrix.T @ matrix, subset_by_index=[last, last])[0]))
+
+
+def _felt_fields(matrix: Array, norm_root: Array, free: Array | None, least: float) -> Array:
+    """Combinations of the free fields whose data are orthonormal, over (coefficient, field).
+
+    Those whose data are smaller than `least`, for a norm of 1, are left out.
+    """
+    if free is None:
+        return np.empty((len(norm_root), 0))
+    free = free.reshape(len(norm_root), -1)
+    triangle = qr(norm_root.T @ free, mode="economic")[1]
+    orthonormal = solve_triangular(triangle, free.T, trans="T").T
+    _, sizes, directions = svd(matrix @ orthonormal, full_matrices=False)
+    felt = sizes > least
+    return np.asarray(orthonormal @ directions[felt].T / sizes[felt])
 
 
 def _svd_beside(first: Array, matrix: Array) -> tuple[Array, Array, Array]:
-    """The SVD of what is orthogonal to the unit column `first`, if any, which then leads U.
+    """U, s and Vᵀ of what is orthogonal to the orthonormal columns `first`, which then lead U.
 
-    A reflection takes that direction out, so that not even the null vectors can hold it.
+    Reflections take those directions out, so that not even the null vectors can hold them.
     """
-    if not first.size:
+    count = first.shape[1]
+    if count == 0:
         return svd(matrix, full_matrices=False, overwrite_a=True)
-    mirror = first[:, 0].copy()
-    mirror[0] += np.copysign(1, mirror[0])
-    mirror *= np.sqrt(2) / np.linalg.norm(mirror)
-    rest = (matrix - np.outer(mirror, mirror @ matrix))[1:]
-    u, singular, vt = svd(rest, full_matrices=False, overwrite_a=True)
-    u = np.pad(u, [(1, 0), (0, 0)])
-    return np.hstack([first, u - np.outer(mirror, mirror @ u)]), singular, vt
+    (reflectors, factors), _ = qr(first, mode="raw")
 
+    def reflected(columns: Array, transpose: str) -> Array:
+        if not columns.size:
+            return columns
+        space = 64 * columns.shape[1]
+        return lapack.dormqr("L", transpose, reflectors, factors, columns, space)[0]
 
-def smoothing_norm(basis: Basis, lengths: tuple[float, float]) -> Array:
-    """P for the mean over the volume of q² + (Δr ∂_r q)² + (Δθ ∂_θ q)², q the first field."""
-    name, grams = basis.names[0], []
-    for factor, (x, weights), step, length in zip(
-        (basis.radial, basis.angular), basis.quadrature, (1e-8, 1e-4), lengths, strict=True
-    ):
-        slope = length * (factor(name, x + step) - factor(name, x - step)) / (2 * step)
-        grams.append([(y * weights) @ y.T / weights.sum() for y in (factor(name, x), slope)])
-    (along, along_slope), (across, across_slope) = grams
-    return np.kron(along + along_slope, across) + np.kron(along, across_slope)
-
-
-def chosen_trade_off(parts: Decomposition, rule: str) -> float:
-    """λ by one of `CHOICES`.
-
-    "likelihood" makes the data most probable, if the coefficients are Gaussian with covariance
-    P⁻¹/λ² and the overall size of the noise is free (Wahba's generalised maximum likelihood).
-    """
-    tried = parts.trade_offs
-    misfit, size, fitted = parts.curve(tried)
-    if not size.all():
-        return float(tried[-1])
-    if rule == "likelihood":
-        spread = np.log1p((parts.singular / tried[:, None]) ** 2) @ parts.penalised
-        count = parts.count - np.count_nonzero(parts.penalised == 0)
-        cost = count * np.log(parts.count * misfit**2 + (tried * size) ** 2) + spread
-        return float(tried[np.argmin(cost)])
-    if rule == "gcv":
-        return float(tried[np.argmin(misfit / np.maximum(parts.count - fitted, 1e-9))])
-    if rule == "l-curve":
-        return float(tried[_corner(np.log(misfit), np.log(size))])
-    if misfit[0] > 1:
-        raise InputError(
-            f"No trade-off fits the data within their errors: the least misfit is {misfit[0]:.3g} "
-            "σ. Enlarge the basis or the errors, or choose the trade-off by likelihood."
-        )
-    return float(np.exp(np.interp(1, misfit, np.log(tried))))
-
-
-def _corner(x: Array, y: Array) -> int:
-    """The point of greatest curvature, among those where a steep curve turns clearly flatter."""
-    dx, dy = np.gradient(x), np.gradient(y)
-    bend = (dx * np.gradient(dy) - dy * np.gradient(dx)) / (np.hypot(dx, dy) + 1e-4) ** 3
-    point = np.arange(len(x))
-    before, after = (np.clip(point + step, 0, len(x) - 1) for step in (-DECADE, DECADE))
-    steep, flat = (np.abs(y[i] - y) / (np.abs(x[i] - x) + 1e-12) for i in (before, after))
-    clear = (steep > np.maximum(1, 8 * flat)) & (point >= DECADE) & (after - point >= DECADE // 2)
-    if not clear.any():
-        raise InputError(
-            "The L-curve has no corner: the data hold either no noise or too little signal. "
-            "Choose the trade-off by likelihood, or give it as a number."
-        )
-    return int(np.argmax(np.where(clear, bend, -np.inf)))
-
-
-def target_means(
-    basis: Basis, name: str, radius: Array, latitude: Array, widths: tuple[float, float]
-) -> tuple[Array, Array]:
-    """Gaussian means of the basis's factors, over (spline, radius) and (harmonic, latitude).
-
-    They are what SOLA (Pijpers & Thompson 1994) aims at. `widths` are the σ in R and °.
-    """
-    means = []
-    for factor, (x, weights), centre, width in zip(
-        (basis.radial, basis.angular), basis.quadrature, (radius, latitude), widths, strict=True
-    ):
-        exponent = -0.5 * ((x[:, None] - centre) / width) ** 2
-        shape = np.exp(exponent - exponent.max(axis=0)) * weights[:, None]
-        means.append(factor(name, x) @ shape / shape.sum(axis=0))
-    return means[0], means[1]
-
-
-def uniform_field(basis: Basis) -> Array:
-    """The coefficients that come closest to a first field of 1."""
-    return basis.fit({basis.names[0]: lambda radius, latitude: np.ones(radius.shape)})
+    beside = reflected(matrix, "T")[count:]
+    left, singular, right = svd(beside, full_matrices=False, overwrite_a=True)
+    left = reflected(np.pad(left, [(count, 0), (0, 0)]), "N")
+    return np.hstack([first, left]), singular, right

@@ -18,9 +18,10 @@ from ...base.units import Array
 from ..modes.eigenmodes import ModelLike, as_model
 from ..modes.mode_comparison import KEYS, modes_of_table
 from ..modes.mode_sets import splitting_kernels
-from .bases import Basis, RotationBasis
+from .bases import RotationBasis
 from .estimates import MAP, METHODS, checked_settings, estimate, named
 from .estimators import Whitened
+from .smoothing import curvature_norm
 from .splitting_data import MAX_INDEX, SplittingEquations, Splittings, TableLike, read_splittings
 
 OUTLIER = 5.0
@@ -227,25 +228,3 @@ def _add_data(
             f"{data.names[table]} by {largest.max():.3g}. The map may be further off than its "
             "errors say. Look at `residual`; reject_above=5 (--reject-above 5) leaves outliers out."
         )
-
-
-def curvature_norm(basis: Basis, lengths: tuple[float, float]) -> Array:
-    """The mean over the volume of Ω², and of its squared slopes and curvatures times `lengths`.
-
-    The radial length holds at 0.7 R, and shrinks with the sound speed as the modes' resolution
-    does. With one length at all depths, the shear below the surface would leave the rest rough.
-    """
-    (r, dr), (latitude, dmu) = basis.quadrature
-    local = lengths[0] * basis.model.sound_speed(r) / basis.model.sound_speed(0.7 * basis.top)
-    grams = []
-    for factor, x, weights, step, length in (
-        (basis.radial, r, dr, 1e-7, local),
-        (basis.angular, latitude, dmu, 1e-3, lengths[1]),
-    ):
-        below, value, above = (factor("rotation", x + k * step) for k in (-1, 0, 1))
-        slope = (above - below) * length / (2 * step)
-        curvature = (above - 2 * value + below) * (length / step) ** 2
-        plain, *rough = ((y * weights) @ y.T / weights.sum() for y in (value, slope, curvature))
-        grams.append((plain, sum(rough)))
-    (along, along_rough), (across, across_rough) = grams
-    return np.kron(along + along_rough, across) + np.kron(along, across_rough)

@@ -6,8 +6,8 @@ from scipy.linalg import block_diag
 from scipy.stats import chi2
 
 import heliokern as hk
-from heliokern.query.inversions.estimators import smoothing_norm
 from heliokern.query.inversions.matrix_arrays import basis_of
+from heliokern.query.inversions.smoothing import smoothing_norm
 from support import ROOT, band, relative_error
 
 PAIRS = hk.pair_grid(np.linspace(48, 80, 9), np.linspace(-60, 60, 13))
