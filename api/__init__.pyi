@@ -9,6 +9,7 @@ from .base.errors import NotStoredError as NotStoredError
 from .computing import check_accuracy as check_accuracy
 from .computing import compute as compute
 from .computing import plan as plan
+from .observations.images.image_set import ImageSet as ImageSet
 from .observations.images.loading import load_images as load_images
 from .physics.atmosphere import with_transition_layer as with_transition_layer
 from .physics.damping import FittedDamping as FittedDamping
