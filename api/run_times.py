@@ -103,7 +103,7 @@ class TimeQueries(RunBase):
         observable: LineOfSight | None = None,
         solve_missing: bool = False,
     ) -> xr.DataArray:
-        """`cross_covariance_in_time` for many rows at once, over (pair, time_s), in s²/kg.
+        """`cross_covariance_in_time` for many rows at once, over (pair, time_s), in its unit.
 
         It serves as the reference of `measure_travel_times`, or as made-up data for it.
 

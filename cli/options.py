@@ -5,16 +5,11 @@ import inspect
 from collections.abc import Callable
 from dataclasses import dataclass, is_dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 import heliokern as hk
-
-from ..base.errors import InputError, require_choice
-
-if TYPE_CHECKING:
-    from ..physics.filters import FilterLike
 
 CatalogueFolder = Annotated[
     Path,
@@ -58,11 +53,13 @@ def grouped(command: Callable[..., None]) -> Callable[..., None]:
     own = inspect.signature(command).parameters.values()
     groups: dict[str, Any] = {x.name: x.annotation for x in own if is_dataclass(x.annotation)}
     members = {name: inspect.signature(kind).parameters for name, kind in groups.items()}
-    parameters = [
-        parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY)
-        for x in own
-        for parameter in (members[x.name].values() if x.name in groups else [x])
-    ]
+    parameters: list[inspect.Parameter] = []
+    for parameter in own:
+        if parameter.name in groups:
+            parameters += members[parameter.name].values()
+        else:
+            parameters.append(parameter)
+    parameters = [x.replace(kind=inspect.Parameter.KEYWORD_ONLY) for x in parameters]
 
     @functools.wraps(command)
     def flat(**values: Any) -> None:
@@ -89,7 +86,7 @@ class RunOptions:
         return hk.open_catalogue(self.catalogue)[self.name]
 
     @property
-    def filter(self) -> "FilterLike | None":
+    def filter(self) -> "hk.Filter | None":
         """The product of the filters given, or None for the run's own."""
         return self.run.named_filter(*self.filters) if self.filters else None
 
@@ -158,18 +155,19 @@ class AverageOptions(PairOptions):
         a, b = self.pair
         if self.average is None:
             return hk.Average([(a, b)])
-        require_choice("--average", self.average, ("annulus", "quadrant", "arcs"))
+        if self.average not in ("annulus", "quadrant", "arcs"):
+            raise hk.InputError(
+                f"--average = {self.average!r} is not one of annulus, quadrant, arcs."
+            )
         if a.height_km != b.height_km:
-            raise InputError("--average needs both points at one height.")
+            raise hk.InputError("--average needs both points at one height.")
         distance, bearing = a.distance_deg(b), a.bearing_deg(b)
         if self.average == "arcs":
             middle = a.moved(distance / 2, bearing)
             return hk.arcs(middle, distance, middle.bearing_deg(b))
-        return (
-            hk.annulus(a, distance)
-            if self.average == "annulus"
-            else hk.quadrant(a, distance, bearing)
-        )
+        if self.average == "annulus":
+            return hk.annulus(a, distance)
+        return hk.quadrant(a, distance, bearing)
 
 
 @dataclass
@@ -212,14 +210,14 @@ def typed(context: typer.Context, group: object) -> bool:
     return any(source and source.name == "COMMANDLINE" for source in sources)
 
 
-def parse_numbers(text: str, counts: range, form: str) -> list[float]:
-    """Numbers between commas, such as "61,0"."""
+def parse_numbers(text: str, counts: range, pattern: str) -> list[float]:
+    """Numbers between commas, such as "61,0". `pattern` shows the user how to write them."""
     try:
         numbers = [float(word) for word in text.replace("−", "-").split(",")]
     except ValueError:
         numbers = []
     if len(numbers) not in counts:
-        raise InputError(f"{text!r} must be written as {form}.")
+        raise hk.InputError(f"{text!r} must be written as {pattern}.")
     return numbers
 
 
@@ -238,5 +236,5 @@ def parse_axis(text: str | None) -> Any:
     if len(numbers) == 1:
         return numbers
     if not (numbers[2].is_integer() and 1 <= numbers[2] <= 1e6):
-        raise InputError(f"The count in {text!r} must be a whole number from 1 to 1,000,000.")
+        raise hk.InputError(f"The count in {text!r} must be a whole number from 1 to 1,000,000.")
     return np.linspace(numbers[0], numbers[1], int(numbers[2]))

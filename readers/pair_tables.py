@@ -27,7 +27,15 @@ ERROR = {
 }
 UNITS = LENGTH_UNITS | dict.fromkeys(_TIME | ERROR, SECONDS)
 
-_HEADINGS = {"south": (1, 0), "north": (-1, 0), "east": (0, 1), "west": (0, -1)}
+_HEADINGS = {
+    "south": (1, 0),
+    "north": (-1, 0),
+    "prograde": (0, 1),
+    "retrograde": (0, -1),
+    "east": (0, 1),
+    "west": (0, -1),
+}
+"""Each direction's components towards the south and towards rising longitude."""
 _TRUTH = {"": 0, "0": 0, "false": 0, "no": 0, "1": 1, "true": 1, "yes": 1}
 _RECORDS = "shareabovemaxorder|basisid|runhash"
 _SAME_DISTANCE_DEG = 0.1
@@ -111,9 +119,8 @@ def _read(
     harmless: str = "",
 ) -> pd.DataFrame:
     opened = open_table(source)
-    by_midpoint = not has_header(opened, LATITUDES, least=1) and has_header(
-        opened, MIDPOINT, least=1
-    )
+    has_ends = has_header(opened, LATITUDES, least=1)
+    by_midpoint = not has_ends and has_header(opened, MIDPOINT, least=1)
     places, others = (MIDPOINT, {}) if by_midpoint else (LATITUDES, MIDPOINT)
     table = read_table(
         opened,
@@ -144,7 +151,7 @@ def _read(
 
 def _listed(word: str, numbers: Sequence[object]) -> str:
     some = ", ".join(map(str, numbers[:8])) + (", …" if len(numbers) > 8 else "")
-    return f"{word}{'s' * (len(numbers) > 1)} {some}"
+    return f"{word}s {some}" if len(numbers) > 1 else f"{word} {some}"
 
 
 def _checked(table: pd.DataFrame) -> pd.DataFrame:
@@ -203,10 +210,10 @@ def _fill_ends(table: pd.DataFrame) -> None:
                 f"one of {', '.join(_HEADINGS)}."
             )
     place = latitude.to_numpy(), np.asarray(table.get("longitude", 0.0))
-    shares = np.reshape([_HEADINGS[word] for word in words], (-1, 2))
-    south, east = tangent_vectors(*place)
+    heading = np.reshape([_HEADINGS[word] for word in words], (-1, 2))
+    south, prograde = tangent_vectors(*place)
     half = np.radians(distance.to_numpy())[:, None] / 2
     centre = np.cos(half) * unit_vectors(*place)
-    chord = np.sin(half) * (shares[:, :1] * south + shares[:, 1:] * east)
+    chord = np.sin(half) * (heading[:, :1] * south + heading[:, 1:] * prograde)
     for end, vectors in (("a", centre - chord), ("b", centre + chord)):
         table[f"lat_{end}"], table[f"lon_{end}"] = np.round(coordinates(vectors), 11) + 0.0

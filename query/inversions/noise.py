@@ -47,29 +47,41 @@ class Route(NamedTuple):
 
 def route(run: StoredRun, rows: MeasurementSet, correlated: bool) -> Route:
     """The quicker route. `max_degree` is the highest that the filters pass."""
-    measurements, way = rows.measurements(run)
-    peaks = [
-        np.abs(x.filtered).max(axis=0) for x in {id(x.how.filter): x for x in measurements}.values()
-    ]
-    degree = max(int(np.flatnonzero(x > 1e-4 * x.max())[-1]) for x in peaks)
+    measurements, measurement_of_row = rows.measurements(run)
+    one_for_each_filter = {id(x.how.filter): x for x in measurements}.values()
+    degree = max(_highest_degree(x.filtered) for x in one_for_each_filter)
     columns = rows.columns
-    points = np.diff(rows.pairs.starts) * _copies(rows, degree) * (1.0 + columns["antisymmetric"])
+    mirrors = np.where(columns["antisymmetric"], 2.0, 1.0)
+    points = np.diff(rows.pairs.starts) * _copies(rows, degree) * mirrors
     terms = points.sum() ** 2 / 2 if correlated else (points**2).sum()
     best = Route(None, False, degree, SUM_S * terms * (1 + 4 * columns["corrected"].mean()))
     if rows.observable:  # Its covariances have several parts, and depend on more than distance.
         return best._replace(seconds=4 * best.seconds)
-    if best.seconds > 0.1 and (layout := Layout.of(rows, measurements, way, degree)):
-        approximate = correlated and layout.can_approximate
-        approximate = approximate and layout.terms(True) > max(
-            EXACT_STRIPS, layout.terms(True, True)
-        )
-        forms, size = len(layout.members), layout.grid.steps
-        table = 1e-3 + FLOP_S * 2 * degree * (size**2 + degree * len(run.spec.omega))
-        seconds = table * (forms * (forms + 1) / 2 if correlated else forms)
-        seconds += LOOK_UP_S * layout.terms(correlated, approximate)
-        if seconds < best.seconds:
-            return Route(layout, approximate, degree, seconds)
-    return best
+    if best.seconds <= 0.1:
+        return best
+    layout = Layout.of(rows, measurements, measurement_of_row, degree)
+    if layout is None:
+        return best
+    by_tables = _route_by_tables(layout, correlated, len(run.spec.omega))
+    return by_tables if by_tables.seconds < best.seconds else best
+
+
+def _highest_degree(filtered: Array) -> int:
+    """The highest degree that a filter over (frequency, degree) passes."""
+    peaks = np.abs(filtered).max(axis=0)
+    return int(np.flatnonzero(peaks > 1e-4 * peaks.max())[-1])
+
+
+def _route_by_tables(layout: Layout, correlated: bool, frequencies: int) -> Route:
+    approximate = False
+    if correlated and layout.can_approximate:
+        exact_terms = layout.terms(correlated)
+        approximate = exact_terms > max(EXACT_STRIPS, layout.terms(True, True))
+    degree, geometries = layout.grid.max_degree, len(layout.members)
+    tables = geometries * (geometries + 1) / 2 if correlated else geometries
+    table_s = 1e-3 + FLOP_S * 2 * degree * (layout.grid.steps**2 + degree * frequencies)
+    seconds = tables * table_s + LOOK_UP_S * layout.terms(correlated, approximate)
+    return Route(layout, approximate, degree, seconds)
 
 
 def check_noise(
@@ -81,7 +93,9 @@ def check_noise(
     if duration_days < 1:
         warn(f"The noise model holds for long observations, and {duration_days:g} days is short.")
     require_heights(run, rows.pairs)
-    advice = "Use fewer rows" + ", or `noise_errors` (--uncorrelated)" * correlated + "."
+    advice = (
+        "Use fewer rows, or `noise_errors` (--uncorrelated)." if correlated else "Use fewer rows."
+    )
     if correlated and len(rows) > MAX_CORRELATED:
         raise InputError(
             f"A full covariance has at most {MAX_CORRELATED:,} rows, not {len(rows):,}. {advice}"
@@ -93,7 +107,8 @@ def check_noise(
             "one meridian, with a few distinct distances and evenly spaced latitudes, are far "
             "quicker; a table over (latitude, distance_deg) keeps those free of rounding."
         )
-    require_memory(16 * len(rows) ** (1 + correlated) + 5e8, "This noise covariance", advice)
+    entries = len(rows) ** 2 if correlated else len(rows)
+    require_memory(16 * entries + 5e8, "This noise covariance", advice)
     return found
 
 
@@ -116,13 +131,13 @@ def _by_sums(
     run: StoredRun, rows: MeasurementSet, max_degree: int, correlated: bool, spread: Spread
 ) -> Array:
     """Every row is written out as the mean of all of its pairs."""
-    measurements, way = rows.measurements(run)
+    measurements, measurement_of_row = rows.measurements(run)
     pairs = _over_strips(rows, rows.columns["antisymmetric"].to_numpy(), max_degree)
-    total = summed_noise(measurements, way, pairs, correlated, spread)
+    total = summed_noise(measurements, measurement_of_row, pairs, correlated, spread)
     if len(some := np.flatnonzero(rows.columns["corrected"])):
         pairs = _over_strips(rows[some], np.ones(len(some), bool), max_degree)
-        east_west = summed_noise(measurements, way[some], pairs, correlated, spread)
-        total[np.ix_(*[some] * total.ndim)] += east_west
+        east_west = summed_noise(measurements, measurement_of_row[some], pairs, correlated, spread)
+        total[np.ix_(some, some) if correlated else some] += east_west
     return total
 
 

@@ -1,4 +1,4 @@
-"""Where the forms of `noise_tables` lie relative to each other, strips and mirror images included.
+"""Where the rows of `noise_tables` lie relative to each other, strips and mirror images included.
 
 Rows on one great circle depend only on how far apart they lie, so few places need to be computed.
 Strips break that rule, for the meridians converge. For each difference in latitude, the covariance
@@ -20,36 +20,42 @@ from ...physics.geometry import unit_vectors
 from ..times.measurement import Measurement
 from ..times.measurement_sets import MeasurementSet
 from ..times.symmetries import runs_north_south
-from .noise_tables import DistanceGrid, Form
+from .noise_tables import DistanceGrid, RowGeometry
 from .shapes import Shapes, Spread
 
 NODES = np.array([-1, -0.52, -0.17, 0, 0.17, 0.52, 1])
 """Mean latitudes, as shares of the highest. They crowd where the covariance peaks."""
-TURNS_AT_ONCE = 500_000
+ROTATIONS_AT_ONCE = 500_000
 
 
 def strip_longitudes(width_deg: float, max_degree: int) -> Array:
     """Even longitudes in ° that stand for a strip. They resolve the product of two waves."""
-    count = max(1, int(np.ceil(width_deg * max_degree / 150)), 8 * bool(width_deg))
+    if not width_deg:
+        return np.zeros(1)
+    count = max(8, int(np.ceil(width_deg * max_degree / 150)))
     return width_deg * ((np.arange(count) + 0.5) / count - 0.5)
 
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """Rows that are pairs or arcs, as a few forms and a frame for each row.
+    """Rows that are pairs or arcs, as a few geometries and a frame for each row.
 
     `frames` is over (row, xyz, towards the midpoint or along the path or across it).
     """
 
     rows: MeasurementSet
     measurements: Sequence[Measurement]
-    way: Array
+    measurement_of_row: Array
     grid: DistanceGrid
     frames: Array
 
     @classmethod
     def of(
-        cls, rows: MeasurementSet, measurements: Sequence[Measurement], way: Array, max_degree: int
+        cls,
+        rows: MeasurementSet,
+        measurements: Sequence[Measurement],
+        measurement_of_row: Array,
+        max_degree: int,
     ) -> Layout | None:
         """None unless every row is a pair or two arcs, with a midpoint and a direction."""
         ends = rows.pairs.middles
@@ -59,15 +65,15 @@ class Layout:
         if np.isnan(rows.pairs.arc_deg).any() or lengths.min() < 1e-6:
             return None
         frames = (axes / lengths).transpose(1, 2, 0)
-        return cls(rows, measurements, way, DistanceGrid(max_degree), frames)
+        return cls(rows, measurements, measurement_of_row, DistanceGrid(max_degree), frames)
 
     @cached_property
     def members(self) -> list[Array]:
-        """The rows of each form."""
+        """The rows of each geometry."""
         table = self.rows.pairs.table()[["height_km_a", "height_km_b", "distance_deg", "arc_deg"]]
         table = table.round(7).assign(
             points=np.diff(self.rows.pairs.starts),
-            way=self.way,
+            measurement=self.measurement_of_row,
             strip=self.rows.columns["strip_deg"],
             heading=self._line[1] if self._line else 0,
         )
@@ -85,48 +91,50 @@ class Layout:
         """About how many pairs of pairs of points are needed."""
         columns, points = self.rows.columns, np.diff(self.rows.pairs.starts).astype(float)
         copies = len(strip_longitudes(columns["strip_deg"].max(), self.grid.max_degree))
-        turns = 2 * copies - 1 if columns["strip_deg"].nunique() == 1 else copies**2
-        turns = (turns + self._meridian) // (1 + self._meridian)
-        mirrors = 1 + (columns["antisymmetric"] | columns["corrected"]).any()
+        rotations = 2 * copies - 1 if columns["strip_deg"].nunique() == 1 else copies**2
+        if self._meridian:
+            rotations = (rotations + 1) // 2
+        mirrors = 2 if (columns["antisymmetric"] | columns["corrected"]).any() else 1
         if not correlated:
-            return mirrors * turns * (points**2).sum()
+            return mirrors * rotations * (points**2).sum()
         if not self._on_line(approximate):
-            return mirrors * turns * points.sum() ** 2 / 2
+            return mirrors * rotations * points.sum() ** 2 / 2
         sample = max(self.members, key=len)[:1500]
         share = len(self._separations(sample, sample)[0]) / len(sample) ** 2
         return share * copies * (len(NODES) if approximate else 1) * points.sum() ** 2 / 2
 
     def noise(self, correlated: bool, approximate: bool, spread: Spread) -> Array:
         """The sum of `noise`'s formula over (row, row), or only its diagonal."""
-        forms = list(zip(self._forms(spread, 0.05), self.members, strict=True))
+        geometries = list(zip(self._geometries(spread, 0.05), self.members, strict=True))
         block = self._along_line if self._on_line(approximate) else self._anywhere
 
         def between(i: int, j: int) -> tuple[Any, Array]:
-            (first, rows), (second, columns) = forms[i], forms[j]
+            (first, rows), (second, columns) = geometries[i], geometries[j]
             values = block(first, second, rows[:, None], columns)
             return (rows[:, None], columns), values / (2 if i == j else 1)
 
-        def own(form: Form, rows: Array) -> tuple[Array, Array]:
-            return rows, self._anywhere(form, form, rows, rows)
+        def own(geometry: RowGeometry, rows: Array) -> tuple[Array, Array]:
+            return rows, self._anywhere(geometry, geometry, rows, rows)
 
-        total = np.zeros((len(self.rows),) * (1 + correlated))
         if not correlated:
-            spread(total, [partial(own, *x) for x in forms], 0.95)
+            total = np.zeros(len(self.rows))
+            spread(total, [partial(own, *x) for x in geometries], 0.95)
             return total
-        tasks = [partial(between, i, j) for i in range(len(forms)) for j in range(i + 1)]
+        total = np.zeros((len(self.rows), len(self.rows)))
+        tasks = [partial(between, i, j) for i in range(len(geometries)) for j in range(i + 1)]
         spread(total, tasks, 0.95)
         return total + total.T
 
-    def _forms(self, spread: Spread, share: float) -> list[Form]:
+    def _geometries(self, spread: Spread, share: float) -> list[RowGeometry]:
         first = np.array([x[0] for x in self.members])
         pairs = self.rows.pairs.take(first)
-        shapes = Shapes.of(pairs, self.measurements, self.way[first])
+        shapes = Shapes.of(pairs, self.measurements, self.measurement_of_row[first])
         weights = shapes.weights(np.arange(len(shapes)), spread, share)
         return [
-            Form(
+            RowGeometry(
                 pairs.directions(slice(*pairs.starts[i : i + 2])) @ self.frames[row],
                 tuple(pairs.middles[i, :, 2].tolist()),
-                self.measurements[self.way[row]],
+                self.measurements[self.measurement_of_row[row]],
                 weights[shapes.of_pair[pairs.starts[i]]],
                 self.rows.columns["strip_deg"].iloc[row],
             )
@@ -135,7 +143,7 @@ class Layout:
 
     @cached_property
     def _flags(self) -> Array:
-        return self.rows.columns[["antisymmetric", "corrected"]].to_numpy(float).T
+        return self.rows.columns[["antisymmetric", "corrected"]].to_numpy(bool).T
 
     def _shares(self, i: Array, j: Array) -> tuple[Array, Array]:
         """How much of the plain covariance two rows have, and how much of that with a mirror image.
@@ -143,34 +151,37 @@ class Layout:
         The east–west times have the noise of antisymmetric rows, and share none with the others.
         """
         antisymmetric, corrected = self._flags
-        mirrored, both = np.maximum(antisymmetric[i], antisymmetric[j]), corrected[i] * corrected[j]
-        return 1 - mirrored / 2 + both / 2, mirrored / 2 + both / 2
+        folded = np.where(antisymmetric[i] | antisymmetric[j], 0.5, 0.0)
+        east_west = np.where(corrected[i] & corrected[j], 0.5, 0.0)
+        return 1 - folded + east_west, folded + east_west
 
-    def _anywhere(self, first: Form, second: Form, i: Array, j: Array) -> Array:
+    def _anywhere(self, first: RowGeometry, second: RowGeometry, i: Array, j: Array) -> Array:
         """The covariances of rows whose numbers broadcast."""
         i, j = np.broadcast_arrays(i, j)
-        turns, weights = self._between_strips(first, second)
+        rotations, weights = self._between_strips(first, second)
         shares = np.array(self._shares(i.ravel(), j.ravel()))
-        sides = [np.eye(3), np.diag([1.0, 1.0, -1.0])][: 1 + shares[1].any()]
-        moves = turns @ np.array(sides)[:, None]
+        sides = [np.eye(3)]
+        if shares[1].any():
+            sides.append(np.diag([1.0, 1.0, -1.0]))  # The reflection in the equator.
+        moves = rotations @ np.array(sides)[:, None]
         values = np.empty((len(sides), i.size))
-        size = max(1, TURNS_AT_ONCE // len(turns))
+        size = max(1, ROTATIONS_AT_ONCE // len(rotations))
         for some in (slice(start, start + size) for start in range(0, i.size, size)):
             left, right = self.frames[i.flat[some]].swapaxes(1, 2), self.frames[j.flat[some]]
             found = self.grid.covariances(first, second, left @ (moves[:, :, None] @ right))
             values[:, some] = weights @ found
         return (values * shares[: len(sides)]).sum(axis=0).reshape(i.shape)
 
-    def _between_strips(self, first: Form, second: Form) -> tuple[Array, Array]:
+    def _between_strips(self, first: RowGeometry, second: RowGeometry) -> tuple[Array, Array]:
         """The rotations that carry one strip's copies to the other's, and their weights.
 
-        North–south rows on one meridian are the same towards east and west, so half of them do.
+        North–south rows on one meridian are symmetric in longitude, so half of the rotations do.
         """
         own, other = (strip_longitudes(x.strip_deg, self.grid.max_degree) for x in (first, second))
         apart = (other - own[:, None]).round(9)
         apart, counts = np.unique(np.abs(apart) if self._meridian else apart, return_counts=True)
-        turns = Rotation.from_rotvec(np.outer(apart, [0, 0, 1]), degrees=True).as_matrix()
-        return turns, counts / counts.sum()
+        rotations = Rotation.from_rotvec(np.outer(apart, [0, 0, 1]), degrees=True).as_matrix()
+        return rotations, counts / counts.sum()
 
     @cached_property
     def _meridian(self) -> bool:
@@ -198,19 +209,19 @@ class Layout:
         found, where = np.unique(np.degrees(apart).round(6), return_inverse=True)
         return np.radians(found), where.reshape(apart.shape)
 
-    def _along_line(self, first: Form, second: Form, i: Array, j: Array) -> Array:
+    def _along_line(self, first: RowGeometry, second: RowGeometry, i: Array, j: Array) -> Array:
         """As `_anywhere`. A difference's mirror image is minus the row at the opposite latitude."""
         assert self._line
-        (angle, heading), (apart, where) = self._line, self._separations(i, j)
-        turns, weights = self._between_strips(first, second)
+        angle, heading = self._line
+        apart, where = self._separations(i, j)
+        rotations, weights = self._between_strips(first, second)
         nodes = NODES if first.strip_deg else np.zeros(1)
         highest = np.maximum(np.abs(angle).max() - apart / 2, 1e-9)
         low, high = (np.outer(nodes, highest) + side * apart / 2 for side in (-1, 1))
         left = _meridian_frames(low, heading[i.flat[0]]).swapaxes(-1, -2)
         right = _meridian_frames(high, heading[j[0]])
-        table = np.tensordot(
-            weights, self.grid.covariances(first, second, left @ (turns[:, None, None] @ right)), 1
-        )
+        by_copy = self.grid.covariances(first, second, left @ (rotations[:, None, None] @ right))
+        table = np.tensordot(weights, by_copy, 1)
         if first.strip_deg:
             # Reflecting both rows in the equator puts the second to the north of the first.
             x, y = angle[i], np.array([angle[j], -angle[j]])[: len(where), None]
@@ -219,9 +230,8 @@ class Layout:
             )
             below = np.minimum(place.astype(int), len(nodes) - 2)
             table *= np.sqrt(np.cos(low) * np.cos(high))
-            values = (below + 1 - place) * table[below, where] + (place - below) * table[
-                below + 1, where
-            ]
+            above_share = place - below
+            values = (1 - above_share) * table[below, where] + above_share * table[below + 1, where]
             values /= np.sqrt(np.cos(x) * np.cos(y))
         else:
             values = table[0, where]

@@ -31,31 +31,37 @@ def cross_power(
 
 
 def summed_noise(
-    measurements: Sequence[Measurement], way: Array, pairs: Pairs, correlated: bool, spread: Spread
+    measurements: Sequence[Measurement],
+    measurement_of_row: Array,
+    pairs: Pairs,
+    correlated: bool,
+    spread: Spread,
 ) -> Array:
     """The sum of `noise`'s formula over (row, row), or only its diagonal."""
-    spec, shapes = measurements[0].run.spec, Shapes.of(pairs, measurements, way)
+    spec, shapes = measurements[0].run.spec, Shapes.of(pairs, measurements, measurement_of_row)
     observable = measurements[0].how.observable
-    parts, count = (PARTS, len(pairs.ends)) if observable else (PARTS[:1], len(shapes))
+    parts = PARTS if observable else PARTS[:1]
+    count = len(pairs.ends) if observable else len(shapes)
     require_memory(32 * count * len(spec.omega), "This noise", "Use fewer distances or pairs.")
     weights, place = shapes.of_all_pairs(spread, 0.2)
     real, imaginary = np.ascontiguousarray(weights.real), np.ascontiguousarray(weights.imag)
-    # A point's level is its filter and its height.
+    # A channel is what is recorded at a point: its filter and its height.
     ends = shapes.level[:, [[0, 1], [0, 2]]].reshape(-1, 2)
-    levels, first, level = np.unique(ends, axis=0, return_index=True, return_inverse=True)
-    shape, rows = shapes.of_pair, pairs.row_numbers()
-    level = level.reshape(-1, 2)[shape]
+    channels, first_end, channel = np.unique(ends, axis=0, return_index=True, return_inverse=True)
+    channel = channel.reshape(-1, 2)[shapes.of_pair]
+    rows = pairs.row_numbers()
 
     def power(kind: int, part: int) -> Array:
-        both = list(divmod(kind, len(levels)))
-        one, other = (shapes.measurements[i // 2] for i in first[both])
-        return cross_power(one, other, levels[both, 1].tolist(), part)
+        """C_l between two channels, whose numbers are the two digits of `kind`."""
+        both = list(divmod(kind, len(channels)))
+        one, other = (shapes.measurements[i // 2] for i in first_end[both])
+        return cross_power(one, other, channels[both, 1].tolist(), part)
 
     def terms(i: Array, j: Array) -> Array:
         """The covariances of the pairs of points i with the pairs j, one with one."""
         points = pairs.directions(i)[:, :, None], pairs.directions(j)[:, None]
         angle, seen = angle_between(*points), sight_factors(observable, *points)
-        kind = level[i][:, :, None] * len(levels) + level[j][:, None]
+        kind = channel[i][:, :, None] * len(channels) + channel[j][:, None]
         # Regular layouts repeat their distances, so each is looked up once. Angles are below 4.
         keys, where = np.unique(4 * kind + angle.round(10), return_inverse=True)
         table = np.empty((len(parts), len(keys), len(spec.omega)))
@@ -69,6 +75,7 @@ def summed_noise(
         return sums * pairs.weights[i] * pairs.weights[j]
 
     def tile(first: Array, second: Array) -> tuple[tuple[slice, slice], Array]:
+        """The covariances between two lists of pairs of points, summed within their rows."""
         i, j = np.repeat(first, len(second)), np.tile(second, len(first))
         values = terms(i, j).reshape(len(first), -1) / (2 if first is second else 1)
         for axis, members in enumerate((first, second)):
@@ -76,6 +83,7 @@ def summed_noise(
         return (_span(rows[first]), _span(rows[second])), values
 
     def diagonal(start: int) -> tuple[slice, Array]:
+        """Some of the terms of the variances, which are numbered row after row."""
         number = np.arange(start, min(start + TILE**2, before[-1]))
         row = np.searchsorted(before, number, side="right") - 1
         i, j = pairs.starts[row] + np.divmod(number - before[row], counts[row])
@@ -83,12 +91,13 @@ def summed_noise(
 
     counts = np.diff(pairs.starts)
     before = np.append(0, np.cumsum(counts**2))
-    total = np.zeros((len(pairs),) * (1 + correlated))
     if correlated:
+        total = np.zeros((len(pairs), len(pairs)))
         tiles = np.array_split(np.arange(len(rows)), -(-len(rows) // TILE))
         spread(total, [partial(tile, x, y) for i, x in enumerate(tiles) for y in tiles[i:]], 0.8)
         total = total + total.T
     else:
+        total = np.zeros(len(pairs))
         spread(total, [partial(diagonal, x) for x in range(0, before[-1], TILE**2)], 0.8)
     return total
 

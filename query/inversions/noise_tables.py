@@ -1,7 +1,7 @@
-"""The noise of many pairs and arcs that have few shapes, with the sums over frequency tabulated.
+"""The noise of many pairs and arcs of few geometries, with the sums over frequency tabulated.
 
-For two shapes, Σ_ω v(ω) C(Θ₁, ω) C(Θ₂, ω) is a function of two distances, and a few matrix products
-give it on a grid. Each two pairs of points then cost two interpolations, not a sum over frequency.
+For two geometries, Σ_ω v(ω) C(Θ₁, ω) C(Θ₂, ω) is a function of two distances, which a few matrix
+products give on a grid. Each two pairs of points then cost two interpolations, not a sum over ω.
 The grid is even in u = √(1 − cos Θ) − √(1 + cos Θ), which is nearly proportional to Θ − 90° and
 needs no arccosine. Quintic splines on it are good to about 1e-5.
 """
@@ -36,14 +36,18 @@ QUINTIC = (
     )
     / 120
 )
-"""The six B-splines that reach a cell, over rising powers of the place within it."""
+"""The six B-splines that overlap a cell, over rising powers of the place within it."""
 TINY = 1e-9
 """Smaller shares become zeros. Their products would be denormal numbers, which are slow."""
 
 
 @dataclass(frozen=True, eq=False)
-class Form:
-    """A row wherever it is put: its `ends` over (pair, a or b, xyz), in a frame of its own."""
+class RowGeometry:
+    """The geometry of a row and how it is measured, apart from its position on the Sun.
+
+    `ends` are unit vectors over (pair, a or b, xyz), in the row's own frame. `weights` are those
+    of its travel time, over frequency.
+    """
 
     ends: Array
     heights_km: tuple[float, float]
@@ -70,8 +74,8 @@ class DistanceGrid:
         values = zonal_weights(self.max_degree, np.pi / 2 + 2 * np.arcsin(u / 2))
         return spline_filter1d(values, 5, axis=1).astype(np.float32)
 
-    def covariances(self, first: Form, second: Form, turns: Array) -> Array:
-        """The sum of `noise`'s formula, with the second form moved by some 3 × 3 matrices."""
+    def covariances(self, first: RowGeometry, second: RowGeometry, rotations: Array) -> Array:
+        """The sum of `noise`'s formula, with the second row moved by each 3 × 3 rotation."""
         (a, b), (c, d) = first.heights_km, second.heights_km
         used = slice(self.max_degree + 1)
         power = {
@@ -85,21 +89,23 @@ class DistanceGrid:
             crossed, other_unit = direct, -unit
         else:
             crossed, other_unit = self._table(power[a, d], opposite, power[b, c])
-        moved = np.ascontiguousarray(turns.reshape(-1, 3, 3))
+        moved = np.ascontiguousarray(rotations.reshape(-1, 3, 3))
         sums = _interpolated(direct, crossed, self.steps, first.ends, second.ends, moved)
-        return (sums @ [unit, other_unit]).reshape(turns.shape[:-2])
+        return (sums @ [unit, other_unit]).reshape(rotations.shape[:-2])
 
     def _table(self, left: Array, weights: Array, right: Array) -> tuple[Array, float]:
         """Spline coefficients over (Θ₁, Θ₂) in single precision, and their unit."""
-        (left, one), (right, other) = _single(left * weights[:, None]), _single(right)
-        by_degree, third = _single(left.T @ right)
+        left, left_unit = _single(left * weights[:, None])
+        right, right_unit = _single(right)
+        by_degree, product_unit = _single(left.T @ right)
         passed = np.flatnonzero(by_degree.any(axis=0) | by_degree.any(axis=1))
         some = slice(passed[0], passed[-1] + 1) if len(passed) else slice(1)
         splines = self.splines[some]
-        return splines.T @ (by_degree[some, some] @ splines), one * other * third
+        return splines.T @ (by_degree[some, some] @ splines), left_unit * right_unit * product_unit
 
 
 def _single(values: Array) -> tuple[Array, float]:
+    """The values in single precision, as shares of the largest, and that largest one."""
     unit = float(np.abs(values).max())
     scaled = values / (unit or 1)
     return np.where(np.abs(scaled) > TINY, scaled, 0).astype(np.float32), unit
@@ -107,22 +113,23 @@ def _single(values: Array) -> tuple[Array, float]:
 
 @compiled
 def _interpolated(
-    direct: Array, crossed: Array, steps: int, first: Array, second: Array, turns: Array
+    direct: Array, crossed: Array, steps: int, first: Array, second: Array, rotations: Array
 ) -> Array:
-    """The means of direct(ac, bd) and crossed(ad, bc) over two forms' pairs, for each turn."""
+    """The means of direct(ac, bd) and crossed(ad, bc) over two rows' pairs, for each rotation."""
     count = len(first) * len(second)
-    # cos Θ is linear in the entries of a turn. Its factors are over (entry, ac or bd or ad or bc).
+    # cos Θ is linear in a rotation's entries, with factors over (entry, ac or bd or ad or bc).
     factors = np.empty((9, 4 * count))
     for n in range(4 * count):
-        k, (i, j) = n // count, divmod(n % count, len(second))
+        own_end, other_end = ((0, 0), (1, 1), (0, 1), (1, 0))[n // count]
+        i, j = divmod(n % count, len(second))
         for entry in range(9):
-            factors[entry, n] = first[i, k % 2, entry // 3] * second[j, (k + 1) // 2 % 2, entry % 3]
-    result, cos = np.empty((len(turns), 2)), np.empty(4 * count)
+            factors[entry, n] = first[i, own_end, entry // 3] * second[j, other_end, entry % 3]
+    result, cos = np.empty((len(rotations), 2)), np.empty(4 * count)
     cell, weights = np.empty(4 * count, np.int32), np.empty((7, 4 * count), np.float32)
-    for n in range(len(turns)):
+    for n in range(len(rotations)):
         cos[:] = 0
         for row in range(3):
-            x, y, z = turns[n, row, 0], turns[n, row, 1], turns[n, row, 2]
+            x, y, z = rotations[n, row, 0], rotations[n, row, 1], rotations[n, row, 2]
             u, v, w = factors[3 * row], factors[3 * row + 1], factors[3 * row + 2]
             for i in range(len(cos)):
                 cos[i] += x * u[i] + y * v[i] + z * w[i]
@@ -134,7 +141,7 @@ def _interpolated(
 
 @compiled
 def _spline_weights(cos: Array, steps: int, cell: Array, weights: Array) -> None:
-    """The first of the six splines that reach each distance, and their values; a last row is spare.
+    """The first of the six splines that cover each distance, and their values; a last row is spare.
 
     Each loop is simple enough for the compiler to take many numbers at a time.
     """

@@ -62,12 +62,12 @@ class How:
 
 @dataclass(frozen=True, eq=False)
 class Measurement:
-    """A way of measuring, applied to one run."""
+    """A measurement, window and filter, applied to one run."""
 
     run: StoredRun
     how: How = field(default_factory=How)
     _windows: dict[tuple[float, ...], Window] = field(default_factory=dict, init=False)
-    _cut_speeds: list[float] = field(default_factory=list, init=False)
+    _speeds_warned_of: list[float] = field(default_factory=list, init=False)
 
     @cached_property
     def filtered(self) -> Array:
@@ -86,14 +86,19 @@ class Measurement:
         if key not in self._windows:
             window = placed(self.run.spec, a, b, self.how.window)
             speed = warn_if_empty(self.run.spec, a, b, window, self.filtered)
-            # One warning of too few degrees stands for all longer distances.
-            new = speed and speed < min(self._cut_speeds, default=np.inf)
-            if speed and new and warn_if_few_degrees(self.run.spec, self.filtered, speed, key[0]):
-                self._cut_speeds.append(speed)
+            if speed is not None:
+                self._check_degrees(speed, a.distance_deg(b))
             if self.run.spec.early:
                 self._ringing.require_window((a, b), window, str(window))
             self._windows[key] = window
         return self._windows[key]
+
+    def _check_degrees(self, speed_km_s: float, distance_deg: float) -> None:
+        """One warning of too few degrees stands for all longer distances, whose rays are faster."""
+        if speed_km_s >= min(self._speeds_warned_of, default=np.inf):
+            return
+        if warn_if_few_degrees(self.run.spec, self.filtered, speed_km_s, distance_deg):
+            self._speeds_warned_of.append(speed_km_s)
 
     def windows(self, pairs: Sequence[Pair]) -> list[Window]:
         """The window of each pair."""
@@ -111,14 +116,15 @@ class Measurement:
 
     def cut_shares(self, pairs: Sequence[Pair]) -> Array:
         """The share of each pair's sensitivity in orders above `max_order`; refuses a large one."""
-        run, record, shares = self.run, self.run.record, self._shares_above(pairs)
+        record = self.run.record
+        shares = self._shares_above(pairs)
         if shares.max() > CUT_LIMIT:
             a, b = pairs[int(shares.argmax())]
             raise ConvergenceError(
-                f"Run {record.name!r} has orders up to max_order = {record.max_order}, too few for "
-                f"{a} → {b}: {shares.max():.1%} of the pair's sensitivity lies above them, where "
-                f"{CUT_LIMIT:.1%} is allowed. Add orders with: "
-                f"{run.command(f'--max-order {run.spec.max_degree}')}"
+                f"Run {record.name!r} has azimuthal orders up to max_order = {record.max_order}, "
+                f"too few for {a} → {b}: {shares.max():.1%} of the pair's sensitivity lies above "
+                f"them, where {CUT_LIMIT:.1%} is allowed. Add orders with:",
+                command=self.run.command(f"--max-order {self.run.spec.max_degree}"),
             )
         return shares
 
@@ -142,15 +148,16 @@ def travel_time_weights(
 ) -> Array:
     """2 W* Δω over (pair, frequency). For b → a, the covariance is the conjugate of a → b's."""
     weights = np.zeros(reference.shape, dtype=complex)
-    ahead, back = MEASUREMENTS[kind]
+    plus_share, minus_share = MEASUREMENTS[kind]
     for window, rows in rows_by_window(windows).items():
         time_s = lags_within(spec, window)
         waves = waves_at(spec, time_s)
-        shape = window(time_s) * (time_s[1] - time_s[0])
-        if ahead:
-            weights[rows] += ahead * _one_way(spec, reference[rows], waves, shape)
-        if back:
-            weights[rows] += back * _one_way(spec, reference[rows].conj(), waves, shape).conj()
+        window_dt = window(time_s) * (time_s[1] - time_s[0])
+        if plus_share:
+            weights[rows] += plus_share * _plus_weights(spec, reference[rows], waves, window_dt)
+        if minus_share:
+            reversed_weights = _plus_weights(spec, reference[rows].conj(), waves, window_dt)
+            weights[rows] += minus_share * reversed_weights.conj()
     return weights
 
 
@@ -165,7 +172,8 @@ def rows_by_window(windows: Sequence[Window]) -> dict[Window, list[int]]:
 def lags_within(spec: Band, window: Window, margin_s: float = 0.0) -> Array:
     """Even lags that integrate over a window, and a margin on either side."""
     # The integrands oscillate at up to twice the top frequency; a box has sharper flanks.
-    step = 2 * np.pi / (spec.omega[-1] * (16 if window.shape == "box" else 3))
+    lags_per_period = 16 if window.shape == "box" else 3
+    step = 2 * np.pi / (spec.omega[-1] * lags_per_period)
     step = min(step, window.half_length_s(7) / 16)
     count = int((window.half_length_s(7) + margin_s) / step) + 1
     return window.centre + step * np.arange(-count, count + 1)
@@ -180,10 +188,11 @@ def waves_at(spec: Band, time_s: Array) -> Array:
     return (coarse[:, None] * fine).reshape(-1, len(time_s))[:count]
 
 
-def _one_way(spec: Band, reference: Array, waves: Array, window_dt: Array) -> Array:
-    both_signs = 2 * MHZ * spec.step_mhz
-    rate = both_signs * ((-1j * spec.omega * reference) @ waves).real
-    norm = (rate**2) @ window_dt
+def _plus_weights(spec: Band, reference: Array, waves: Array, window_dt: Array) -> Array:
+    """2 W* Δω for waves from a to b. `window_dt` is w(t) dt on the lags of `waves`."""
+    twice_step = 2 * MHZ * spec.step_mhz
+    slope = twice_step * ((-1j * spec.omega * reference) @ waves).real
+    norm = (slope**2) @ window_dt
     if not norm.all():
         raise InputError("The reference covariance is zero in the window, so has no travel time.")
-    return -both_signs * ((rate * window_dt) @ waves.T) / norm[:, None]
+    return -twice_step * ((slope * window_dt) @ waves.T) / norm[:, None]

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from copy import copy
-from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -17,14 +16,16 @@ from ...base.units import Array
 from ...catalogue.stored_run import StoredRun
 from ...physics.filters import FilterLike
 from ...physics.observables import LineOfSight
-from ...readers.pair_tables import read_pairs
 from ..waves.line_of_sight import require_observable
 from .measurement import MEASUREMENTS, How, Measurement
-from .pairs import Pairs, PairsLike, as_pairs, pairs_of
+from .pairs import Pairs, PairsLike
 from .row_labels import AVERAGING, LABELS, contradicts, filter_label, filter_of, window_labels
+from .row_reading import OBSERVED, ReadRows, merged, numbers_by_row, read_rows
+from .row_reading import TABLES as TABLES
 from .symmetries import (
     antisymmetric_rows,
     centre_to_limb,
+    combined,
     east_west_pairs,
     over_strips,
     require_symmetries,
@@ -32,8 +33,6 @@ from .symmetries import (
 )
 from .windows import Window, checked_window
 
-TABLES = (pd.DataFrame, xr.DataArray, xr.Dataset, str, Path)
-OBSERVED = ("travel_time_s", "error_s")
 STRIP_STEP_DEG = 3.0
 
 
@@ -69,7 +68,7 @@ class MeasurementSet:
 
     def __init__(
         self,
-        rows: RowsLike,
+        rows: RowsLike | ReadRows,
         *,
         measurement: str | Sequence[str] | None = None,
         window: Window | Sequence[Window] | None = None,
@@ -81,12 +80,16 @@ class MeasurementSet:
         antisymmetric: ArrayLike | None = None,
         corrected: ArrayLike | None = None,
     ) -> None:
-        self._read(rows, True, towards, {"arc_deg": arc_deg, "spacing_deg": spacing_deg})
-        averaging = zip(AVERAGING, (strip_deg, antisymmetric, corrected), strict=True)
-        for name, given in averaging:
-            if given is not None:
-                self.columns[name] = _merged(name, self.columns[name], given)
-        self._settle(measurement, window, filter)
+        arcs = _given(arc_deg=arc_deg, spacing_deg=spacing_deg)
+        read = read_rows(_unwrapped(rows), True, towards, arcs)
+        self.pairs = read.pairs
+        self.columns = read.columns.copy()
+        self.filters = dict(read.filters)
+        averaging = _given(strip_deg=strip_deg, antisymmetric=antisymmetric, corrected=corrected)
+        for name, given in averaging.items():
+            self.columns[name] = merged(name, self.columns[name], given)
+        self._add_labels(measurement, window, filter)
+        self._check_averaging()
 
     @classmethod
     def of(
@@ -98,9 +101,8 @@ class MeasurementSet:
         observable: LineOfSight | None = None,
     ) -> MeasurementSet:
         """The rows that a query is asked about, without any observed times."""
-        found = cls.__new__(cls)
-        found._read(rows, False, None, {})
-        found._settle(measurement, window, filter)
+        read = read_rows(_unwrapped(rows), False, None, {})
+        found = cls(read, measurement=measurement, window=window, filter=filter)
         found.observable = observable
         if observable and found.columns["corrected"].any():
             raise InputError(
@@ -116,9 +118,13 @@ class MeasurementSet:
         distance, labels = self.pairs.distance_deg(), self.labels()
         words = [f"{len(self):,} rows", f"{distance.min():.4g}° to {distance.max():.4g}° apart"]
         words += labels["measurement"].unique().tolist()
-        words += [f"{n} {x}s" for x in ("window", "filter") if (n := labels[x].nunique()) > 1]
+        for name in ("window", "filter"):
+            if (count := labels[name].nunique()) > 1:
+                words.append(f"{count} {name}s")
         words += [x.replace("_deg", "s") for x in AVERAGING if self.columns[x].any()]
-        return f"MeasurementSet({', '.join(words + ['with times'] * self.observed)})"
+        if self.observed:
+            words.append("with times")
+        return f"MeasurementSet({', '.join(words)})"
 
     def __getitem__(self, index: Any) -> MeasurementSet:
         rows = np.atleast_1d(np.arange(len(self))[index])
@@ -163,7 +169,7 @@ class MeasurementSet:
                 f"{len(self):,} rows need as many times, not {np.shape(travel_time_s)}."
             )
         given = zip(OBSERVED, (travel_time_s, error_s), strict=True)
-        values = {name: _numbers(name, x, len(self)) for name, x in given if x is not None}
+        values = {name: numbers_by_row(name, x, len(self)) for name, x in given if x is not None}
         return self._with(self.pairs, self.columns[[*LABELS, *AVERAGING]].assign(**values))
 
     def antisymmetrised(self) -> MeasurementSet:
@@ -172,8 +178,8 @@ class MeasurementSet:
         Rows on the equator would be zero, and are left out. A column error_s is combined as if the
         hemispheres were independent; `run.noise_covariance` has their correlation.
         """
-        rows, observed = antisymmetric_rows(self.pairs, self.columns)
-        columns = self.columns.iloc[rows].assign(antisymmetric=True, **observed)
+        rows, terms = antisymmetric_rows(self.pairs, self.columns)
+        columns = self.columns.iloc[rows].assign(antisymmetric=True, **combined(terms))
         return self._with(self.pairs.take(rows), columns)
 
     def east_west(self) -> MeasurementSet:
@@ -191,8 +197,8 @@ class MeasurementSet:
             sides of the disk centre that equal the latitudes.
         """
         other = MeasurementSet(east_west)
-        observed = centre_to_limb(self.pairs, self.columns, other.pairs, other.columns)
-        columns = self.columns[[*LABELS, *AVERAGING]].assign(corrected=True, **observed)
+        terms = centre_to_limb(self.pairs, self.columns, other.pairs, other.columns)
+        columns = self.columns[[*LABELS, *AVERAGING]].assign(corrected=True, **combined(terms))
         return self._with(self.pairs, columns)
 
     def written_out(self) -> Pairs:
@@ -205,7 +211,8 @@ class MeasurementSet:
         width = self.columns["strip_deg"].to_numpy()
         if not (self.observable and width.any()):
             return pairs
-        return over_strips(pairs, width, np.maximum(np.ceil(width / STRIP_STEP_DEG), 1).astype(int))
+        copies = np.maximum(np.ceil(width / STRIP_STEP_DEG), 1).astype(int)
+        return over_strips(pairs, width, copies)
 
     def labels(self) -> pd.DataFrame:
         """The measurement, window and filter of each row as text, with the defaults filled in."""
@@ -219,48 +226,28 @@ class MeasurementSet:
         return [x or LABELS[name] for x in self.columns[name].tolist()]
 
     def measurements(self, run: StoredRun) -> tuple[list[Measurement], Array]:
-        """Each distinct way of measuring, applied to a run, and which of them each row has."""
+        """Each distinct (measurement, window, filter) on a run, and which of them each row has."""
         require_observable(run, self.observable)
-        ways: dict[tuple[str, ...], int] = {}
-        labels = zip(*map(self.label, LABELS), strict=True)
-        way = np.array([ways.setdefault(x, len(ways)) for x in labels], int)
-        filters = {name: filter_of(name, self.filters, run.spec) for name in {x[2] for x in ways}}
-        hows = [
-            How(kind, Window.from_label(text), filters[name], self.observable)
-            for kind, text, name in ways
+        numbers: dict[tuple[str, ...], int] = {}
+        measurement_of_row = [
+            numbers.setdefault(labels, len(numbers))
+            for labels in zip(*map(self.label, LABELS), strict=True)
         ]
-        return [Measurement(run, how) for how in hows], way
+        names = set(self.label("filter"))
+        filters = {name: filter_of(name, self.filters, run.spec) for name in names}
+        measurements = [
+            Measurement(run, How(kind, Window.from_label(window), filters[name], self.observable))
+            for kind, window, name in numbers
+        ]
+        return measurements, np.array(measurement_of_row, int)
 
     def _with(self, pairs: Pairs, columns: pd.DataFrame) -> MeasurementSet:
         other = copy(self)
         other.pairs, other.columns = pairs, columns.reset_index(drop=True)
         return other
 
-    def _read(self, rows: Any, times: bool, towards: str | None, arcs: dict[str, Any]) -> None:
-        """Take the geometry and the columns of whatever was given."""
-        arcs = {name: x for name, x in arcs.items() if x is not None}
-        self.filters = dict(rows.filters) if isinstance(rows, MeasurementSet) else {}
-        if isinstance(rows, TABLES):
-            table = read_pairs(rows, times=times, towards=towards).reset_index(drop=True)
-        elif towards is not None:
-            raise InputError("towards is for a table over (latitude, distance_deg).")
-        else:
-            own = isinstance(rows, MeasurementSet)
-            self.pairs = rows.pairs if own else as_pairs(rows)
-            table = self.pairs.table().join(rows.columns) if own else self.pairs.table()
-        if arcs and table["arc_deg"].isna().any():
-            raise InputError(f"An `Average` has its own pairs, so it cannot take {min(arcs)}.")
-        for name, given in arcs.items():
-            table[name] = _merged(name, table.get(name, np.zeros(len(table))), given)
-        if arcs or isinstance(rows, TABLES):
-            self.pairs = pairs_of(table)
-        defaults = dict.fromkeys(LABELS, "") | AVERAGING
-        columns = {x: table[x].fillna(y) if x in table else y for x, y in defaults.items()}
-        columns |= {x: table[x] for x in OBSERVED if times and x in table}
-        self.columns = pd.DataFrame(columns, table.index)
-
-    def _settle(self, measurement: Any, window: Any, filter: Any) -> None:
-        """Add the stated ways of measuring to those of the table, and check the whole."""
+    def _add_labels(self, measurement: Any, window: Any, filter: Any) -> None:
+        """Add the measurement, window and filter of the arguments to those of the table."""
         columns = self.columns
         if any(columns["measurement"].tolist()) or any(columns["window"].tolist()):
             columns["measurement"] = columns["measurement"].str.lower()
@@ -277,21 +264,28 @@ class MeasurementSet:
                 self._state(name, given)
         for kind in columns["measurement"].unique():
             require_choice("measurement", kind or "plus", MEASUREMENTS)
-        for name, default in AVERAGING.items():
-            values, limit = columns[name].to_numpy(float), 1 if default is False else 360
-            columns[name] = typed = values.astype(type(default))
-            if (bad := ~((values >= 0) & (values <= limit) & (values == typed))).any():
-                rule = "true or false (1 or 0)" if default is False else "from 0° to 360°"
-                raise InputError(f"{name} = {values[bad][0]:g} must be {rule}.")
+
+    def _check_averaging(self) -> None:
+        columns = self.columns
+        width = columns["strip_deg"].to_numpy(float)
+        if (bad := ~((width >= 0) & (width <= 360))).any():
+            raise InputError(f"strip_deg = {width[bad][0]:g} must be from 0° to 360°.")
+        columns["strip_deg"] = width
+        for name in ("antisymmetric", "corrected"):
+            flags = columns[name].to_numpy(float)
+            if (bad := (flags != 0) & (flags != 1)).any():
+                raise InputError(f"{name} = {flags[bad][0]:g} must be true or false (1 or 0).")
+            columns[name] = flags.astype(bool)
         require_symmetries(self.pairs, columns)
 
     def _state(self, name: str, given: Any) -> None:
         listed = isinstance(given, list | tuple | np.ndarray | pd.Series)
         if listed and len(given) != len(self):
             raise InputError(f"{name} has {len(given):,} entries, for {len(self):,} rows.")
-        values = list(given) if listed else [given]
-        labels = {key: self._label(name, x) for key, x in {id(x): x for x in values}.items()}
-        stated = [labels[id(x)] for x in values] * (1 if listed else len(self))
+        values = list(given) if listed else [given] * len(self)
+        distinct = {id(x): x for x in values}
+        labels = {key: self._label(name, x) for key, x in distinct.items()}
+        stated = [labels[id(x)] for x in values]
         for old, new in sorted(set(zip(self.columns[name].tolist(), stated, strict=True))):
             if contradicts(name, old, new):
                 message = f"The rows have {name} = {old!r}, and the argument says {new!r}"
@@ -307,30 +301,19 @@ class MeasurementSet:
             require_choice(name, value, MEASUREMENTS)
         if value is None or isinstance(value, str):
             return value or ""
-        self.filters[label := filter_label(value)] = value
+        label = filter_label(value)
+        self.filters[label] = value
         return label
 
 
 RowsLike: TypeAlias = MeasurementSet | PairsLike | xr.DataArray | xr.Dataset
 
 
-def _numbers(name: str, given: Any, count: int) -> Array:
-    try:
-        return np.broadcast_to(np.asarray(given, dtype=float), count)
-    except (TypeError, ValueError):
-        raise InputError(
-            f"{name} must be a number, or one for each of the {count:,} rows, not {given!r:.60}."
-        ) from None
+def _given(**arguments: Any) -> dict[str, Any]:
+    return {name: value for name, value in arguments.items() if value is not None}
 
 
-def _merged(name: str, own: Any, given: Any) -> Array:
-    """An argument's numbers, which must not contradict those that the rows have."""
-    values, own = _numbers(name, given, len(own)), np.nan_to_num(np.asarray(own, dtype=float))
-    if not (np.isfinite(values) & (values >= 0) & (values <= 360)).all():
-        raise InputError(f"{name} = {given!r:.60} must be from 0 to 360.")
-    if (clash := (own != 0) & (own != values)).any():
-        raise InputError(
-            f"The rows have {name} = {own[clash][0]:g}, and the argument says "
-            f"{values[clash][0]:g}. Leave out one of the two."
-        )
-    return values
+def _unwrapped(rows: Any) -> Any:
+    if isinstance(rows, MeasurementSet):
+        return ReadRows(rows.pairs, rows.columns, rows.filters)
+    return rows

@@ -77,13 +77,12 @@ class Pairs(Sequence[Any]):
         """Each row as the mean of so many copies; `moved(ends, row, copy)` places their pairs."""
         sizes = np.diff(self.starts)
         _require_count(int(sizes @ counts))
-        starts, row = (
-            np.append(0, (sizes * counts).cumsum()),
-            np.repeat(range(len(self)), sizes * counts),
-        )
-        copy, member = np.divmod(np.arange(starts[-1]) - starts[row], sizes[row])
-        member += self.starts[row]
-        ends, weights = moved(self.ends[member], row, copy), self.weights[member] / counts[row]
+        starts = np.append(0, (sizes * counts).cumsum())
+        row = np.repeat(range(len(self)), sizes * counts)
+        copy, place_in_row = np.divmod(np.arange(starts[-1]) - starts[row], sizes[row])
+        original = self.starts[row] + place_in_row
+        ends = moved(self.ends[original], row, copy)
+        weights = self.weights[original] / counts[row]
         return Pairs(ends, weights, starts, self.arc_deg, self.middles)
 
     def point_pair(self, number: int) -> Pair:
@@ -107,14 +106,14 @@ class Pairs(Sequence[Any]):
         """The distance of each pair of points."""
         return _distance_deg(self.ends)
 
-    def shapes(self) -> tuple[Array, Array]:
+    def distinct_distances(self) -> tuple[Array, Array]:
         """One pair of points for each distinct (heights, distance), and each pair's place in them.
 
-        Pairs of one shape share their window, and in a spherical star their sums over frequency.
+        Such pairs share their window, and in a spherical star their sums over frequency.
         """
         keys = np.column_stack([self.ends[:, :, 2], self.distance_deg().round(7)])
-        _, first, shape = np.unique(keys, axis=0, return_index=True, return_inverse=True)
-        return first, shape.ravel()
+        _, examples, which = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+        return examples, which.ravel()
 
     def table(self) -> pd.DataFrame:
         """A line for each row. An average is described by its middle pair."""
@@ -136,18 +135,23 @@ def as_pairs(pairs: PairsLike) -> Pairs:
     if not isinstance(pairs, Iterable):
         raise InputError(f"pairs must be a list, a DataFrame or a file, not {pairs!r:.80}.")
     rows = [x if isinstance(x, Average) else checked_pair(x) for x in pairs]
-    counts = [len(x.pairs) if isinstance(x, Average) else 1 for x in rows]
-    _require_count(sum(counts))
-    members = [pair for x in rows for pair in (x.pairs if isinstance(x, Average) else [x])]
+    members: list[Pair] = []
+    weights: list[float] = []
+    starts, arc_deg = [0], []
+    for row in rows:
+        if isinstance(row, Average):
+            members += row.pairs
+            weights += row.weights
+            arc_deg.append(np.nan)
+        else:
+            members.append(row)
+            weights.append(1.0)
+            arc_deg.append(0.0)
+        starts.append(len(members))
+    _require_count(len(members))
     ends = np.array([[(x.lat, x.lon, x.height_km) for x in pair] for pair in members])
-    starts = np.cumsum([0, *counts])
-    return Pairs(
-        ends,
-        np.array([w for x in rows for w in (x.weights if isinstance(x, Average) else [1.0])]),
-        starts,
-        np.array([np.nan if isinstance(x, Average) else 0.0 for x in rows]),
-        ends[(starts[:-1] + starts[1:]) // 2],
-    )
+    middle_members = np.add(starts[:-1], starts[1:]) // 2
+    return Pairs(ends, np.array(weights), np.array(starts), np.array(arc_deg), ends[middle_members])
 
 
 def load_pairs(source: pd.DataFrame | str | Path) -> Pairs:
@@ -212,9 +216,9 @@ def pair_grid(
     arc = checked_axis("arc_deg", arc_deg, 0, 360, "in °")[0]
     _require_count(len(distance) * len(latitude))
     middle = np.tile(latitude, len(distance))
-    south, east = tangent_vectors(middle, 0.0)
+    south, prograde = tangent_vectors(middle, 0.0)
     bearing = np.radians(BEARINGS[towards])
-    heading = np.sin(bearing) * east - np.cos(bearing) * south
+    heading = np.sin(bearing) * prograde - np.cos(bearing) * south
     half = np.radians(np.repeat(distance, len(latitude)))[:, None] / 2
     ends = np.full((len(middle), 2, 3), Point(0, 0, height_km).height_km)
     ends[..., :2] = _either_side(np.cos(half) * unit_vectors(middle, 0.0), np.sin(half) * heading)
@@ -229,18 +233,21 @@ def _distance_deg(ends: Array) -> Array:
 
 
 def _with_arcs(middles: Array, arc_deg: Array, counts: Array) -> Pairs:
-    """Turn each pair that has a width about its midpoint, in so many steps."""
-    starts, rows = np.append(0, counts.cumsum()), np.repeat(np.arange(len(middles)), counts)
-    ends, turned = middles[rows], np.flatnonzero(arc_deg[rows] > 0)
-    a, b = unit_vectors(ends[turned, :, 0], ends[turned, :, 1]).swapaxes(0, 1)
+    """Rotate each pair that has a width about its midpoint, in so many steps."""
+    starts = np.append(0, counts.cumsum())
+    rows = np.repeat(np.arange(len(middles)), counts)
+    ends = middles[rows]
+    on_arcs = np.flatnonzero(arc_deg[rows] > 0)
+    own_rows = rows[on_arcs]
+    a, b = unit_vectors(ends[on_arcs, :, 0], ends[on_arcs, :, 1]).swapaxes(0, 1)
     centre, chord = (a + b) / 2, (b - a) / 2
     length = np.linalg.norm(centre, axis=1, keepdims=True)
     if (length < 1e-9).any():
         raise InputError("Arcs need a midpoint, and a pair of opposite points has none.")
-    step = (turned - starts[rows[turned]] + 0.5) / counts[rows[turned]] - 0.5
-    angle = np.radians(arc_deg[rows[turned]] * step)[:, None]
+    share_of_arc = (on_arcs - starts[own_rows] + 0.5) / counts[own_rows] - 0.5
+    angle = np.radians(arc_deg[own_rows] * share_of_arc)[:, None]
     chord = np.cos(angle) * chord + np.sin(angle) * np.cross(chord, centre / length)
-    ends[turned, :, :2] = _either_side(centre, chord)
+    ends[on_arcs, :, :2] = _either_side(centre, chord)
     return Pairs(ends, 1 / counts[rows], starts, arc_deg, middles)
 
 

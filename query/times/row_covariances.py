@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
 from ...catalogue.stored_run import StoredRun
-from ..waves.covariance import covariances, in_time
+from ..waves.covariance import covariance_units, covariances, in_time
 from ..waves.lags import checked_lags
 from ..waves.results import labelled
 from ..waves.ringing import require_early_lags
@@ -17,16 +17,18 @@ from .travel_times import row_blocks
 def row_covariances(run: StoredRun, rows: MeasurementSet, time_s: ArrayLike) -> xr.DataArray:
     """The mean C(t) of each row's pairs, with the columns of the rows' table as coordinates."""
     lags, pairs = checked_lags(run.spec, time_s), rows.written_out()
-    measurements, way = rows.measurements(run)
+    measurements, measurement_of_row = rows.measurements(run)
     values = np.empty((len(rows), len(lags)))
     for block in row_blocks(rows, pairs, [run]):
-        some, filtered = pairs.take(block), measurements[way[block[0]]].filtered
+        some = pairs.take(block)
+        filtered = measurements[measurement_of_row[block[0]]].filtered
         points = [some.point_pair(i) for i in range(len(some.ends))]
         mean = csr_array((some.weights, range(len(points)), some.starts))
         spectra = mean @ covariances(run, points, filtered, observable=rows.observable)
-        require_early_lags(run, filtered, [points[i] for i in some.shapes()[0]], lags)
+        require_early_lags(run, filtered, [points[i] for i in some.distinct_distances()[0]], lags)
         values[block] = in_time(run.spec, spectra, lags)
-    one = labelled("covariance", values[0], {"time_s": lags}, "Cross-covariance", "s2 kg-1")
+    units = covariance_units(run.spec, in_time=True)
+    one = labelled("covariance", values[0], {"time_s": lags}, "Cross-covariance", units)
     table = rows.table().drop(columns=["measurement", "window"], errors="ignore")
     coords = {name: ("pair", table[name].to_numpy()) for name in table.columns}
     attrs = one.attrs | {"run": run.record.name}

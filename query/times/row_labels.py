@@ -62,15 +62,16 @@ def filter_of(label: str, known: Mapping[str, FilterLike], spec: RunSpec) -> Fil
 
 def window_labels(cells: pd.Series) -> pd.Series:
     """Windows as a user wrote them, in their one spelling."""
-    return cells.map({x: x and Window.from_label(x).label for x in cells.unique()})
+    spellings = {text: Window.from_label(text).label if text else "" for text in cells.unique()}
+    return cells.map(spellings)
 
 
 def place_keys(table: pd.DataFrame, others: Sequence[str] = ()) -> Array:
-    """The points of each row, and other columns of numbers, in a form that can be compared."""
+    """The points of each row, and other columns of numbers, rounded for comparison."""
     keys = table[[*PLACES, *others]].to_numpy(float, copy=True)
     for lat, lon in ((0, 1), (3, 4)):
         keys[:, lon] = np.where(np.abs(keys[:, lat]) == 90, 0, (keys[:, lon] + 1e-4) % 360)
-    # The offset keeps numbers of few decimals away from where rounding turns.
+    # The offset keeps numbers of few decimals away from the edges between two rounded values.
     return np.nan_to_num(np.floor(keys * 10**SAME_PLACE + 0.377), nan=-1)
 
 
@@ -86,20 +87,29 @@ def matching_rows(
     for row, key in enumerate(map(tuple, place_keys(known, others).tolist())):
         at_place[key].append(row)
     found = [at_place.get(key, []) for key in map(tuple, place_keys(asked, others).tolist())]
-    for name, default in LABELS.items() if labels else ():
+    if not labels:
+        return found
+    for name in LABELS:
         if name in known and name in asked and (asked[name] != "").any():
             cells = known[name].tolist()
             found = [
-                [i for i in rows if (cells[i] or default) == (text or default)]
-                or [i for i in rows if not contradicts(name, cells[i], text)]
+                _with_label(rows, cells, name, text)
                 for rows, text in zip(found, asked[name].tolist(), strict=True)
             ]
     return found
 
 
+def _with_label(rows: list[int], cells: list[str], name: str, text: str) -> list[int]:
+    """The rows whose cell means the same as `text`, or else those that do not contradict it."""
+    default = LABELS[name]
+    equal = [i for i in rows if (cells[i] or default) == (text or default)]
+    return equal or [i for i in rows if not contradicts(name, cells[i], text)]
+
+
 def contradicts(name: str, first: str, second: str) -> bool:
     """Whether two cells of a label cannot mean the same. A run's own filter may be any filter."""
-    return first != second and not {first, second} & {"", "run" if name == "filter" else ""}
+    undecided = ("", "run") if name == "filter" else ("",)
+    return first != second and first not in undecided and second not in undecided
 
 
 def described(table: pd.DataFrame, row: int) -> str:

@@ -5,6 +5,8 @@ centre (0°, 0°) carries a north–south pair onto the equator, where it has th
 meridional flow. `columns` are those of a `MeasurementSet`.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
@@ -17,8 +19,15 @@ from .row_labels import LABELS, described, matching_rows
 
 MIRROR = np.array([-1.0, 1.0, 1.0])
 """What reflects (latitude, longitude, height) in the equator."""
-_Share = tuple[pd.DataFrame, Array, Array | float]
-_SHAPE = ["arc_deg", "arc_points", "strip_deg", "corrected"]
+_ARCS = ["arc_deg", "arc_points"]
+
+
+class Term(NamedTuple):
+    """One term of a combination of times: these rows of a set's `columns`, times a factor."""
+
+    columns: pd.DataFrame
+    rows: Array
+    factor: Array | float
 
 
 def with_mirror_images(pairs: Pairs, chosen: Array) -> Pairs:
@@ -28,7 +37,11 @@ def with_mirror_images(pairs: Pairs, chosen: Array) -> Pairs:
     """
     if not chosen.any():
         return pairs
-    return pairs.with_copies(1 + chosen, lambda ends, _, copy: ends * MIRROR ** copy[:, None, None])
+
+    def moved(ends: Array, row: Array, copy: Array) -> Array:
+        return np.where(copy[:, None, None] == 1, ends * MIRROR, ends)
+
+    return pairs.with_copies(np.where(chosen, 2, 1), moved)
 
 
 def over_strips(pairs: Pairs, width_deg: Array, counts: Array) -> Pairs:
@@ -56,8 +69,8 @@ def require_symmetries(pairs: Pairs, columns: pd.DataFrame) -> None:
         raise InputError("An antisymmetric row on the equator is zero. Leave those rows out.")
 
 
-def antisymmetric_rows(pairs: Pairs, columns: pd.DataFrame) -> tuple[Array, dict[str, Array]]:
-    """The numbers of the northern rows, and their antisymmetric times and errors, if any."""
+def antisymmetric_rows(pairs: Pairs, columns: pd.DataFrame) -> tuple[Array, list[Term]]:
+    """The numbers of the northern rows, and the terms of their antisymmetric times."""
     _require_differences(pairs, columns, "Rows to antisymmetrise")
     if columns["antisymmetric"].any():
         raise InputError("Some of these rows are antisymmetric already.")
@@ -67,26 +80,27 @@ def antisymmetric_rows(pairs: Pairs, columns: pd.DataFrame) -> tuple[Array, dict
         )
     table = _table(pairs, columns)
     advice = "For rows that are antisymmetric already, pass antisymmetric=True."
-    twin, sign = _find(table, _moved(table, pairs.middles * MIRROR), _SHAPE, "mirror image", advice)
+    mirrored = _moved(table, pairs.middles * MIRROR)
+    same = [*_ARCS, "strip_deg", "corrected"]
+    twin, sign = _find(table, mirrored, same, "mirror image", advice)
     rows = np.flatnonzero(_height(pairs) > 1e-9)
-    shares: list[_Share] = [(columns, rows, 0.5), (columns, twin[rows], 0.5 * sign[rows])]
-    return rows, _combined(shares)
+    return rows, [Term(columns, rows, 0.5), Term(columns, twin[rows], 0.5 * sign[rows])]
 
 
 def east_west_pairs(pairs: Pairs, columns: pd.DataFrame) -> tuple[Pairs, Array]:
-    """The eastward rows that the correction needs, and for each a row that it serves."""
+    """The prograde rows that the correction needs, and for each a row that it serves."""
     both = pd.concat(_east_west(pairs, columns), ignore_index=True)
     ends = both[PLACES].to_numpy().reshape(-1, 2, 3)
-    westward = np.sin(np.radians(ends[:, 1, 1] - ends[:, 0, 1])) < 0
-    both = _moved(both, np.where(westward[:, None, None], ends[:, ::-1], ends))
+    retrograde = np.sin(np.radians(ends[:, 1, 1] - ends[:, 0, 1])) < 0
+    both = _moved(both, np.where(retrograde[:, None, None], ends[:, ::-1], ends))
     first = np.flatnonzero(~both[[*PLACES, "arc_deg", *LABELS]].round(6).duplicated())
     return pairs_of(both.iloc[first]), first % len(pairs)
 
 
 def centre_to_limb(
     pairs: Pairs, columns: pd.DataFrame, east_west: Pairs, their_columns: pd.DataFrame
-) -> dict[str, Array]:
-    """The corrected times of some rows and, if both sets have errors, those."""
+) -> list[Term]:
+    """The terms of the corrected times: the rows themselves, then two east–west rows for each."""
     if not ("travel_time_s" in columns and "travel_time_s" in their_columns):
         raise InputError(
             "The correction needs travel times in both sets. For the noise of corrected rows "
@@ -97,16 +111,16 @@ def centre_to_limb(
     if ("error_s" in columns) and ("error_s" not in their_columns):
         raise InputError("These rows have error_s, so the east–west times need it too.")
     known = _table(east_west, their_columns)
-    shares: list[_Share] = [(columns, np.arange(len(pairs)), 1.0)]
+    terms = [Term(columns, np.arange(len(pairs)), 1.0)]
     advice = (
         "`east_west()` lists those needed; a table over (longitude, distance_deg) needs "
         'latitude = 0 and towards="east" or "west".'
     )
     for asked in _east_west(pairs, columns):
-        same = _SHAPE[:2] if known["arc_deg"].any() else []
+        same = _ARCS if known["arc_deg"].any() else []
         rows, sign = _find(known, asked, same, "east–west time", advice)
-        shares.append((their_columns, rows, -0.5 * sign))
-    return _combined(shares)
+        terms.append(Term(their_columns, rows, -0.5 * sign))
+    return terms
 
 
 def _east_west(pairs: Pairs, columns: pd.DataFrame) -> list[pd.DataFrame]:
@@ -116,9 +130,10 @@ def _east_west(pairs: Pairs, columns: pd.DataFrame) -> list[pd.DataFrame]:
     if np.abs(y).max() > 1e-9:
         raise InputError("Rows to correct must lie at longitude 0, the central meridian.")
     table, sides = _table(pairs, columns), []
+    latitude, height = np.zeros_like(x), pairs.middles[..., 2]
     for sign in (1, -1):
         longitude = coordinates(np.stack([x, sign * z, y], axis=-1))[1].round(11)
-        sides.append(_moved(table, np.stack([0 * x + 0.0, longitude, pairs.middles[..., 2]], -1)))
+        sides.append(_moved(table, np.stack([latitude, longitude, height], axis=-1)))
     return sides
 
 
@@ -146,25 +161,28 @@ def _find(
     known: pd.DataFrame, asked: pd.DataFrame, same: list[str], what: str, advice: str
 ) -> tuple[Array, Array]:
     """The known row for each that is asked, and −1 where it runs the other way."""
-    turned = _moved(known, known[PLACES].to_numpy().reshape(-1, 2, 3)[:, ::-1])
-    found = matching_rows(pd.concat([known, turned]), asked, same)
+    swapped = _moved(known, known[PLACES].to_numpy().reshape(-1, 2, 3)[:, ::-1])
+    found = matching_rows(pd.concat([known, swapped]), asked, same)
     counts = np.array([len(x) for x in found])
     if len(bad := np.flatnonzero(counts != 1)):
-        raise InputError(
-            f"{len(bad):,} of the {len(asked):,} rows lack their one {what}. There "
-            f"{'are several' if counts[bad[0]] else 'is none'} with {described(asked, bad[0])}. "
-            + advice
-            * (not counts[bad[0]])
-        )
-    backwards, rows = np.divmod(np.ravel(found), len(known))
-    return rows, 1 - 2 * backwards
+        problem = f"{len(bad):,} of the {len(asked):,} rows lack their one {what}."
+        example = described(asked, bad[0])
+        if counts[bad[0]]:
+            raise InputError(f"{problem} There are several with {example}.")
+        raise InputError(f"{problem} There is none with {example}. {advice}")
+    numbers = np.ravel(found)
+    return numbers % len(known), np.where(numbers < len(known), 1, -1)
 
 
-def _combined(shares: list[_Share]) -> dict[str, Array]:
-    """Sums of times, and their errors as if the terms were independent."""
+def combined(terms: list[Term]) -> dict[str, Array]:
+    """The sum of some times if there are any, and its error as if the terms were independent."""
+
+    def values(name: str) -> Array:
+        return np.array([x.factor * x.columns[name].to_numpy()[x.rows] for x in terms])
+
     found = {}
-    for name, power in (("travel_time_s", 1), ("error_s", 2)):
-        if name in shares[0][0]:
-            terms = [(x[name].to_numpy()[rows] * share) ** power for x, rows, share in shares]
-            found[name] = np.sum(terms, axis=0) ** (1 / power)
+    if "travel_time_s" in terms[0].columns:
+        found["travel_time_s"] = values("travel_time_s").sum(axis=0)
+    if "error_s" in terms[0].columns:
+        found["error_s"] = np.sqrt((values("error_s") ** 2).sum(axis=0))
     return found

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,11 +20,17 @@ from .measurement import Measurement
 from .measurement_sets import MeasurementSet
 from .pairs import Pairs
 
-VALUES_AT_ONCE = 1_000_000, 12_000_000
-"""Pairs × frequencies in one pass over a run's files, and in a run of every latitude.
+VALUES_AT_ONCE = 1_000_000
+"""Pairs × frequencies in one pass over a run's files."""
+VALUES_AT_ONCE_EVERY_LATITUDE = 12_000_000
+"""The same in a run of every latitude, where a pass costs more and more pairs share their work."""
 
-A pass costs more there, and more pairs share their latitudes.
-"""
+
+class Comparison(NamedTuple):
+    """One measurement, on a run and on its reference. They are one object if there is none."""
+
+    own: Measurement
+    reference: Measurement
 
 
 def travel_times(
@@ -52,15 +59,18 @@ def measure_rows(
             f"Run {run.record.name!r} is spherical, so its travel times need another run to be "
             "measured against: give reference=… (--reference)."
         )
-    measurements, way = rows.measurements(run)
-    if reference is not None:
+    measurements, measurement_of_row = rows.measurements(run)
+    if reference is None:
+        comparisons = [Comparison(x, x) for x in measurements]
+    else:
         require_comparable(run, reference, any(x.how.filter is None for x in measurements))
-    sides = [(x, replace(x, run=reference) if reference else x) for x in measurements]
+        comparisons = [Comparison(x, replace(x, run=reference)) for x in measurements]
     pairs = rows.written_out()
-    found = np.zeros((3, len(rows)))
+    times, shares, phase = np.zeros((3, len(rows)))
     for block in row_blocks(rows, pairs, [run, reference or run]):
-        found[:, block] = _measured(pairs.take(block), way[block], sides, definition)
-    times, shares, phase = found
+        times[block], shares[block], phase[block] = _measured(
+            pairs.take(block), measurement_of_row[block], comparisons, definition
+        )
     if definition == "linear":
         worst = rows.pairs.middles[phase.argmax(), :, :2]
         warn_if_saturated(phase.max(), " → ".join(f"({x:g}°, {y:g}°)" for x, y in worst))
@@ -76,53 +86,71 @@ def no_travel_times() -> pd.DataFrame:
 
 def row_blocks(rows: MeasurementSet, pairs: Pairs, runs: list[StoredRun]) -> Iterator[Array]:
     """The numbers of rows that share a filter, and that one pass over some runs can serve."""
-    every_latitude = any(x.record.reach is not None for x in runs)
-    size = VALUES_AT_ONCE[every_latitude] // len(runs[0].spec.omega)
-    names, which = np.unique(rows.label("filter"), return_inverse=True)
-    for chosen in (np.flatnonzero(which == i) for i in range(len(names))):
-        block = np.diff(pairs.starts)[chosen].cumsum() // max(size, 1)
+    every_latitude = any(x.record.every_latitude for x in runs)
+    values = VALUES_AT_ONCE_EVERY_LATITUDE if every_latitude else VALUES_AT_ONCE
+    pairs_at_once = max(values // len(runs[0].spec.omega), 1)
+    names, filter_of_row = np.unique(rows.label("filter"), return_inverse=True)
+    for number in range(len(names)):
+        chosen = np.flatnonzero(filter_of_row == number)
+        block = np.diff(pairs.starts)[chosen].cumsum() // pairs_at_once
         yield from np.split(chosen, np.flatnonzero(np.diff(block)) + 1)
 
 
 def _measured(
-    pairs: Pairs, way: Array, sides: list[tuple[Measurement, Measurement]], definition: str
-) -> Array:
-    """Over (δτ, share or phase; row), for rows of one filter; `sides` is by way of measuring.
+    pairs: Pairs, measurement_of_row: Array, comparisons: list[Comparison], definition: str
+) -> tuple[Array, Array, Array]:
+    """For rows of one filter: δτ, the share above `max_order`, and the largest phase in radians.
 
     As observers do, it averages the covariances of a row's pairs of one distance before measuring.
     A linear time against a reference that is not spherical, or along a line of sight, is that of
     each pair, as its kernel is.
     """
-    own, baseline = sides[way[0]]
-    seen = own.how.observable
-    spherical = (own is baseline or baseline.run.record.spherical) and not seen
-    points, row = [pairs.point_pair(i) for i in range(len(pairs.ends))], pairs.row_numbers()
-    merged = spherical or definition != "linear"
-    keys = np.column_stack(
-        [row, pairs.shapes()[1] if merged else range(len(row)), pairs.weights > 0]
-    )
-    _, first, group = np.unique(keys, axis=0, return_index=True, return_inverse=True)
-    total = np.bincount(group, pairs.weights)
-    parts = np.divide(pairs.weights, total[group], out=np.ones(len(row)), where=total[group] != 0)
-    mean = csr_array((parts, (group, range(len(row)))))
-    measured = mean @ covariances(own.run, points, own.filtered, observable=seen)
-    if spherical:
-        expected = covariances(baseline.run, [points[i] for i in first], baseline.filtered, True)
-    else:
-        expected = mean @ covariances(baseline.run, points, baseline.filtered, observable=seen)
+    own, reference = comparisons[measurement_of_row[0]]
+    observable = own.how.observable
+    spherical = (own is reference or reference.run.record.spherical) and not observable
+    points = [pairs.point_pair(i) for i in range(len(pairs.ends))]
+    row_of_pair = pairs.row_numbers()
+    mean, first_pair, weight = _curves_of(pairs, averaged=spherical or definition != "linear")
+    row_of_curve = row_of_pair[first_pair]
 
-    found = np.zeros((3, len(pairs)))
-    for number in np.unique(way):
-        members, groups = (np.flatnonzero(way[x] == number) for x in (row, row[first]))
-        for side in set(sides[number]):
-            np.maximum.at(found[1], row[members], side.cut_shares([points[i] for i in members]))
-        side = sides[number][1]
-        windows, rows = side.windows([points[i] for i in first[groups]]), row[first[groups]]
-        curves = measured[groups], expected[groups]
-        time_s, phase, _ = delays(side.run.spec, *curves, windows, side.how.kind, definition)
-        np.add.at(found[0], rows, total[groups] * time_s)
-        np.maximum.at(found[2], rows, phase)
-    return found
+    measured = mean @ covariances(own.run, points, own.filtered, observable=observable)
+    if spherical:
+        examples = [points[i] for i in first_pair]
+        expected = covariances(reference.run, examples, reference.filtered, spherical_part=True)
+    else:
+        each = covariances(reference.run, points, reference.filtered, observable=observable)
+        expected = mean @ each
+
+    times, shares, phases = np.zeros((3, len(pairs)))
+    for number in np.unique(measurement_of_row):
+        members = np.flatnonzero(measurement_of_row[row_of_pair] == number)
+        for measurement in set(comparisons[number]):
+            cut = measurement.cut_shares([points[i] for i in members])
+            np.maximum.at(shares, row_of_pair[members], cut)
+        reference = comparisons[number].reference
+        curves = np.flatnonzero(measurement_of_row[row_of_curve] == number)
+        windows = reference.windows([points[i] for i in first_pair[curves]])
+        band, kind = reference.run.spec, reference.how.kind
+        found = delays(band, measured[curves], expected[curves], windows, kind, definition)
+        np.add.at(times, row_of_curve[curves], weight[curves] * found.time_s)
+        np.maximum.at(phases, row_of_curve[curves], found.phase)
+    return times, shares, phases
+
+
+def _curves_of(pairs: Pairs, averaged: bool) -> tuple[csr_array, Array, Array]:
+    """The curves to measure: one for each pair, or one `averaged` over a row's equal distances.
+
+    Returns the matrix over (curve, pair) that takes the means, a pair of each curve, and each
+    curve's weight in its row. Weights of opposite signs stay apart, so that they cannot cancel.
+    """
+    numbers = np.arange(len(pairs.ends))
+    together = pairs.distinct_distances()[1] if averaged else numbers
+    keys = np.column_stack([pairs.row_numbers(), together, pairs.weights > 0])
+    _, first_pair, curve = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    weight = np.bincount(curve, pairs.weights)
+    shares = np.ones(len(numbers))
+    np.divide(pairs.weights, weight[curve], out=shares, where=weight[curve] != 0)
+    return csr_array((shares, (curve, numbers))), first_pair, weight
 
 
 def require_comparable(run: StoredRun, reference: StoredRun, own_filters: bool) -> None:

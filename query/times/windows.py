@@ -23,6 +23,7 @@ FAINT = 0.005
 """A wave packet is absent if the filter passes less than this share of the power along its ray."""
 ENOUGH = 0.75
 """A run has enough degrees for a wave packet if its roll-off passes this share of the power."""
+MAX_SKIPS = 100
 _SIZES = {"gaussian": {"sigma_s": 600.0}, "box": {"width_s": 1200.0, "taper_s": 400.0}}
 _UNSET: Any = None
 
@@ -63,8 +64,10 @@ class Window:
                     object.__setattr__(self, name, default)
         if self.center_s is not None:
             require_positive(self, "center_s")
-        if not (isinstance(self.skip, int | np.integer) and 1 <= self.skip <= 100):
-            raise InputError(f"Window: skip = {self.skip!r} must be a whole number from 1 to 100.")
+        if not (isinstance(self.skip, int | np.integer) and 1 <= self.skip <= MAX_SKIPS):
+            raise InputError(
+                f"Window: skip = {self.skip!r} must be a whole number from 1 to {MAX_SKIPS}."
+            )
 
     def __call__(self, time_s: ArrayLike) -> Array:
         """w(t)."""
@@ -82,9 +85,13 @@ class Window:
     @property
     def label(self) -> str:
         """The window as a cell of a table, such as "center_s=5300 sigma_s=600"."""
-        names = ["center_s"] * (self.center_s is not None) + list(_SIZES[self.shape])
+        names = list(_SIZES[self.shape])
+        if self.center_s is not None:
+            names.insert(0, "center_s")
         words = [f"{name}={float(getattr(self, name))!r}".removesuffix(".0") for name in names]
-        return " ".join(words + [f"skip={self.skip}"] * (self.skip > 1))
+        if self.skip > 1:
+            words.append(f"skip={self.skip}")
+        return " ".join(words)
 
     @classmethod
     def from_label(cls, text: str) -> Window:
@@ -156,10 +163,14 @@ def warn_if_empty(
 
     Returns that ray's phase speed in km/s.
     """
-    distance, margin = a.distance_deg(b), window.half_length_s(2) + 500
+    distance = a.distance_deg(b)
+    margin = window.half_length_s(2) + 500
     blocked = []
     for path in (distance, 360 - distance):
-        for skip in range(int(np.ceil(path / 180)) or 101, 101):
+        if path == 0:
+            continue
+        fewest_skips = int(np.ceil(path / 180))
+        for skip in range(fewest_skips, MAX_SKIPS + 1):
             time_s, speed = _arrival(spec.model, path, a.height_km, b.height_km, skip)
             if time_s > window.centre + margin:
                 break
@@ -191,7 +202,8 @@ def warn_if_few_degrees(
     power = spec.source_power * peak**2
     roll_off = ramp((spec.max_degree + 1 - degree) / (0.3 * (spec.max_degree + 1)))
     if (passed := float(power @ roll_off**2 / power.sum())) < ENOUGH:
-        needed = 10 * int(np.ceil(power @ degree / power.sum() / 7))
+        mean_degree = power @ degree / power.sum()
+        needed = 10 * int(np.ceil(mean_degree / 0.7 / 10))
         warn(
             f"Run {spec.config.name!r} has too few degrees for {distance_deg:.4g}°: max_degree = "
             f"{spec.max_degree} passes {passed:.0%} of the wave packet's power. The result suits "
@@ -205,7 +217,7 @@ def _passed_share(spec: RunSpec, filtered: Array, speed_km_s: float) -> float:
     degree = np.rint(spec.omega * spec.model.radius_m / (1e3 * speed_km_s) - 0.5).astype(int)
     along = filtered[np.arange(len(degree)), np.clip(degree, 0, spec.max_degree)]
     power = spec.source_power
-    passed = power @ (along**2 * (degree <= spec.max_degree))
+    passed = power @ np.where(degree <= spec.max_degree, along**2, 0)
     return float(passed / (power @ np.abs(filtered).max(axis=1) ** 2))
 
 
