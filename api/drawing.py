@@ -8,6 +8,7 @@ from .query.kernels.kernel_arrays import QUANTITY_NAMES
 from .query.plots.kernels import draw_kernel, plot_kernels
 from .query.plots.spectra import draw_spectrum, draw_time_distance, draw_traces
 from .query.plots.style import draw_polar, label, polar_points, set_title
+from .query.plots.unresolved import shade_unresolved
 
 __all__ = [
     "QUANTITY_NAMES",
@@ -22,4 +23,5 @@ __all__ = [
     "plot_kernels",
     "polar_points",
     "set_title",
+    "shade_unresolved",
 ]

@@ -41,7 +41,7 @@ class Run(WaveQueries, TimeQueries, KernelQueries, SpectrumQueries, IterativeQue
                 strict=True,
             )
         }
-        if record.reach is not None:
+        if record.every_latitude:
             config["sources"]["latitudes_deg"] = "all"
         if not record.spherical:
             config["grid"]["max_order"] = record.max_order

@@ -37,7 +37,7 @@ def dashboard(
         typer.echo(f"Warning: {error}", err=True)
     host = f"[{address}]" if ":" in address else address
     typer.echo(f"Dashboard of {catalogue}: http://{host}:{port}  (Ctrl-C ends it)")
-    os.environ["HELIOKERN_CATALOGUE"] = str(catalogue.resolve())
+    os.environ["HELIOKERN_CATALOGUE"] = str(hk.Catalogue(catalogue).path.resolve())
     # Streamlit's own command takes this process over, and so gets its signals.
     command = [sys.executable, "-P", "-m", "streamlit", "run", str(PAGES / "streamlit_app.py")]
     os.execv(command[0], [*command, *_flags(streamlit_settings(address, port))])

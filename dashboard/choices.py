@@ -137,11 +137,13 @@ def reference(library: Library, run: Chosen) -> Chosen | str:
     return name if name == own else library.run(name, "reference")
 
 
-def saved_result(library: Library, condition: str, advice: str) -> tuple[str, Recipe, xr.Dataset]:
+def saved_result(
+    library: Library, condition: str, advice: str, command: str
+) -> tuple[str, Recipe, xr.Dataset]:
     """The name, recipe and content of one of the results that meet a condition in SQL."""
     saved = library.table(f"SELECT * FROM results WHERE {condition} ORDER BY kind, name")
     if saved.empty:
-        raise hk.NotStoredError(advice)
+        raise hk.NotStoredError(advice, command=command)
     labels = {x.name: f"{x.name} ({str(x.kind).replace('_', ' ')})" for x in saved.itertuples()}
     with st.sidebar:
         name = controls.choice("Saved result", "result", labels)

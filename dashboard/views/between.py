@@ -50,7 +50,8 @@ def show(library: Library) -> None:
     if chosen == choices.NO_REFERENCE:
         raise hk.NotStoredError(
             "A travel time is measured between two runs. Choose a reference, or add a run on "
-            "the same grid, with a flow or another model: heliokern precompute CONFIG"
+            "the same grid, with a flow or another model:",
+            command="heliokern precompute CONFIG",
         )
     heading = {0: 1, 180: -1}.get(bearing, 0)
     wanted = _steps(limited, near, far, heading)

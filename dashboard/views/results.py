@@ -1,5 +1,6 @@
 """Saved kernel matrices and inversions."""
 
+import shlex
 from functools import partial
 
 import numpy as np
@@ -22,8 +23,9 @@ def show(library: Library) -> None:
     name, recipe, result = choices.saved_result(
         library,
         "kind IS DISTINCT FROM 'rotation_inversion'",
-        "No kernel matrix or inversion is saved here yet. `heliokern matrix` and `heliokern "
-        "invert` keep theirs if given --save NAME, and `heliokern demo` saves one of each.",
+        "No kernel matrix or inversion is saved here yet. The commands matrix and invert keep "
+        "theirs if given --save NAME. To get one of each, run:",
+        f"heliokern demo --catalogue {shlex.quote(str(library.folder))}",
     )
     attrs = result.attrs
     with st.container(horizontal=True, horizontal_alignment="distribute"):

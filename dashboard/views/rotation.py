@@ -27,7 +27,8 @@ def show(library: Library) -> None:
         library,
         "kind = 'rotation_inversion'",
         "No rotation rate is saved here yet. `heliokern demo` saves one from made-up data. For a "
-        "table of a-coefficients, run: heliokern invert-rotation TABLE --save NAME "
+        "table of a-coefficients, run:",
+        "heliokern invert-rotation TABLE --save NAME "
         f"--catalogue {shlex.quote(str(library.folder))}",
     )
     with st.container(horizontal=True, horizontal_alignment="distribute"):
