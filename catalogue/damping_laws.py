@@ -11,7 +11,7 @@ from ..readers.damping_files import fit_damping, sample_source_spectrum
 from .config import Config
 from .spec import RunSpec
 
-LONGER = (
+WAYS_TO_KEEP_IT = (
     "use more frequencies, grid.max_lag_s for travel times, or damping.floor = false for spectra"
 )
 
@@ -55,30 +55,25 @@ def check_damping(spec: RunSpec) -> None:
     if damping.law == "constant" and damping.gamma_uhz < spec.floor_uhz * (1 - 1e-9):
         warn(
             f"damping.gamma_uhz = {damping.gamma_uhz:g} is raised to {floor}, which is the "
-            f"frequency step. To keep it, {LONGER}."
+            f"frequency step. To keep it, {WAYS_TO_KEEP_IT}."
         )
     if spec.fitted_damping:
         _check_table(spec, spec.fitted_damping)
     floored = np.mean(spec.damping_uhz <= spec.floor_uhz)
-    if (
-        floored > 0.25
-        and damping.law != "constant"
-        and spec.config.plain()["damping"].keys() & {"file", "amplitude_uhz", "exponent"}
-    ):
+    users_law = spec.config.plain()["damping"].keys() & {"file", "amplitude_uhz", "exponent"}
+    if floored > 0.25 and damping.law != "constant" and users_law:
         warn(
             f"The damping is raised to {floor}, which is the frequency step, over {floored:.0%} of "
-            f"the band. To keep it, {LONGER}."
+            f"the band. To keep it, {WAYS_TO_KEEP_IT}."
         )
 
 
 def _check_table(spec: RunSpec, law: FittedDamping) -> None:
     config, (low, high) = spec.config, law.band_mhz
-    for used, what in (
-        (spec.gravity, "model.gravity = true needs"),
-        ("damping" in spec.fields, "perturbation.damping needs"),
-    ):
-        if used:
-            spec.require_one_damping(what)
+    if spec.gravity:
+        spec.require_one_damping("model.gravity = true needs")
+    if "damping" in spec.fields:
+        spec.require_one_damping("perturbation.damping needs")
     if spec.early and (off_axis := spec.early.growth_per_s / MHZ) > 0.7 * law.step_mhz:
         raise InputError(
             f"The widths of {config.damping.file} change over {law.step_mhz:.2g} mHz, too fast for "

@@ -99,11 +99,10 @@ def a_coefficients(
     )
     typer.echo(series.to_string(float_format="{:.4f}".format))
     for path in output or []:
-        table = path.suffix.lower() == ".csv"
-        deliver(
-            series if table else run.line_fits(degree, radial_order, count, height_km=height_km),
-            [path],
-        )
+        if path.suffix.lower() == ".csv":
+            deliver(series, [path])
+        else:
+            deliver(run.line_fits(degree, radial_order, count, height_km=height_km), [path])
 
 
 @app.command()
@@ -266,8 +265,12 @@ def parse_integers(text: str | None) -> Any:
     return numbers
 
 
-def _parse_band(text: str | None) -> Any:
+def parse_band(text: str | None) -> Any:
+    """The two ends of a band, in mHz; None stays None."""
     return None if text is None else parse_numbers(text, range(2, 3), "LOW,HIGH, such as 2,3.6")
+
+
+_parse_band = parse_band
 
 
 def _count_statuses(table: Any) -> None:

@@ -38,14 +38,14 @@ class PlaneOptions:
     ] = None
     solve_missing: SolveMissing = False
 
-    def how(self, source: RunOptions) -> dict[str, Any]:
+    def arguments(self, chosen: RunOptions) -> dict[str, Any]:
         """The keyword arguments of a section or of snapshots."""
         return {
             "source": None if self.start is None else parse_point(self.start),
             "radius": parse_axis(self.radius),
             "latitude": parse_axis(self.latitude),
             "longitude": self.longitude,
-            "filter": source.filter,
+            "filter": chosen.filter,
             "solve_missing": self.solve_missing,
         }
 
@@ -53,7 +53,7 @@ class PlaneOptions:
 @app.command()
 @grouped
 def power_spectrum(
-    source: RunOptions,
+    chosen: RunOptions,
     degrees: Degrees = None,
     height_km: Height = None,
     spherical_part: SphericalPart = False,
@@ -62,8 +62,8 @@ def power_spectrum(
 ) -> None:
     """The power over degree and frequency."""
     check_outputs(output)
-    result = source.run.power_spectrum(
-        source.filter,
+    result = chosen.run.power_spectrum(
+        chosen.filter,
         degrees=parse_integers(degrees),
         height_km=height_km,
         spherical_part=spherical_part,
@@ -75,7 +75,7 @@ def power_spectrum(
 @app.command()
 @grouped
 def order_spectrum(
-    source: RunOptions,
+    chosen: RunOptions,
     degree: modes.Degree,
     height_km: Height = None,
     solve_missing: SolveMissing = False,
@@ -83,8 +83,8 @@ def order_spectrum(
 ) -> None:
     """The power of one degree over azimuthal order and frequency: the m–ν diagram."""
     check_outputs(output)
-    result = source.run.order_spectrum(
-        degree, source.filter, height_km=height_km, solve_missing=solve_missing
+    result = chosen.run.order_spectrum(
+        degree, chosen.filter, height_km=height_km, solve_missing=solve_missing
     )
     deliver(result, output)
 
@@ -92,7 +92,7 @@ def order_spectrum(
 @app.command()
 @grouped
 def time_distance(
-    source: RunOptions,
+    chosen: RunOptions,
     distances: Annotated[
         str | None, typer.Option(metavar="30,60,90", help="In degrees; by default 0 to 180.")
     ] = None,
@@ -105,10 +105,10 @@ def time_distance(
 ) -> None:
     """The covariance over distance and time lag."""
     check_outputs(output)
-    form = "degrees between commas, such as 30,60,90"
-    result = source.run.time_distance(
-        None if distances is None else parse_numbers(distances, range(1, 10**6), form),
-        source.filter,
+    example = "degrees between commas, such as 30,60,90"
+    result = chosen.run.time_distance(
+        None if distances is None else parse_numbers(distances, range(1, 10**6), example),
+        chosen.filter,
         time_s=parse_axis(times),
         start=None if start is None else parse_point(start),
         bearing_deg=bearing,
@@ -121,7 +121,7 @@ def time_distance(
 @app.command()
 @grouped
 def green_section(
-    source: RunOptions,
+    chosen: RunOptions,
     frequency: Annotated[float, typer.Option(metavar="MHZ", help="One of the run's, in mHz.")],
     plane: PlaneOptions,
     order: Annotated[int | None, typer.Option(metavar="M", help="By default all orders.")] = None,
@@ -129,17 +129,17 @@ def green_section(
 ) -> None:
     """The Green's function in the meridional plane, at one frequency."""
     check_outputs(output)
-    deliver(source.run.green_section(frequency, order=order, **plane.how(source)), output)
+    deliver(chosen.run.green_section(frequency, order=order, **plane.arguments(chosen)), output)
 
 
 @app.command()
 @grouped
 def snapshots(
-    source: RunOptions, plane: PlaneOptions, times: Times = None, output: Outputs = None
+    chosen: RunOptions, plane: PlaneOptions, times: Times = None, output: Outputs = None
 ) -> None:
     """The wave of an impulse as it crosses the meridional plane."""
     check_outputs(output)
-    deliver(source.run.snapshots(parse_axis(times), **plane.how(source)), output)
+    deliver(chosen.run.snapshots(parse_axis(times), **plane.arguments(chosen)), output)
 
 
 app.registered_commands += modes.app.registered_commands

@@ -48,13 +48,13 @@ class CowlingAssembly:
 
     def stiffness(self, s: complex) -> Array:
         """The blocks of ∫ r²ρ U (h̃′ − βh̃) dr, with U written in terms of h."""
-        levels, slopes, _ = self.buoyant_basis
-        return np.asarray(slopes.mT @ (slopes / (s - levels)[..., None]))
+        restoring, slopes, _ = self.buoyant_basis
+        return np.asarray(slopes.mT @ (slopes / (s - restoring)[..., None]))
 
     def displacement(self, s: complex) -> Array:
         """What gives U at `gauss_points` from h, over (cell, point, node)."""
-        levels, slopes, values = self.buoyant_basis
-        return np.asarray(values @ (slopes / (s - levels)[..., None]))
+        restoring, slopes, values = self.buoyant_basis
+        return np.asarray(values @ (slopes / (s - restoring)[..., None]))
 
     @cached_property
     def buoyant_basis(self) -> tuple[Array, Array, Array]:
@@ -67,16 +67,23 @@ class CowlingAssembly:
         r, dr = gauss_rule(self.mesh.vertices, count)
         local, beta = gauss_points(count), buoyancy(self.model, r)
         weight = r**2 * self.model.density(r) * dr
+        # Combine Legendre polynomials into ones that are orthonormal under r²ρ.
         series = legendre.legvander(2 * local - 1, order - 1)
         root = np.linalg.cholesky(series.T @ (weight[..., None] * series))
-        normal = np.linalg.inv(root).mT
-        psi = series @ normal
-        restoring = weight * gravity(self.model, r) * beta
-        levels, turn = np.linalg.eigh(psi.mT @ (restoring[..., None] * psi))
+        to_orthonormal = np.linalg.inv(root).mT
+        orthonormal = series @ to_orthonormal
+        # The eigenvectors of the buoyancy term combine those into the ψ.
+        buoyant_weight = weight * gravity(self.model, r) * beta
+        buoyancy_term = orthonormal.mT @ (buoyant_weight[..., None] * orthonormal)
+        restoring, eigenvectors = np.linalg.eigh(buoyancy_term)
+        psi = orthonormal @ eigenvectors
+
         value, slope = (shape_functions(order, local, d).T for d in (0, 1))
-        lifted = slope / np.diff(self.mesh.vertices)[:, None, None] - beta[..., None] * value
+        cell_size = np.diff(self.mesh.vertices)[:, None, None]
+        force = slope / cell_size - beta[..., None] * value
+        slopes = psi.mT @ (weight[..., None] * force)
         at_points = legendre.legvander(2 * gauss_points(order) - 1, order - 1)
-        return levels, (psi @ turn).mT @ (weight[..., None] * lifted), at_points @ normal @ turn
+        return restoring, slopes, at_points @ to_orthonormal @ eigenvectors
 
 
 @cache
@@ -116,10 +123,12 @@ def require_resolved(
     r, dr = gauss_rule(mesh.vertices, mesh.order)
     n_squared = gravity(model, r) * buoyancy(model, r) / model.radius_m
     omega_squared = (MHZ * lowest_mhz) ** 2
-    lamb = max_degree * (max_degree + 1) / (omega_squared * r**2)
-    lamb = np.maximum(lamb - (model.radius_m / model.sound_speed(r)) ** 2, 0)
-    phase = (np.sqrt(np.maximum(n_squared - omega_squared, 0) * lamb) * dr).sum(axis=1)
-    if (coarse := phase > PHASE_PER_CELL).any():
+    # A gravity wave has k_r² = (N² − ω²) (L²/ω²r² − 1/c²), where both factors are positive.
+    horizontal = max_degree * (max_degree + 1) / (omega_squared * r**2)
+    beyond_sound = np.maximum(horizontal - (model.radius_m / model.sound_speed(r)) ** 2, 0)
+    wavenumber = np.sqrt(np.maximum(n_squared - omega_squared, 0) * beyond_sound)
+    coarse = (wavenumber * dr).sum(axis=1) > PHASE_PER_CELL
+    if coarse.any():
         raise InputError(
             f"At {lowest_mhz:g} mHz, {model.name} holds gravity waves that are too short for the "
             "mesh, which is made for p and f modes. With model.gravity = true, start "

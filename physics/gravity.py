@@ -24,14 +24,15 @@ def mean_density(model: StellarModel, radius: ArrayLike) -> Array:
     local = model.density(r)
     breaks = np.unique(model.log_density.t)
 
-    def moment(low: Array, high: Array) -> Array:
+    def shell(low: Array, high: Array) -> Array:
+        """∫ 3ρr² dr between two radii within one interval of the spline."""
         half = (high - low)[..., None] / 2
         x = low[..., None] + half * (_POINTS + 1)
         return np.asarray((3 * x**2 * model.density(x) * half) @ _WEIGHTS)
 
-    whole = np.append(0.0, np.cumsum(moment(breaks[:-1], breaks[1:])))
+    inside_breaks = np.append(0.0, np.cumsum(shell(breaks[:-1], breaks[1:])))
     below = np.searchsorted(breaks, r, side="right") - 1
-    inside = whole[below] + moment(breaks[below], r)
+    inside = inside_breaks[below] + shell(breaks[below], r)
     return np.divide(inside, r**3, out=np.array(local), where=r > 1e-30)
 
 
@@ -62,8 +63,11 @@ def isothermal_top(
     sigma2 = np.where(sigma2.imag == 0, sigma2 * (1 + 1e-30j), sigma2)
     r = model.top * model.radius_m
     g, c2 = gravity(model, model.top), model.sound_speed(model.top) ** 2
-    u_from_u, h_from_h = g / c2 - 2 / r, buoyancy(model, model.top) / model.radius_m
-    u_from_h, h_from_u = l * (l + 1) / (sigma2 * r**2) - 1 / c2, sigma2 - g * h_from_h
+    # The four coefficients of dU/dr and dh/dr in the equations at the head of this file.
+    u_from_u = g / c2 - 2 / r
+    u_from_h = l * (l + 1) / (sigma2 * r**2) - 1 / c2
+    h_from_h = buoyancy(model, model.top) / model.radius_m
+    h_from_u = sigma2 - g * h_from_h
     half = (u_from_u - h_from_h) / 2
     radicand = half**2 + u_from_h * h_from_u
     return -u_from_h / (half + np.sqrt(radicand)), radicand.real > 0

@@ -30,7 +30,7 @@ class StellarModel:
     """A spherical star, from its centre to `top`, as `load_model` gives it.
 
     name: what results call it.
-    radius_m: R in m, the level of height zero.
+    radius_m: R in m, the radius from which heights are counted.
     log_sound_speed: ln c, for c in m/s, as a B-spline of r/R.
     log_density: ln ρ, for ρ in kg/m³, on the same knots.
     edges: the radii, in units of R, where the model is not smooth. Meshes put a vertex on each.
@@ -129,7 +129,7 @@ class StellarModel:
 
         gravity: whether to include G. Without gravity it has no effect, and names no other run.
         """
-        return {
+        data = {
             "name": self.name,
             "radius_m": self.radius_m,
             "spline_degree": int(self.log_density.k),
@@ -137,7 +137,10 @@ class StellarModel:
             "log_sound_speed": self.log_sound_speed.c.tolist(),
             "log_density": self.log_density.c.tolist(),
             "edges": list(self.edges),
-        } | ({"big_g": self.big_g} if gravity else {})
+        }
+        if gravity:
+            data["big_g"] = self.big_g
+        return data
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> StellarModel:
@@ -180,7 +183,8 @@ def fit_model(
     logs = np.log([sound_speed, density])
     acoustic = cumulative_trapezoid(1 / sound_speed, radius, initial=0)
     variation = np.abs(np.diff(logs, prepend=logs[:, :1])).cumsum(axis=1)
-    measure = 24 * acoustic / acoustic[-1] + 3 * variation[0] + variation[1]
+    speed_scale_heights, density_scale_heights = variation
+    measure = 24 * acoustic / acoustic[-1] + 3 * speed_scale_heights + density_scale_heights
     breaks = np.interp(np.linspace(0, measure[-1], SPLINE_INTERVALS + 1), measure, radius)
     knots = np.pad(breaks, SPLINE_DEGREE, mode="edge")
     # Resampling gives every interval the same weight, however the table was spaced.

@@ -69,23 +69,23 @@ class RadialEigenproblem:
         poles = 1 / inverse[::-1]
         basis = basis[:, ::-1] * np.sqrt(poles)
         spring, inertia = stiffness[-1, :-1] @ basis, mass[-1, :-1] @ basis
-        own = poles[: np.searchsorted(poles, self._eigenvalue(self.top_mhz)) + 1]
+        in_band = poles[: np.searchsorted(poles, self._eigenvalue(self.top_mhz)) + 1]
 
         # A deeply trapped mode lies very close to its pole, so bisect the logarithm of the gap.
-        high = np.log(np.diff(own, prepend=0))
+        high = np.log(np.diff(in_band, prepend=0))
         low = high - 60
         for _ in range(52):
             middle = (low + high) / 2
-            root = own - np.exp(middle)
+            root = in_band - np.exp(middle)
             force = spring - root[:, None] * inertia
-            response = force / (poles - own[:, None] + np.exp(middle)[:, None])
+            response = force / (poles - in_band[:, None] + np.exp(middle)[:, None])
             boundary = boundary_term(
                 self.model, "exponential", root / self.model.radius_m**2, degree
             )
             row = stiffness[-1, -1] - root * mass[-1, -1] - (force * response).sum(axis=1)
             too_far = row > boundary.real * self._scale[-1] ** 2
             low, high = np.where(too_far, low, middle), np.where(too_far, middle, high)
-        vectors = np.column_stack([-response @ basis.T, np.ones(len(own))])
+        vectors = np.column_stack([-response @ basis.T, np.ones(len(in_band))])
         kept = root <= self._eigenvalue(self.top_mhz)
         return self._modes(root[kept], vectors[kept], mass, boundary.imag[kept] == 0)
 
@@ -130,9 +130,13 @@ def frequency_above(model: StellarModel, degree: int, radial_order: int) -> floa
     """A frequency in mHz a little above a mode's, from the phase ∫ k_r dr = (n + 3) π."""
     r = model.dense_radii[1:]
     slowness = MHZ * model.radius_m / model.sound_speed(r)
-    nu, horizontal = large_separation_mhz(model), degree * (degree + 1) / r**2
-    while np.trapezoid(np.sqrt(np.maximum((nu * slowness) ** 2 - horizontal, 0)), r) < np.pi * (
-        radial_order + 3
-    ):
+    horizontal = degree * (degree + 1) / r**2
+
+    def phase(frequency_mhz: float) -> float:
+        wavenumber = np.sqrt(np.maximum((frequency_mhz * slowness) ** 2 - horizontal, 0))
+        return float(np.trapezoid(wavenumber, r))
+
+    nu = large_separation_mhz(model)
+    while phase(nu) < np.pi * (radial_order + 3):
         nu *= 1.05
     return nu

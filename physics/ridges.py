@@ -32,38 +32,47 @@ class RidgeFilter(Filter):
     gravity: bool = False
 
     def __post_init__(self) -> None:
-        n, lowest = self.radial_order, 0 if self.gravity else 1
+        n = self.radial_order
+        lowest = 0 if self.gravity else 1
         if not (isinstance(n, int | np.integer) and lowest <= n <= 200):
-            hint = " The f mode needs model.gravity = true, and RidgeFilter(0, gravity=True)."
-            raise InputError(
-                f"radial_order = {n!r} must be from {lowest} to 200.{hint * (str(n) == '0')}"
-            )
+            message = f"radial_order = {n!r} must be from {lowest} to 200."
+            if str(n) == "0":
+                message += (
+                    " The f mode needs model.gravity = true, and RidgeFilter(0, gravity=True)."
+                )
+            raise InputError(message)
 
     def __call__(self, degree: Array, frequency_mhz: Array) -> Array:
-        ridges = _ridges(self.model, int(self.radial_order), int(np.max(degree)), self.gravity)
-        below, centre, above = np.moveaxis(ridges(np.sqrt(np.asarray(degree) + 0.5)), -1, 0)
+        degree = np.asarray(degree)
+        ridges = _ridges(self.model, int(self.radial_order), int(degree.max()), self.gravity)
+        below, centre, above = np.moveaxis(ridges(np.sqrt(degree + 0.5)), -1, 0)
         offset = np.asarray(frequency_mhz) - centre
         gap = np.where(offset > 0, above - centre, centre - below)
-        return ramp(2 - 4 * np.abs(offset) / gap) * (np.asarray(degree) + self.radial_order > 0)
+        values = ramp(2 - 4 * np.abs(offset) / gap)
+        if self.radial_order == 0:
+            return np.where(degree > 0, values, 0.0)  # Degree 0 has no f mode.
+        return values
 
 
 @lru_cache(maxsize=16)
-def _ridges(model: StellarModel, order: int, max_degree: int, gravity: bool) -> CubicSpline:
-    """The frequencies in mHz of orders n − 1, n and n + 1, as a spline of sqrt(l + ½)."""
+def _ridges(model: StellarModel, radial_order: int, max_degree: int, gravity: bool) -> CubicSpline:
+    """The frequencies in mHz of radial orders n − 1, n and n + 1, as a spline of sqrt(l + ½)."""
     degrees = np.unique(np.round(np.linspace(0, np.sqrt(max(max_degree, 4)), 20) ** 2)).astype(int)
-    degrees = degrees if order else degrees[1:]
-    top = frequency_above(model, int(degrees[-1]), order + 1)
+    if radial_order == 0:
+        degrees = degrees[1:]
+    top = frequency_above(model, int(degrees[-1]), radial_order + 1)
     if gravity:
-        waves = AdiabaticEigenproblem(model, degrees, (0, top), False, False, 0.7)
-        l, n = waves.labels()
-        l, n = l[near := np.abs(n - order) <= 1], n[near]
-        found = waves.solve(l, n).frequency_mhz
-        ridges = [found[l == x] for x in degrees]
+        adiabatic = AdiabaticEigenproblem(
+            model, degrees, (0, top), potential=False, isothermal=False, refinement=0.7
+        )
+        l, n = adiabatic.labels()
+        near = np.abs(n - radial_order) <= 1
+        found = adiabatic.solve(l[near], n[near]).frequency_mhz
+        ridges = [found[l[near] == degree] for degree in degrees]
     else:
-        problem = RadialEigenproblem(model, top, 0.7)
-        ridges = [
-            problem.free_surface(x).frequency_mhz[max(order - 2, 0) : order + 1] for x in degrees
-        ]
+        scalar = RadialEigenproblem(model, top, refinement=0.7)
+        near_rows = slice(max(radial_order - 2, 0), radial_order + 1)
+        ridges = [scalar.free_surface(degree).frequency_mhz[near_rows] for degree in degrees]
     # The lowest ridge takes the same room below as above.
     rows = [np.append(2 * nu[0] - nu[1], nu)[-3:] for nu in ridges]
     return CubicSpline(np.sqrt(degrees + 0.5), rows)

@@ -45,7 +45,7 @@ class ModeMatrices:
     @property
     def fields(self) -> int:
         """The unknowns at each node."""
-        return 1 + self.potential
+        return 2 if self.potential else 1
 
     @cached_property
     def points(self) -> tuple[Array, Array]:
@@ -63,10 +63,12 @@ class ModeMatrices:
     def coupling(self) -> Array:
         """Φ − (c/r)² DU over (cell, point, unknown): what multiplies 2ρL²H."""
         (r, _), model = self.points, self.model
-        value, slope = self._shapes(self.mesh.order)
-        settling = model.radius_m * gravity(model, r) / model.sound_speed(r) ** 2
-        change = (2 * r - r**2 * settling)[..., None] * value + r[..., None] ** 2 * slope
-        parts = [-self.lamb[..., None] * change, value][: self.fields]
+        value, slope = self._basis(self.mesh.order)
+        g_over_c2 = model.radius_m * gravity(model, r) / model.sound_speed(r) ** 2
+        du = (2 * r - r**2 * g_over_c2)[..., None] * value + r[..., None] ** 2 * slope
+        parts = [-self.lamb[..., None] * du]
+        if self.potential:
+            parts.append(value)
         return np.ascontiguousarray(np.stack(parts, axis=-1).reshape(*r.shape, -1))
 
     @cached_property
@@ -74,9 +76,10 @@ class ModeMatrices:
         """The terms without H, over (term, cell, unknown, unknown): times 1, L² and −λ."""
         model, step = self.model, self.fields
         r, dr = gauss_rule(self.mesh.vertices, _POINTS)
-        value, slope = self._shapes(_POINTS)
+        value, slope = self._basis(_POINTS)
         mass = model.density(r) * r**2 * dr
-        blocks = np.zeros((3, len(r), *[step * (self.mesh.order + 1)] * 2))
+        unknowns = step * (self.mesh.order + 1)
+        blocks = np.zeros((3, len(r), unknowns, unknowns))
         u, phi = slice(0, None, step), slice(1, None, step)
         compression = self.coupling[..., u]
         blocks[0, :, u, u] = _gram(self.points[1] / self.lamb, compression, compression)
@@ -108,7 +111,7 @@ class ModeMatrices:
             np.einsum("nm,mn->m", mass @ radial.T, radial) + degree * (degree + 1) * across
         )
 
-    def _shapes(self, count: int) -> tuple[Array, Array]:
+    def _basis(self, count: int) -> tuple[Array, Array]:
         """The basis functions and their slopes at Gauss points, over (cell, point, node)."""
         x, size = gauss_rule(np.array([0.0, 1.0]), count)[0][0], np.diff(self.mesh.vertices)
         value, slope = (shape_functions(self.mesh.order, x, d).T for d in (0, 1))
@@ -116,6 +119,7 @@ class ModeMatrices:
 
 
 def _gram(weights: Array, first: Array, second: Array) -> Array:
+    """Σ weights × first × second over each cell's points, as (cell, function, function)."""
     return np.asarray((first * weights[..., None]).swapaxes(1, 2) @ second)
 
 

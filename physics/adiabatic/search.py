@@ -25,7 +25,7 @@ from .sweeps import LANES, factorise, inverse_step
 
 CLOSE = 1e-6
 """A shift this near an eigenvalue, relatively, gives it to rounding."""
-FEEBLE = 1e-7
+WEAKEST_GRAVITY = 1e-7
 """The least gR/c² for which the pivots can be counted."""
 MAX_SWEEPS = 80
 GUIDE_STEP = 8
@@ -42,6 +42,36 @@ class AdiabaticModes(NamedTuple):
     radial: Array
     horizontal: Array
     trapped: Array
+
+
+class _Top(NamedTuple):
+    """The top condition for some modes.
+
+    spring: ρr² Re(h/U), which multiplies U² at the top in the energy.
+    trapped: whether the atmosphere reflects the wave.
+    below_pole: whether λ is below the pole of h/U, which then adds a negative pivot of its own.
+    """
+
+    spring: Array
+    trapped: Array
+    below_pole: Array
+
+
+class _Batch(NamedTuple):
+    """K − λM, factorised for up to `LANES` modes.
+
+    rows: which modes these are.
+    last_order: for each, the radial order of the last mode below its λ.
+    first_cell: the deepest cell that any of them reaches.
+    factors: L and 1/D, as `factorise` gives them.
+    arguments: what `inverse_step` needs besides, from `inertia` to `top_mass`.
+    """
+
+    rows: Array
+    last_order: Array
+    first_cell: int
+    factors: Array
+    arguments: tuple[Array, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +91,8 @@ class AdiabaticEigenproblem:
     @cached_property
     def matrices(self) -> ModeMatrices:
         """The mesh, and the energy on it."""
-        if self._kelvin[0] < FEEBLE * self.model.sound_speed(self.model.dense_radii).max() ** 2:
+        fastest = self.model.sound_speed(self.model.dense_radii).max()
+        if self._kelvin[0] < WEAKEST_GRAVITY * fastest**2:
             raise InputError(
                 f"The gravity of {self.model.name} is too weak against its pressure for its f "
                 'modes to be told from rounding. Use gravity = "none", which has the same p modes.'
@@ -80,14 +111,16 @@ class AdiabaticEigenproblem:
         """For each degree, the radial order of the last mode below a frequency; g modes are < 0."""
         shift = np.maximum(self.eigenvalue(frequency_mhz), 1e-2 * self._kelvin)
         orders = np.empty(len(self.degrees), int)
-        for rows, count, *_ in self._factorised(self.degrees, shift):
-            orders[rows] = count
+        for batch in self._factorised(self.degrees, shift):
+            orders[batch.rows] = batch.last_order
         return orders
 
     def labels(self) -> tuple[Array, Array]:
         """The degree and radial order of every f and p mode in the band."""
         below, last = (self.orders_below(x) for x in self.band_mhz)
-        first = np.maximum(below + 1, self.degrees <= self.potential)
+        # Degree 0 has no f mode. With full gravity, that of degree 1 is a shift of the whole star.
+        has_f_mode = self.degrees >= (2 if self.potential else 1)
+        first = np.maximum(below + 1, np.where(has_f_mode, 0, 1))
         orders = [np.arange(a, b + 1) for a, b in zip(first, last, strict=True)]
         return np.repeat(self.degrees, [len(x) for x in orders]), np.concatenate(orders)
 
@@ -109,13 +142,14 @@ class AdiabaticEigenproblem:
             if len(known) < len(rows):
                 values[rows] = np.exp(CubicSpline(place[known], np.log(values[known]))(place[rows]))
         self._converge(np.flatnonzero(~guiding), degree, order, values, radial, horizontal)
-        horizontal *= (degree > 0)[:, None, None] / self.matrices.points[0]
+        horizontal *= 1 / self.matrices.points[0]  # V = H/r
+        horizontal[degree == 0] = 0
         norm = np.sqrt(self.matrices.inertia(degree, radial, horizontal))
         norm *= np.where(radial[:, -1] < 0, -1, 1)
         radial /= norm[:, None]
         horizontal /= norm[:, None, None]
         frequency = np.sqrt(values) / (MHZ * self.model.radius_m)
-        return AdiabaticModes(frequency, radial, horizontal, self._top(degree, values)[1])
+        return AdiabaticModes(frequency, radial, horizontal, self._top(degree, values).trapped)
 
     def buoyant_phase(self, degree: Array, frequency_mhz: Array) -> Array:
         """∫ k_r dr of a gravity wave, over the part of the interior that the modes reach."""
@@ -125,9 +159,10 @@ class AdiabaticEigenproblem:
         for part in np.array_split(rows, len(rows) // 500 + 1):
             l2, shift = (x[part, None, None] for x in (degree * (degree + 1.0), value))
             across = np.maximum(l2 / r**2 - shift / self.model.sound_speed(r) ** 2, 0)
-            rate = np.sqrt(np.maximum(self._buoyancy / shift - 1, 0) * across) * (r < 0.99)
+            wavenumber = np.sqrt(np.maximum(self._buoyancy / shift - 1, 0) * across)
+            by_cell = (wavenumber * dr).sum(axis=2, where=r < 0.99)
             reached = np.arange(len(r)) >= first[part, None]
-            phase[part] = ((rate * dr).sum(axis=2) * reached).sum(axis=1)
+            phase[part] = by_cell.sum(axis=1, where=reached)
         return phase
 
     def eigenvalue(self, frequency_mhz: Array | float) -> Array:
@@ -145,27 +180,33 @@ class AdiabaticEigenproblem:
         for _ in range(MAX_SWEEPS):
             if not len(rows):
                 return
-            count, estimate, done = np.empty(len(rows)), shift.copy(), np.zeros(len(rows), bool)
-            for part, found, first, state in self._factorised(degree[rows], shift):
-                step, u, h = self._nearest(first, state, len(part))
-                distance = np.abs(step)
-                count[part], estimate[part] = found, shift[part] + step
-                settled = (distance < CLOSE * shift[part]) & (
-                    found + (step > 0) == order[rows[part]]
-                )
+            wanted = order[rows]
+            last_order, estimate = np.empty(len(rows)), shift.copy()
+            done = np.zeros(len(rows), bool)
+            for batch in self._factorised(degree[rows], shift):
+                part, first = batch.rows, batch.first_cell
+                step, u, h = self._nearest(batch)
+                last_order[part], estimate[part] = batch.last_order, shift[part] + step
+                nearest_order = np.where(step > 0, batch.last_order + 1, batch.last_order)
+                distance = np.abs(step) / shift[part]
                 # Within rounding of an eigenvalue, the count may have it on either side.
-                done[part] = settled = settled & (distance > 1e-4 * CLOSE * shift[part])
+                close = (distance > 1e-4 * CLOSE) & (distance < CLOSE)
+                settled = close & (nearest_order == wanted[part])
+                done[part] = settled
                 chosen = rows[part[settled]]
                 radial[chosen, first * h.shape[1] :] = u.T[settled]
                 across[chosen, first:] = np.moveaxis(h, 2, 0)[settled]
-            values[rows], excess = estimate, count - order[rows]
-            low, high = np.where(excess < 0, shift, low), np.where(excess < 0, high, shift)
-            aimed = (excess + (estimate > shift) == 0) & (low <= estimate) & (estimate <= high)
+            values[rows] = estimate
+
+            too_low = last_order < wanted
+            low, high = np.where(too_low, shift, low), np.where(too_low, high, shift)
+            nearest_order = np.where(estimate > shift, last_order + 1, last_order)
+            aimed = (nearest_order == wanted) & (low <= estimate) & (estimate <= high)
             # At the cut-off of the atmosphere, the steps could leap to and fro for ever.
             aimed &= np.abs(estimate - shift) < 0.7 * (high - low)
             # Otherwise step by the orders that are still to go, as if they were evenly spaced.
-            place = 2 * np.sqrt(degree[rows]) / 3 + order[rows] + 1.5
-            jump = shift * (place / np.maximum(place + excess + 0.5, 0.5)) ** 2
+            place = 2 * np.sqrt(degree[rows]) / 3 + wanted + 1.5
+            jump = shift * (place / np.maximum(place + (last_order - wanted) + 0.5, 0.5)) ** 2
             inside = (low < jump) & (jump < high) & (np.abs(jump - shift) < 0.6 * (high - low))
             shift = np.where(inside, jump, np.sqrt(low * high))
             shift = np.where(aimed, estimate * (1 + CLOSE / 30), shift)
@@ -176,50 +217,59 @@ class AdiabaticEigenproblem:
             "with radial_orders or band_mhz."
         )
 
-    def _factorised(
-        self, degree: Array, shift: Array
-    ) -> Iterator[tuple[Array, Array, int, tuple[Array, ...]]]:
-        """For each batch: its rows, their last orders, its first cell, and what a solve needs."""
-        matrices, top = self.matrices, self.model.top
+    def _factorised(self, degree: Array, shift: Array) -> Iterator[_Batch]:
+        """K − λM for each degree and its λ, in batches of modes that reach about as deep."""
+        matrices = self.matrices
         first = self.first_cell[np.searchsorted(self.degrees, degree)]
-        spring, _, beyond = self._top(degree, shift)
-        inertia = np.maximum(spring - self._top(degree, shift * (1 + 1e-8))[0], 0) / (1e-8 * shift)
-        ends = np.array([spring, (degree + 1) * top * matrices.vacuum][: matrices.fields])
-        stride, by_depth = matrices.fields * matrices.mesh.order, np.argsort(first, kind="stable")
-        factors = np.empty((*self._terms.shape[:2], LANES))
+        top = self._top(degree, shift)
+        top_mass = self.atmosphere_inertia(degree, shift)
+        top_terms = [top.spring]
+        if self.potential:
+            top_terms.append((degree + 1) * self.model.top * matrices.vacuum)
+        stride = matrices.fields * matrices.mesh.order
+        by_depth = np.argsort(first, kind="stable")
+        all_factors = np.empty((*self._terms.shape[:2], LANES))
         for start in range(0, len(degree), LANES):
             rows = by_depth[start : start + LANES]
             lanes, cell = np.resize(rows, LANES), int(first[rows[0]])
             # U vanishes at the bottom, but for l = 1 at the centre.
-            free = (degree[lanes] == 1) & (first[lanes] == 0)
-            held = (first[lanes] - cell) * stride + ~free
+            centre_moves = (degree[lanes] == 1) & (first[lanes] == 0)
+            held = (first[lanes] - cell) * stride + np.where(centre_moves, 0, 1)
             l2 = degree[lanes] * (degree[lanes] + 1.0)
             shared = (matrices.points[1][cell:], matrices.lamb[cell:], l2, shift[lanes], held)
-            count = factorise(self._terms[cell:], *shared, ends[:, lanes].copy(), factors[cell:])
-            orders = (count - beyond[lanes])[: len(rows)]
-            yield rows, orders, cell, (factors[cell:], *shared, inertia[lanes])
+            at_top = np.array([term[lanes] for term in top_terms])
+            factors = all_factors[cell:]
+            count = factorise(self._terms[cell:], *shared, at_top, factors)
+            last_order = np.where(top.below_pole[lanes], count - 1, count)[: len(rows)]
+            yield _Batch(rows, last_order, cell, factors, (*shared, top_mass[lanes]))
 
-    def _nearest(self, cell: int, state: tuple[Array, ...], count: int) -> tuple[Array, ...]:
-        """Two steps of inverse iteration: the way to the nearest λ, and U and H, of any size."""
+    def _nearest(self, batch: _Batch) -> tuple[Array, Array, Array]:
+        """Two steps of inverse iteration: the step to the nearest λ, and U and H, of any size."""
         matrices, fields = self.matrices, self.matrices.fields
+        cell, count = batch.first_cell, len(batch.rows)
         x = np.repeat(self._start[cell * fields * matrices.mesh.order :, None], LANES, axis=1)
         h = np.zeros((*matrices.lamb[cell:].shape, LANES))
-        parts = matrices.blocks[2, cell:], matrices.coupling[cell:], self._transposed[cell:]
-        arguments: list[Array] = [state[0], *parts, *state[1:], x, h]
+        blocks = matrices.blocks[2, cell:], matrices.coupling[cell:], self._transposed[cell:]
+        arguments: list[Array] = [batch.factors, *blocks, *batch.arguments, x, h]
         inverse_step(*arguments)
         overlap, norm = inverse_step(*arguments)[:, :count]
         return norm / overlap, x[::fields, :count], h[..., :count]
 
-    def _top(self, degree: Array, shift: Array) -> tuple[Array, Array, Array]:
-        """ρr² Re(h/U) at the top, whether that traps the wave, and whether λ is below its pole."""
+    def atmosphere_inertia(self, degree: Array, shift: Array) -> Array:
+        """The inertia of the wave above the model, for U = 1 at the top: −d(ρr² h/U)/dλ."""
+        softening = self._top(degree, shift).spring - self._top(degree, shift * (1 + 1e-8)).spring
+        return np.asarray(np.maximum(softening, 0) / (1e-8 * shift))
+
+    def _top(self, degree: Array, shift: Array) -> _Top:
         model, r = self.model, self.model.top
         scale = model.density(r) * r**2 * model.radius_m
         if not self.isothermal:
-            everywhere = np.ones(len(degree), bool)
-            return everywhere * scale * self._surface_gravity, everywhere, ~everywhere
+            count = len(degree)
+            spring = np.full(count, scale * self._surface_gravity)
+            return _Top(spring, np.ones(count, bool), np.zeros(count, bool))
         ratio, trapped = isothermal_top(model, shift / model.radius_m**2, degree)
         below_lamb = shift < degree * (degree + 1.0) * (model.sound_speed(r) / r) ** 2
-        return scale * (1 / ratio).real, trapped, below_lamb & (ratio.real < 0)
+        return _Top(scale * (1 / ratio).real, trapped, below_lamb & (ratio.real < 0))
 
     def _estimate(self, degree: Array, order: Array) -> Array:
         """λ from the phase ∫ k_r dr = (n + 3/2) π of sound, and for the f mode from ω² = gk."""
@@ -267,6 +317,7 @@ class AdiabaticEigenproblem:
 
     @cached_property
     def _terms(self) -> Array:
+        """The `terms` of `factorise`, over (cell, entry of the lower triangle, term)."""
         coupling = self.matrices.coupling.swapaxes(0, 1)
         i, j = np.tril_indices(coupling.shape[2])
         terms = [*self.matrices.blocks[..., i, j], *(coupling[..., i] * coupling[..., j])]

@@ -68,16 +68,20 @@ def eigenmodes(
         band = checked_band(band_mhz, MAX_RADIAL_ORDER * large_separation_mhz(star))
 
     def wanted(degree: Array, order: Array) -> Array:
-        return np.isin(order, order if orders is None else orders)
+        if orders is None:
+            return np.ones(len(order), bool)
+        return np.isin(order, orders)
 
     modes = find_modes(star, ells, wanted, band, atmosphere, gravity)
     if not len(modes):
         which = "" if orders is None else f" and radial order {spans(orders)}"
-        f_modes = gravity != "none" and orders is not None and orders[0] == 0 and ells[0] < 2
-        raise InputError(
+        message = (
             f"{star.name} ({atmosphere}) traps no mode of degree {spans(ells)}{which} between "
-            f"{band[0]:.4g} and {band[1]:.4g} mHz.{' f modes begin at degree 2.' * bool(f_modes)}"
+            f"{band[0]:.4g} and {band[1]:.4g} mHz."
         )
+        if orders is not None and orders[0] == 0 and ells[0] < 2:
+            message += " f modes begin at degree 2."
+        raise InputError(message)
     return modes
 
 
@@ -95,10 +99,16 @@ def find_modes(
     with threadpool_limits(1):
         if gravity == "none":
             return _scalar_modes(star, degrees, wanted, band_mhz, atmosphere)
-        isothermal = atmosphere == "exponential"
-        problem = AdiabaticEigenproblem(star, degrees, band_mhz, gravity == "full", isothermal)
+        problem = AdiabaticEigenproblem(
+            star,
+            degrees,
+            band_mhz,
+            potential=gravity == "full",
+            isothermal=atmosphere == "exponential",
+        )
         degree, order = problem.labels()
-        degree, order = degree[kept := wanted(degree, order)], order[kept]
+        kept = wanted(degree, order)
+        degree, order = degree[kept], order[kept]
         mesh = problem.matrices.mesh
         require_memory(40 * mesh.node_count * len(degree), "Finding these modes")
         _warn_of_mixed_modes(problem)
@@ -134,18 +144,18 @@ def _warn_of_mixed_modes(problem: AdiabaticEigenproblem) -> None:
     star, degrees = problem.model, problem.degrees
     low = np.maximum(problem.lowest_mhz, LOW_SEPARATIONS * large_separation_mhz(star))
     mixed = (problem.buoyant_phase(degrees, low) > MIXED_PHASE) & (low < problem.band_mhz[1])
-    if mixed.any():
-        absent = np.minimum(problem.orders_below(problem.band_mhz[1]), -1) - problem.orders_below(
-            low
-        )
-        count = np.maximum(absent, 0)[mixed].sum()
-        warn(
-            f"{star.name} has mixed modes above {1e3 * low[mixed][0]:.4g} µHz at degrees "
-            f"{spans(degrees[mixed])}; see the column `mixed`. Their radial_order is n_p − n_g, "
-            "the acoustic nodes less those of the gravity wave, and not the n_p of observers."
-            + f" {count:,} more there have n_p < n_g, and are left out as g modes."
-            * bool(count)
-        )
+    if not mixed.any():
+        return
+    message = (
+        f"{star.name} has mixed modes above {1e3 * low[mixed][0]:.4g} µHz at degrees "
+        f"{spans(degrees[mixed])}; see the column `mixed`. Their radial_order is n_p − n_g, "
+        "the acoustic nodes less those of the gravity wave, and not the n_p of observers."
+    )
+    last_g_mode = np.minimum(problem.orders_below(problem.band_mhz[1]), -1)
+    g_modes = np.maximum(last_g_mode - problem.orders_below(low), 0)[mixed].sum()
+    if g_modes:
+        message += f" {g_modes:,} more there have n_p < n_g, and are left out as g modes."
+    warn(message)
 
 
 def checked_orders(name: str, orders: ArrayLike, gravity: str) -> Array:

@@ -46,21 +46,27 @@ def expected_modes(
             f"identified up to {limit:.3g} mHz. Is frequency_mhz in mHz?"
         )
 
-    def reach(degree: int) -> float:
+    def highest_mhz(degree: int) -> float:
+        """Far enough beyond the spectrum for its last line to have a neighbour."""
         lowest = frequency_above(model, degree, 0)
         return max(top_mhz + lowest / 3, lowest)
 
     free, found = atmosphere == "free-surface", {}
     if gravity != "none":
-        band = 0.0, reach(degrees[-1])
-        waves = AdiabaticEigenproblem(model, degrees, band, gravity == "full", not free)
+        band = 0.0, highest_mhz(degrees[-1])
+        waves = AdiabaticEigenproblem(
+            model, degrees, band, potential=gravity == "full", isothermal=not free
+        )
         l, n = waves.labels()
-        nu, _, _, trapped = waves.solve(l, n)
+        modes = waves.solve(l, n)
+        nu, trapped = modes.frequency_mhz, modes.trapped
         return {x: _by_order(n[l == x], nu[l == x], trapped[l == x]) for x in degrees.tolist()}
     for degree in degrees.tolist():
         # Rounding the limit up lets neighbouring degrees share their matrices.
-        problem = _problem(model, float(1.2 ** np.ceil(np.log(reach(degree)) / np.log(1.2))))
-        nu, _, trapped = (problem.free_surface if free else problem.exponential)(degree)
+        rounded_mhz = 1.2 ** np.ceil(np.log(highest_mhz(degree)) / np.log(1.2))
+        problem = _problem(model, float(rounded_mhz))
+        solve = problem.free_surface if free else problem.exponential
+        nu, _, trapped = solve(degree)
         found[degree] = _by_order(np.arange(1, len(nu) + 1), nu, trapped)
     return found
 
@@ -100,11 +106,14 @@ def fit_lines(
     atmosphere: the model's top, by default that of the run that gave the spectrum.
     gravity: "none", "cowling" or "full", by default as in that run. Observed spectra need "full".
     """
-    rows = [
-        (*index, line.status, *line[1:7], mode.nu_uhz if mode and mode.trapped else np.nan)
-        for index, mode, line in each_line(spectrum, model, radial_orders, atmosphere, gravity)
-    ]
-    names = ["degree", "radial_order", *(["order"] if "order" in spectrum.dims else [])]
+    rows = []
+    for index, mode, line in each_line(spectrum, model, radial_orders, atmosphere, gravity):
+        parameters = [getattr(line, name) for name in PARAMETERS]
+        model_nu_uhz = mode.nu_uhz if mode and mode.trapped else np.nan
+        rows.append((*index, line.status, *parameters, model_nu_uhz))
+    names = ["degree", "radial_order"]
+    if "order" in spectrum.dims:
+        names.append("order")
     table = pd.DataFrame(rows, columns=[*names, "status", *PARAMETERS, "model_nu_uhz"])
     table.attrs = {"kind": "mode_frequencies", "run": spectrum.attrs.get("run", "")}
     return table
@@ -133,7 +142,8 @@ def each_line(
     for row, degree in enumerate(degrees.tolist()):
         modes = known[degree]
         nearby = {degree + k: known[degree + k] for k in leaking if degree + k >= 0}
-        for n in asked or [n for n, x in modes.items() if nu[0] <= x.nu_uhz <= nu[-1]]:
+        in_band = [n for n, x in modes.items() if nu[0] <= x.nu_uhz <= nu[-1]]
+        for n in asked or in_band:
             mode = modes.get(n)
             leaks = {l: x[n].nu_uhz - mode.nu_uhz for l, x in nearby.items() if mode and n in x}
             if "order" in spectrum.dims:
@@ -148,9 +158,11 @@ def _follow(
     nu: Array, power: Array, orders: Array, mode: Expected | None, leaks: dict[int, float]
 ) -> list[Line]:
     """Follow a ridge outwards from m = 0, since rotation may carry it past the next one's place."""
-    lines = [Line(UNTRAPPED if mode and not mode.trapped else OUTSIDE)] * len(orders)
-    if not mode or not mode.trapped:
-        return lines
+    if mode is None:
+        return [Line(OUTSIDE)] * len(orders)
+    if not mode.trapped:
+        return [Line(UNTRAPPED)] * len(orders)
+    lines = [Line(OUTSIDE)] * len(orders)
     found: dict[float, float] = {}
     for row in np.argsort(np.abs(orders), kind="stable"):
         m, expected = orders[row], mode.nu_uhz
@@ -160,7 +172,8 @@ def _follow(
             nearest = high if m > high else low
             expected = found[nearest] + slope * (m - nearest)
         offsets = [offset for degree, offset in leaks.items() if degree >= abs(m)]
-        lines[row] = line = fit_line(nu, power[row], expected, mode.spacing_uhz, offsets)
+        line = fit_line(nu, power[row], expected, mode.spacing_uhz, offsets)
+        lines[row] = line
         if line.status == FITTED:
             found[m] = line.nu_uhz
     return lines

@@ -31,7 +31,7 @@ REASONS = {
 }
 
 BACKGROUND_DEGREE = 3
-REACH = 0.4
+SEARCH_SHARE = 0.4
 """The share of the spacing of the radial orders that is searched, and at most fitted."""
 WIDTHS_FITTED, STEPS_FITTED = 3.0, 8
 SIGNIFICANCE = 5.0
@@ -55,7 +55,7 @@ class Line(NamedTuple):
     curve: Array = np.empty(0)
 
 
-PARAMETERS = Line._fields[1:7]
+PARAMETERS = ("nu_uhz", "width_uhz", "height", "asymmetry", "background", "misfit")
 
 
 def fit_line(
@@ -68,7 +68,7 @@ def fit_line(
     """
     if not nu[0] < expected < nu[-1]:
         return Line(OUTSIDE)
-    search = _around(nu, expected, REACH * spacing)
+    search = _around(nu, expected, SEARCH_SHARE * spacing)
     if search.stop - search.start < 3:
         return Line(UNRESOLVED)
     peak = search.start + int(np.argmax(power[search]))
@@ -81,30 +81,42 @@ def fit_line(
 
     step = (nu[peak + 1] - nu[peak - 1]) / 2
     half = (power[peak] + power[search].min()) / 2
-    guess = step * np.count_nonzero(power[search] >= half)
-    reach = min(REACH * spacing, max(WIDTHS_FITTED * guess, (STEPS_FITTED + len(leaks)) * step))
-    window = _around(nu, nu[peak], reach + 0.01 * step)
+    guess = step * np.count_nonzero(power[search] >= half)  # of the width
+    wanted = max(WIDTHS_FITTED * guess, (STEPS_FITTED + len(leaks)) * step)
+    half_range = min(SEARCH_SHARE * spacing, wanted)
+    window = _around(nu, nu[peak], half_range + 0.01 * step)
     offset, data = nu[window] - nu[peak], power[window] / power[peak]
     # A leak beyond the window is smooth within it, and is left to the background.
-    near = [x for x in sorted(leaks, key=abs) if abs(x) < reach + guess / 2]
+    near = [x for x in sorted(leaks, key=abs) if abs(x) < half_range + guess / 2]
     closest = [x for x in near if abs(x) < 1.5 * abs(near[0])]
     if not all(nu[0] + guess <= nu[peak] + x <= nu[-1] - guess for x in closest):
         return Line(OUTSIDE)
     near = [x for x in near if nu[0] < nu[peak] + x < nu[-1]]
-    lines = np.array([0.0, *near[: max((len(offset) - BACKGROUND_DEGREE - 6) // 2, 2)]])
-    if (spare := len(offset) - 2 * len(lines) - BACKGROUND_DEGREE - 3) < 1:
+    most_leaks = max((len(offset) - BACKGROUND_DEGREE - 6) // 2, 2)
+    lines = np.array([0.0, *near[:most_leaks]])
+    # Each line has a height and an asymmetry, and all share one shift and one width.
+    unknowns = 2 * len(lines) + 2 + (BACKGROUND_DEGREE + 1)
+    spare = len(offset) - unknowns
+    if spare < 1:
         return Line(OUTSIDE if window.start == 0 or window.stop == len(nu) else UNRESOLVED)
-    smooth = np.vander(offset / reach, BACKGROUND_DEGREE + 1, increasing=True)
+    smooth = np.vander(offset / half_range, BACKGROUND_DEGREE + 1, increasing=True)
 
-    def projected(shape: Array) -> tuple[Array, Array]:
-        """The linear parameters and the curve, for a centre and a width in units of `guess`."""
-        x = 2 * (offset[:, None] - lines - guess * (shape[0] - 1)) / (guess * shape[1])
+    def shift_and_width(trial: Array) -> tuple[float, float]:
+        """In µHz. The solver's two unknowns are in units of `guess`, and both start at 1."""
+        return guess * (trial[0] - 1), guess * trial[1]
+
+    def projected(trial: Array) -> tuple[Array, Array]:
+        """The best linear parameters for a shift and a width, and the curve that they give."""
+        shift, width = shift_and_width(trial)
+        x = 2 * (offset[:, None] - lines - shift) / width
         design = np.hstack([1 / (1 + x**2), x / (1 + x**2), smooth])
         linear = np.linalg.lstsq(design, data)[0]
         return linear, design @ linear
 
-    shape, *_, outcome = leastsq(lambda x: projected(x)[1] - data, [1, 1], full_output=True)
-    (linear, curve), shift, width = projected(shape), guess * (shape[0] - 1), guess * abs(shape[1])
+    best, *_, outcome = leastsq(lambda x: projected(x)[1] - data, [1, 1], full_output=True)
+    linear, curve = projected(best)
+    shift, signed_width = shift_and_width(best)
+    width = abs(signed_width)
     centre, height = nu[peak] + shift, linear[0]
     misfit = np.sqrt(np.sum((curve - data) ** 2) / spare)
     if width < step:
@@ -114,15 +126,16 @@ def fit_line(
     if not nu[0] + width <= centre <= nu[-1] - width:
         return Line(OUTSIDE)
     faint = height * np.sqrt(width / step) <= SIGNIFICANCE * misfit
-    if outcome not in (1, 2, 3, 4) or faint or abs(centre - expected) > REACH * spacing:
+    converged = outcome in (1, 2, 3, 4)
+    if not converged or faint or abs(centre - expected) > SEARCH_SHARE * spacing:
         return Line(ABSENT)
-    background = np.polynomial.polynomial.polyval(shift / reach, linear[2 * len(lines) :])
+    background = np.polynomial.polynomial.polyval(shift / half_range, linear[2 * len(lines) :])
     return Line(
         FITTED,
         centre,
         width,
         height * power[peak],
-        np.sign(shape[1]) * linear[len(lines)] / (2 * height),
+        np.sign(signed_width) * linear[len(lines)] / (2 * height),
         background * power[peak],
         misfit / height,
         np.abs(linear[1 : len(lines)]).max(initial=0) / height,
@@ -131,5 +144,5 @@ def fit_line(
     )
 
 
-def _around(nu: Array, centre: float, reach: float) -> slice:
-    return slice(*np.searchsorted(nu, [centre - reach, centre + reach]).tolist())
+def _around(nu: Array, centre: float, half_range: float) -> slice:
+    return slice(*np.searchsorted(nu, [centre - half_range, centre + half_range]).tolist())

@@ -82,16 +82,23 @@ def modes_of_table(
     lowest = 1 if gravity == "none" else 0
     usable = table[(table["radial_order"] >= lowest) & (table["degree"] <= MAX_DEGREE)]
     if usable.empty:
-        raise InputError(
-            f"None of the {len(table):,} chosen modes is a{' ' if lowest else 'n f or '}p mode of "
-            f"degree up to {MAX_DEGREE}{'; the scalar equation has no others' * lowest}."
-        )
+        none_is = f"None of the {len(table):,} chosen modes is"
+        if gravity == "none":
+            raise InputError(
+                f"{none_is} a p mode of degree up to {MAX_DEGREE}; the scalar equation has no "
+                "others."
+            )
+        raise InputError(f"{none_is} an f or p mode of degree up to {MAX_DEGREE}.")
     separation = large_separation_mhz(star)
     top = min(1.3e-3 * usable["nu_uhz"].max() + separation, MAX_RADIAL_ORDER * separation)
     degrees, orders = usable[KEYS].to_numpy(int).T
 
+    def label(degree: Array, order: Array) -> Array:
+        """One number for each (l, n)."""
+        return order * (MAX_DEGREE + 1) + degree
+
     def wanted(degree: Array, order: Array) -> Array:
-        return np.isin(order * (MAX_DEGREE + 1) + degree, orders * (MAX_DEGREE + 1) + degrees)
+        return np.isin(label(degree, order), label(degrees, orders))
 
     modes = find_modes(star, np.unique(degrees), wanted, (0, top), atmosphere, gravity)
     if not len(modes):

@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.polynomial.legendre import leggauss, legvander
+from numpy.polynomial.legendre import legvander
 from numpy.typing import ArrayLike
 
 from ...base.arguments import checked_axis, spans, whole_number
@@ -28,6 +28,7 @@ from ...base.legendre import gauss_colatitudes, legendre, legendre_and_slope, of
 from ...base.limits import require_memory
 from ...base.units import Array, colatitude, latitude_of
 from ...catalogue.config import MAX_DEGREE
+from ...physics.cowling import gauss_interpolation, gauss_points
 from ...physics.fields import evaluate
 from ...physics.gravity import mean_density
 from ...physics.model import StellarModel, subdivide
@@ -98,19 +99,21 @@ class Eigenmodes:
         law = rotation_law(self.model, rotation)
 
         def series(radius: Array) -> Array:
+            """The rate as a series of Legendre polynomials, over (radius, term)."""
             rate = evaluate("rotation", law, radius, latitude_of(np.cos(theta)))
             moments = (rate * angular) @ legvander(np.cos(theta), count + 1)
             return np.asarray(moments * (np.arange(count + 2) + 0.5))
 
-        felt, values = self._felt(series, 24), np.empty((len(self), count))
-        j = np.arange(1, count + 1)
+        integrals = self._rotation_integrals(series, points=24)
+        values, j = np.empty((len(self), count)), np.arange(1, count + 1)
         for degree in np.unique(self.degree):
             chosen = self.degree == degree
-            common, across = felt[:, chosen] @ rotation_to_splitting(int(degree), count).T
+            common, across = integrals[:, chosen] @ rotation_to_splitting(int(degree), count).T
             values[chosen] = common - j * (j + 1) / 2 * across
             values[chosen, 2 * degree :] = np.nan
         table = self.frequencies()
-        joined = table.join(pd.DataFrame(values + 0.0, columns=a_names(count)))
+        values[values == 0] = 0.0  # Print no −0.
+        joined = table.join(pd.DataFrame(values, columns=a_names(count)))
         joined.attrs = table.attrs
         return joined
 
@@ -135,12 +138,8 @@ class Eigenmodes:
             "degree": self.degree[row],
             "nu_uhz": self.nu_uhz[row],
         }
-        density = self.model.density(r)
-        result = labelled(
-            "eigenfunction", r, {"radius": r}, "Eigenfunction", "m1.5 kg-0.5", **attrs
-        )
-        result = result.assign_coords(density=("radius", density, {"units": "kg m-3"}))
-        return self._filled(result, row, r)
+        result = self._eigenfunction(row, r).assign_attrs(attrs)
+        return result.assign_coords(density=("radius", self.model.density(r), {"units": "kg m-3"}))
 
     def rotation_kernel(
         self,
@@ -158,61 +157,67 @@ class Eigenmodes:
         radius: radii in units of R, by default 16 in each cell.
         latitude: latitudes in °, by default a grid that resolves the mode.
         """
-        shape, degree = self.eigenfunction(degree, radial_order, radius), int(degree)
+        mode = self.eigenfunction(degree, radial_order, radius)
+        degree = int(degree)
         order = whole_number("order", order, -degree, degree)
         if latitude is None:
             latitude = np.linspace(-90, 90, max(4 * degree, 180) + 1)
         lat = checked_axis("latitude", latitude, -90, 90, "in degrees")
-        require_memory(8 * len(lat) * (2 * shape.size + 4 * degree), "This rotation kernel")
-        values = self._kernel(shape.values, degree, order, colatitude(lat))
-        attrs = shape.attrs | {"long_name": "Rotation kernel", "units": "1"}
+        require_memory(8 * len(lat) * (2 * mode.size + 4 * degree), "This rotation kernel")
+        values = self._rotation_kernel(mode.values, degree, order, colatitude(lat))
+        attrs = mode.attrs | {"long_name": "Rotation kernel", "units": "1"}
         attrs["mode"] += f", m = {order}"
-        axes = {"radius": shape.radius.values, "latitude": lat}
-        return labelled("rotation_kernel", shape.density.values[:, None] * values, axes, **attrs)
+        axes = {"radius": mode.radius.values, "latitude": lat}
+        return labelled("rotation_kernel", mode.density.values[:, None] * values, axes, **attrs)
 
     @property
     def _origin(self) -> dict[str, Any]:
         return {"model": self.model.name, "atmosphere": self.atmosphere, "gravity": self.gravity}
 
-    def _filled(self, blank: xr.DataArray, row: int, r: Array) -> xr.DataArray:
+    def _eigenfunction(self, row: int, r: Array) -> xr.DataArray:
         impedance = self.model.density(r) * self.model.sound_speed(r)
-        return blank.copy(data=self.mesh.interpolation(r) @ self.vectors[row] / impedance)
+        return _over_radius(self.mesh.interpolation(r) @ self.vectors[row] / impedance, r)
 
-    def _kernel(self, shape: Array, degree: int, order: int, theta: Array) -> Array:
-        return np.outer(shape**2, legendre(order, degree, theta)[-1] ** 2)
+    def _rotation_kernel(self, psi: Array, degree: int, order: int, theta: Array) -> Array:
+        """K/ρ over (radius, colatitude)."""
+        return np.outer(psi**2, legendre(order, degree, theta)[-1] ** 2)
 
-    def _felt(self, profiles: Callable[[Array], Array], points: int) -> Array:
-        """The integrals of `profiles`, which are over (radius, k), as (term, mode, k).
+    def _rotation_integrals(self, profiles: Callable[[Array], Array], points: int) -> Array:
+        """∫ ρr² × each of `_rotation_terms` × each profile dr, over (term, mode, profile).
 
-        The first term has the part of the radial kernel that is the same for every j, and the
-        second has ρr²V². `points` is the number of Gauss points in a cell.
+        `profiles` gives its values over (radius, profile). Each cell has `points` Gauss points.
         """
         r, dr = (x.ravel() for x in gauss_rule(self.mesh.vertices, points))
         mass = self.model.density(r) * r**2 * dr
         weighted = profiles(r) * mass[:, None]
-        felt, x = np.zeros((2, len(self), weighted.shape[1])), leggauss(points)[0]
-        energies = self._energies(x, r, mass)
+        integrals = np.zeros((2, len(self), weighted.shape[1]))
+        terms_of = self._rotation_terms(gauss_points(points), r, mass)
         for start in range(0, len(self), _BATCH):
             rows = slice(start, start + _BATCH)
-            for term, energy in enumerate(energies(rows)):
-                felt[term, rows] = energy @ weighted
-        return felt
+            for number, term in enumerate(terms_of(rows)):
+                integrals[number, rows] = term @ weighted
+        return integrals
 
-    def _energies(self, x: Array, r: Array, mass: Array) -> Callable[[slice], list[Array]]:
-        """The terms of `_felt` for some rows, at the places `x`, from −1 to 1, of every cell."""
-        shapes = shape_functions(self.mesh.order, (x + 1) / 2)
+    def _rotation_terms(self, x: Array, r: Array, mass: Array) -> Callable[[slice], list[Array]]:
+        """A function that gives ψ² for some modes, over (mode, radius). There is no second term.
+
+        The radii `r` are the places `x`, from 0 to 1, of every cell, and `mass` is their ρr² dr.
+        """
+        from_nodes = shape_functions(self.mesh.order, x)
         impedance = self.model.density(r) * self.model.sound_speed(r)
 
         def terms(rows: slice) -> list[Array]:
-            energy = (_sampled(self.vectors[rows, self.mesh.cell_nodes], shapes) / impedance) ** 2
-            return [energy / (energy @ mass)[:, None]]
+            psi = in_cells(self.vectors[rows, self.mesh.cell_nodes], from_nodes) / impedance
+            squared = psi**2
+            return [squared / (squared @ mass)[:, None]]
 
         return terms
 
     def _row(self, degree: int, radial_order: int) -> int:
         same = self.degree == whole_number("degree", degree, 0, MAX_DEGREE)
         radial_order = whole_number("radial_order", radial_order, 0, 1000 * MAX_RADIAL_ORDER)
-        if not len(rows := np.flatnonzero(same & (self.radial_order == radial_order))):
+        rows = np.flatnonzero(same & (self.radial_order == radial_order))
+        if not len(rows):
             held = f"radial orders {spans(self.radial_order[same])}" if same.any() else "no mode"
             raise InputError(
                 f"{self!r} has {held} at degree {degree}, not n = {radial_order}. Ask "
@@ -240,47 +245,58 @@ class DisplacementModes(Eigenmodes):
     def _components(self, rows: slice, r: Array) -> Array:
         """U and V over (component, mode, radius)."""
         cell, _ = self.mesh.local_basis(r)
-        x = 2 * (r - self.mesh.vertices[cell]) / np.diff(self.mesh.vertices)[cell] - 1
-        across = np.einsum("mrq,qr->mr", self.horizontal[rows][:, cell], self._through_points(x))
-        return np.array([(self.mesh.interpolation(r) @ self.vectors[rows].T).T, across])
+        x = (r - self.mesh.vertices[cell]) / np.diff(self.mesh.vertices)[cell]
+        from_points = gauss_interpolation(self.mesh.order, x)
+        u = (self.mesh.interpolation(r) @ self.vectors[rows].T).T
+        v = np.einsum("mrq,rq->mr", self.horizontal[rows][:, cell], from_points)
+        return np.array([u, v])
 
-    def _through_points(self, x: Array) -> Array:
-        """The Lagrange polynomials of a cell's Gauss points, over (point, x from −1 to 1)."""
-        last = self.mesh.order - 1
-        return np.linalg.solve(legvander(leggauss(last + 1)[0], last).T, legvander(x, last).T)
+    def _eigenfunction(self, row: int, r: Array) -> xr.DataArray:
+        u, v = self._components(slice(row, row + 1), r)[:, 0]
+        both = xr.concat([_over_radius(u, r), _over_radius(v, r)], "component")
+        return both.assign_coords(component=["radial", "horizontal"])
 
-    def _filled(self, blank: xr.DataArray, row: int, r: Array) -> xr.DataArray:
-        both = blank.expand_dims(component=["radial", "horizontal"])
-        return both.copy(data=self._components(slice(row, row + 1), r)[:, 0])
-
-    def _kernel(self, shape: Array, degree: int, order: int, theta: Array) -> Array:
-        """Schou, Christensen-Dalsgaard & Thompson (1994), without the factor ρ."""
-        (u, v), theta = shape, off_axis(theta)
+    def _rotation_kernel(self, u_and_v: Array, degree: int, order: int, theta: Array) -> Array:
+        """K/ρ over (radius, colatitude), after Schou, Christensen-Dalsgaard & Thompson (1994)."""
+        u, v = u_and_v
+        theta = off_axis(theta)
         p, slope = (x[-1] for x in legendre_and_slope(order, degree, theta))
         across = slope**2 + (order * p / np.sin(theta)) ** 2 - 2 * p * slope / np.tan(theta)
         return np.outer(u**2 - 2 * u * v, p**2) + np.outer(v**2, across)
 
-    def _energies(self, x: Array, r: Array, mass: Array) -> Callable[[slice], list[Array]]:
-        shapes, through = shape_functions(self.mesh.order, (x + 1) / 2), self._through_points(x)
+    def _rotation_terms(self, x: Array, r: Array, mass: Array) -> Callable[[slice], list[Array]]:
+        """As for scalar modes, with the terms U² + L²V² − 2UV, which every j has, and V²."""
+        from_nodes = shape_functions(self.mesh.order, x)
+        from_points = gauss_interpolation(self.mesh.order, x).T
 
         def terms(rows: slice) -> list[Array]:
-            u = _sampled(self.vectors[rows, self.mesh.cell_nodes], shapes)
-            v, l = _sampled(self.horizontal[rows], through), self.degree[rows, None]
-            squared = v**2
-            return [u * (u - 2 * v) + l * (l + 1.0) * squared, squared]
+            u = in_cells(self.vectors[rows, self.mesh.cell_nodes], from_nodes)
+            v = in_cells(self.horizontal[rows], from_points)
+            l = self.degree[rows, None]
+            v_squared = v**2
+            return [u * (u - 2 * v) + l * (l + 1.0) * v_squared, v_squared]
 
         return terms
 
 
-def _sampled(by_cell: Array, shapes: Array) -> Array:
-    """Values over (mode, cell, node) at the places of `shapes`, over (mode, radius)."""
-    return np.asarray(by_cell.reshape(-1, len(shapes)) @ shapes).reshape(len(by_cell), -1)
+def _over_radius(values: Array, r: Array) -> xr.DataArray:
+    return labelled("eigenfunction", values, {"radius": r}, "Eigenfunction", "m1.5 kg-0.5")
+
+
+def in_cells(by_cell: Array, interpolation: Array) -> Array:
+    """Values over (mode, cell, node) at the same places of every cell, over (mode, radius).
+
+    `interpolation` is over (node, place).
+    """
+    values = by_cell.reshape(-1, len(interpolation)) @ interpolation
+    return np.asarray(values).reshape(len(by_cell), -1)
 
 
 def splitting_kernels(modes: Eigenmodes, profiles: Callable[[Array], Array], j: Array) -> Array:
     """a_j for the rates f_k(r) dP_j/d(cos θ), over (j, mode, k). `profiles` gives f over (r, k)."""
-    common, across = modes._felt(profiles, 12)
+    common, across = modes._rotation_integrals(profiles, points=12)
+    radial = common - (j * (j + 1) / 2)[:, None, None] * across
     degrees, places = np.unique(modes.degree, return_inverse=True)
     shares = [rotation_to_splitting(int(l), int(j.max()))[j - 1, j - 1] for l in degrees]
     angular = np.array(shares)[places].T * (2 * j[:, None] - 1)
-    return np.asarray(angular[..., None] * (common - (j * (j + 1) / 2)[:, None, None] * across))
+    return np.asarray(angular[..., None] * radial)

@@ -57,7 +57,8 @@ def fit_multiplet(
     fit = spectrum.copy(data=curves).assign_attrs(long_name="Fitted line")
     status = ("order", [line.status for line in lines])
     fits = xr.Dataset({"power": spectrum, "fit": fit, "status": status, **variables}, attrs=attrs)
-    if len(covered := np.flatnonzero(np.isfinite(curves).any(axis=0))):
+    covered = np.flatnonzero(np.isfinite(curves).any(axis=0))
+    if len(covered):
         fits = fits.isel(frequency_mhz=slice(covered[0], covered[-1] + 1))
     return fits
 
@@ -66,11 +67,12 @@ def multiplet_coefficients(fits: xr.Dataset, frequency_mhz: Array) -> pd.Series:
     """The a-coefficients of `fit_multiplet`, refused unless every line was fitted."""
     degree, orders, status = int(fits["degree"]), fits["order"].values, fits["status"].values
     name = f"l = {degree}, n = {fits.attrs['radial_order']}"
-    if problems := [
+    problems = [
         f"the lines of m = {spans(orders[status == word])} are {reason} ({word})"
         for word, reason in REASONS.items()
         if word in status
-    ]:
+    ]
+    if problems:
         nu = fits.attrs["model_nu_uhz"]
         place = f"at {nu / 1e3:.4f} mHz" if np.isfinite(nu) else "far above the band"
         raise ConvergenceError(

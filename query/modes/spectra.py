@@ -55,10 +55,11 @@ def degree_spectrum(
     points = sorted((x for x in sources if x.latitude is not None), key=_from_equator)
     if degrees is None and harmonics:
         ells = np.array(sorted(harmonics))
-    advice = "For the spectrum without the flow, pass spherical_part=True (--spherical-part)."
+    advice = "For the spectrum without the flow, pass spherical_part=True (--spherical-part). "
     if points and not set(ells) <= set(harmonics):
         source = points[0]
-        _require_orders(run, ells[-1] if run.record.highest_order(source) else 0, ells[-1], advice)
+        on_the_axis = record.highest_order(source) == 0
+        _require_orders(run, 0 if on_the_axis else ells[-1], ells[-1], advice)
         power = _seen_from_point(run, source, ells) * _gain(run, filtered, ells)
     elif absent := [Source(height_km, degree=int(l)) for l in ells if l not in harmonics]:
         raise MissingSourceError(run, absent[:1] if degrees is None else absent)
@@ -93,11 +94,13 @@ def order_spectrum(
         if source.degree is not None:
             power = _from_harmonic(run, source) * filtered[:, l] ** 2
         else:
-            gain, orders = _gain(run, filtered, np.array([l])), orders[::2]
-            power = gain * [
+            orders = orders[::2]  # A source on the equator excites even l + m only.
+            gain = _gain(run, filtered, np.array([l]))
+            unfiltered = [
                 _projected(run, source, m)[:, l - abs(m)] / legendre(m, l, np.pi / 2)[-1]
                 for m in orders.tolist()
             ]
+            power = gain * np.array(unfiltered)
     attrs = _attributes(run, filter, height_km, source)
     spectrum = _spectrum(run, "order_spectrum", power, {"order": orders}, attrs)
     return spectrum.assign_coords(degree=((), l, {"long_name": AXES["degree"][0], "units": "1"}))
@@ -171,7 +174,7 @@ def _require_orders(run: StoredRun, needed: int, degree: int, advice: str = "") 
         raise NotStoredError(
             f"The spectrum of degree {degree} needs orders up to {needed}, but run "
             f"{run.record.name!r} was solved to max_order = {run.record.max_order}. "
-            f"{advice}{advice and ' '}Add the orders with: {run.command(f'--max-order {needed}')}"
+            f"{advice}Add the orders with: {run.command(f'--max-order {needed}')}"
         )
 
 

@@ -45,7 +45,8 @@ def _polynomials(degree: int, count: int) -> Array:
     values at m = ±l, which set the normalisation.
     """
     twice_m = np.array(range(-2 * degree, 2 * degree + 1, 2), dtype=object)
-    before, now, rows = 0 * twice_m, 0 * twice_m + 1, []
+    before, now = np.zeros_like(twice_m), np.ones_like(twice_m)
+    rows = []
     for j in range(count + 1):
         rows.append((degree * now / now[-1]).astype(float))
         ahead = (2 * j + 1) * twice_m * now - j * (len(now) ** 2 - j**2) * before

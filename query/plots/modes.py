@@ -16,20 +16,20 @@ from .style import draw_polar, label, new_figure, set_title
 DEGREE, FREQUENCY = "Degree l", "Frequency (mHz)"
 
 
-def plot_eigenfunction(shape: xr.DataArray) -> Figure:
+def plot_eigenfunction(mode: xr.DataArray) -> Figure:
     """r √ρ times ψ, or times U and LV. Their squares are the mode's energy per unit radius."""
     figure = new_figure(8, 4)
-    axes, radius, attrs = figure.subplots(), shape["radius"], shape.attrs
+    axes, radius, attrs = figure.subplots(), mode["radius"], mode.attrs
     axes.axhline(0, color="0.8", linewidth=0.8)
-    scaled = radius * np.sqrt(shape["density"]) * shape
-    if "component" in shape.coords:
+    scaled = radius * np.sqrt(mode["density"]) * mode
+    if "component" in mode.coords:
         across = np.sqrt(attrs["degree"] * (attrs["degree"] + 1))
-        for name in np.atleast_1d(shape["component"]):
-            values = scaled.sel(component=name) if "component" in shape.dims else scaled
-            factor, text = (
-                (1, "radial, U") if name == "radial" else (across, "horizontal, √(l(l+1)) V")
-            )
-            axes.plot(radius, factor * values, linewidth=1.0, label=text)
+        for name in np.atleast_1d(mode["component"]):
+            values = scaled.sel(component=name) if "component" in mode.dims else scaled
+            if name == "radial":
+                axes.plot(radius, values, linewidth=1.0, label="radial, U")
+            else:
+                axes.plot(radius, across * values, linewidth=1.0, label="horizontal, √(l(l+1)) V")
         axes.legend(frameon=False)
         axes.set(xlabel=label(radius), ylabel="r √ρ × displacement")
     else:
@@ -45,7 +45,8 @@ def plot_rotation_kernel(kernel: xr.DataArray, saturation: float = 1.0) -> Figur
     require_scale("saturation", saturation)
     figure, radius = new_figure(5.5, 7), kernel["radius"].values
     axes, values = figure.subplots(), kernel.transpose("radius", "latitude").values
-    energy = (mean := np.abs(values).mean(axis=1)) * np.abs(np.gradient(radius))
+    mean = np.abs(values).mean(axis=1)
+    energy = mean * np.abs(np.gradient(radius))
     typical = np.exp(np.average(np.log(mean + 1e-300), weights=energy + 1e-300))
     mesh = draw_polar(axes, radius, kernel["latitude"].values, values, 1.0)
     mesh.set_cmap("Reds")
@@ -135,7 +136,8 @@ def plot_comparison(table: pd.DataFrame) -> Figure:
         axes.set(ylabel=f"Model − observed {names[name]}")
         low, high = values.quantile([0.05, 0.95])
         low, high = min(low - (high - low), 0), max(high + (high - low), 0)
-        if len(table) > 40 and (hidden := (~values.dropna().between(low, high)).sum()):
+        hidden = np.count_nonzero(~values.dropna().between(low, high))
+        if len(table) > 40 and hidden:
             axes.set_ylim(max(low, axes.get_ylim()[0]), min(high, axes.get_ylim()[1]))
             note = f"{hidden} of {values.count():,} off the scale"
             axes.text(0.99, 0.97, note, transform=axes.transAxes, ha="right", va="top", fontsize=8)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -50,7 +51,8 @@ def draw_spectrum(axes: Axes, spectrum: xr.DataArray, decades: float = 4.0) -> N
         axes.margins(x=0)
         return
     # Averaging keeps lines that are narrower than a pixel from coming and going.
-    shown = spectrum.coarsen(frequency_mhz=-(-len(frequency) // MOST_ROWS), boundary="pad").mean()
+    per_row = math.ceil(len(frequency) / MOST_ROWS)
+    shown = spectrum.coarsen(frequency_mhz=per_row, boundary="pad").mean()
     power = shown.values[shown.values > 0]
     top = np.percentile(power, 99.8)
     norm = LogNorm(max(top / 10**decades, np.percentile(power, 1)), top)
