@@ -120,6 +120,11 @@ class RunRecord:
         return self.max_offset
 
     @property
+    def lacks_orders(self) -> bool:
+        """Whether orders above `max_order` were left unsolved. The spherical part stands in."""
+        return not self.spherical and self.max_order < self.spec.max_degree
+
+    @property
     def has_volume(self) -> bool:
         """Whether the interior is stored."""
         return self.spec.config.store == "volume"
