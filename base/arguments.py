@@ -12,6 +12,7 @@ from .units import Array
 def whole_numbers(name: str, given: Any, low: int, high: int, reason: str = "") -> Array:
     """One whole number or several, within a range; sorted, and each only once."""
     if isinstance(given, range) and len(given) > high - low + 1:
+        # It cannot fit, and its ends show that without listing a range that may be huge.
         given = [given[0], given[-1]]
     try:
         values = np.atleast_1d(np.asarray(given))
@@ -19,11 +20,12 @@ def whole_numbers(name: str, given: Any, low: int, high: int, reason: str = "") 
         values = np.empty(0)
     if values.dtype.kind not in "iuf" or values.ndim != 1 or not len(values):
         raise InputError(f"{name} must be a whole number or a list of them, not {given!r:.80}.")
-    if (bad := ~((values >= low) & (values <= high) & (values == np.round(values)))).any():
-        raise InputError(
-            f"{name} = {values[bad][0]:g} must be a whole number from {low} to {high}"
-            f"{reason and ', '}{reason}."
-        )
+    valid = (values >= low) & (values <= high) & (values == np.round(values))
+    if not valid.all():
+        rule = f"must be a whole number from {low} to {high}"
+        if reason:
+            rule += f", {reason}"
+        raise InputError(f"{name} = {values[~valid][0]:g} {rule}.")
     return np.unique(values.astype(int))
 
 
@@ -38,7 +40,9 @@ def spans(values: Array) -> str:
     """Sorted whole numbers in short, such as "−85 to −80, 3"."""
     runs = np.split(values, np.flatnonzero(np.diff(values) != 1) + 1)
     words = [f"{x[0]} to {x[-1]}" if len(x) > 1 else f"{x[0]}" for x in runs]
-    return ", ".join(words if len(words) < 8 else [*words[:3], "…", *words[-2:]]).replace("-", "−")
+    if len(words) >= 8:
+        words = [*words[:3], "…", *words[-2:]]
+    return ", ".join(words).replace("-", "−")
 
 
 def checked_axis(name: str, given: ArrayLike, low: float, high: float, unit: str) -> Array:
@@ -49,7 +53,8 @@ def checked_axis(name: str, given: ArrayLike, low: float, high: float, unit: str
         points = np.empty(0)
     if points.ndim != 1 or not len(points):
         raise InputError(f"{name} must be a number or a flat list of numbers, not {given!r:.80}.")
-    if (outside := ~((points >= low) & (points <= high))).any():
+    outside = ~((points >= low) & (points <= high))
+    if outside.any():
         raise InputError(
             f"{name} = {points[outside][0]:g} is outside {low:g} to {high:.8g}, {unit}."
         )

@@ -11,6 +11,8 @@ import heliokern as hk
 
 TABLE_ENDINGS = (".nc", ".csv", ".fits", ".h5", ".hdf5", ".ecsv")
 ENDINGS = (*TABLE_ENDINGS, ".vtk", ".png", ".pdf", ".svg")
+VOLUME_ENDINGS = ENDINGS
+"""For a result over radius and latitude, which alone fits a VTK file."""
 
 
 def check_outputs(

@@ -15,7 +15,7 @@ from .pair_columns import DETAILS, LATITUDES, LENGTH_UNITS, MIDPOINT, SECONDS, T
 from .table_arrays import label_of
 from .table_columns import identify_columns, report_unused, states_unit
 from .table_headers import ANY_UNIT, Vocabulary, Weak
-from .tables import Source, Table, open_table, read_table
+from .tables import Table, TableInput, open_table, read_table
 
 _TIME = {"time_s": ["time", "lag", "time_lag", "lags", Weak("t"), Weak("tau")]}
 _VALUE = {
@@ -30,7 +30,7 @@ _SHORTEST_UNLABELLED_S = 600.0
 
 
 def load_covariances(
-    path: Source,
+    path: TableInput,
     variable: str | None = None,
     *,
     axes: Sequence[str] | None = None,
@@ -70,7 +70,7 @@ def load_covariances(
 
 def _is_table(contents: Contents) -> bool:
     """Whether all arrays are columns of one length, with the lags among them."""
-    variables = [x for part in contents.parts.values() for x in part.variables.items()]
+    variables = [x for group in contents.groups.values() for x in group.variables.items()]
     named = Vocabulary(_TIME, _UNITS).named(label_of(*x) for x in variables)
     indexed = any(named and x.dims == (name,) and "time" in str(name) for name, x in variables)
     return bool(named) and not indexed and all(x.ndim < 2 for _, x in variables)
@@ -112,9 +112,9 @@ def _from_grid(
             raise InputError("axes must be a list of names, as in ['distance', 'time'].")
         contents = contents.choose(f"{full_name(key, name)}({','.join(map(str, axes))})")
     contents.require_known_order(key, name)
-    part, path = contents.parts[key], str(contents.path)
-    array, vocabulary = part.variables[name], Vocabulary(_TIME | _PLACES, _UNITS, TEXT)
-    others = {str(x): y for x, y in part.variables.items() if x != name}
+    group, path = contents.groups[key], str(contents.path)
+    array, vocabulary = group.variables[name], Vocabulary(_TIME | _PLACES, _UNITS, TEXT)
+    others = {str(x): y for x, y in group.variables.items() if x != name}
     beside = {
         x: y
         for x, y in others.items()
@@ -161,8 +161,8 @@ def _from_grid(
 def _the_array(contents: Contents) -> tuple[str, str]:
     arrays = {
         (key, str(name)): x
-        for key, part in contents.parts.items()
-        for name, x in part.data_vars.items()
+        for key, group in contents.groups.items()
+        for name, x in group.data_vars.items()
         if x.ndim and contents.chosen in ("", name)
     }
     vocabulary = Vocabulary(_VALUE, {})

@@ -105,6 +105,7 @@ def _rotation_map(table: pd.DataFrame, path: Path, mesh: str | Path | None) -> G
 
 def _read_field(source: Table, quantity: str, radius_m: float | None) -> GridField:
     aliases, value_units = QUANTITIES[quantity]
+    # Without the star's radius, a length becomes NaN, which is refused below.
     lengths = {unit: metres / (radius_m or np.nan) for unit, metres in LENGTHS_M.items()}
     units = {"radius": {"R": 1.0} | lengths, quantity: value_units}
     units |= dict.fromkeys(_ANGLES, _ANGLE_UNITS)
@@ -113,9 +114,9 @@ def _read_field(source: Table, quantity: str, radius_m: float | None) -> GridFie
     path = table.attrs["path"]
     if table["radius"].isna().any():
         raise InputError(f"{path} gives radius as a length; divide it by R and label it r/R.")
-    if radius_m and Vocabulary({"solar": SOLAR_RADII}, {}).identify(
-        table.attrs["columns"]["radius"]
-    ):
+    label = table.attrs["columns"]["radius"]
+    in_solar_radii = Vocabulary({"solar": SOLAR_RADII}, {}).identify(label)
+    if radius_m and in_solar_radii:
         table["radius"] *= solar_radius_m(radius_m, table["radius"].max()) / radius_m
     in_range = table["radius"].between(0, MAX_RADIUS)
     require_values(table, "radius", in_range, "give radii in units of R, not in km or m.")

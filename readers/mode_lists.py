@@ -76,14 +76,16 @@ def gyre_rows(source: Table) -> tuple[Table, set[str]]:
     In HDF5, the frequencies are complex.
     """
     if isinstance(source, Contents):
-        part = source.parts.get("")
-        if part is None or "freq" not in part or part["freq"].dtype.kind != "c":
+        group = source.groups.get("")
+        if group is None or "freq" not in group or group["freq"].dtype.kind != "c":
             return source, set()
         stated = (
-            part["freq_units"].values if "freq_units" in part else part.attrs.get("freq_units", [])
+            group["freq_units"].values
+            if "freq_units" in group
+            else group.attrs.get("freq_units", [])
         )
-        part = part.assign(freq=part["freq"].real)
-        return Contents(source.path, {"": part}), {str(x).strip() for x in np.ravel(stated)}
+        group = group.assign(freq=group["freq"].real)
+        return Contents(source.path, {"": group}), {str(x).strip() for x in np.ravel(stated)}
     if not isinstance(source, Lines):
         return source, set()
     head = source.rows(limit=7)
@@ -116,9 +118,9 @@ def with_error_column(source: Table) -> Table:
     if first and re.search(_SIGN, texts[first - 1]):
         texts[first - 1] = re.sub(_SIGN, separator, texts[first - 1])
     elif first and (last := _LAST_LABEL.search(texts[first - 1])):
-        texts[first - 1] = (
-            texts[first - 1].rstrip() + separator * (1 + (separator == " ")) + f"e_{last[1]}"
-        )
+        # Two spaces part labels that have single ones within them.
+        gap = "  " if separator == " " else separator
+        texts[first - 1] = f"{texts[first - 1].rstrip()}{gap}e_{last[1]}"
     return replace(source, text=pa.array(texts, source.text.type))
 
 
@@ -127,21 +129,25 @@ def plain_list(table: pd.DataFrame) -> pd.DataFrame:
 
     A fourth column is the inertia if it is tiny, as in ADIPLS's lists, and otherwise the error.
     """
-    path, (first, second, nu) = table.attrs["path"], table.to_numpy()[:, :3].T
-    orders = [_is_radial_order(first, second, nu), _is_radial_order(second, first, nu)]
-    if sum(orders) != 1 or (np.append(first, second) % 1).any():
+    path = table.attrs["path"]
+    first, second, nu = table.to_numpy()[:, :3].T
+    n_is_first = _is_radial_order(first, second, nu)
+    n_is_second = _is_radial_order(second, first, nu)
+    if n_is_first == n_is_second or (np.append(first, second) % 1 != 0).any():
         raise InputError(
             f"{path} has no header, and its values do not show which columns are l, n and the "
             "frequency. Put a line such as 'l n nu error' above the rows."
         )
-    names = ["radial_order", "degree"] if orders[0] else ["degree", "radial_order"]
+    names = ["radial_order", "degree"] if n_is_first else ["degree", "radial_order"]
     names.append("nu_uhz")
     if table.shape[1] > 3 and (size := table["4"].median()) > 0 and size < 0.01 * np.median(nu):
         names.append("inertia" if size < _LARGEST_INERTIA else "nu_error_uhz")
-    rest = table.shape[1] - len(names)
+    reading = ", ".join(names)
+    if table.shape[1] > len(names):
+        reading += f", and the other {table.shape[1] - len(names)} ignored"
     warn(
-        f"{path} has no header, so its columns were taken to be {', '.join(names)}"
-        f"{f', and the other {rest} ignored' * bool(rest)}. A header line would settle it."
+        f"{path} has no header, so its columns were taken to be {reading}. A header line would "
+        "settle it."
     )
     return table.iloc[:, : len(names)].set_axis(names, axis=1)
 

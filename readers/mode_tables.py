@@ -27,7 +27,15 @@ from .table_columns import (
     states_unit,
 )
 from .table_headers import ANY_UNIT, Exact, Vocabulary, Weak
-from .tables import Source, Table, has_header, open_table, read_numbers, read_table, require_values
+from .tables import (
+    Table,
+    TableInput,
+    has_header,
+    open_table,
+    read_numbers,
+    read_table,
+    require_values,
+)
 
 COEFFICIENT_COUNTS = (6, 18, 36)
 
@@ -81,7 +89,7 @@ _UNITS = {
 } | {"amplitude": ANY_UNIT, "inertia": ANY_UNIT}
 
 
-def load_mode_table(path: Source) -> pd.DataFrame:
+def load_mode_table(path: TableInput) -> pd.DataFrame:
     """One row for each multiplet of a table of observed or computed modes.
 
     path: an HMI or MDI table with 6, 18 or 36 a-coefficients; a list from GYRE, ADIPLS or BASTA;
@@ -100,7 +108,8 @@ def load_mode_table(path: Source) -> pd.DataFrame:
         require_values(table, name, whole, f"it must be a whole number{rule}.")
     g_modes, table = int((table["radial_order"] < 0).sum()), table[table["radial_order"] >= 0]
     if table.empty:
-        raise InputError(f"{place} has no p or f modes{', only g modes (n < 0)' * bool(g_modes)}.")
+        instead = ", only g modes (n < 0)" if g_modes else ""
+        raise InputError(f"{place} has no p or f modes{instead}.")
     _require_microhertz(table, unit_is_stated)
     for name in table.filter(regex="error|width"):
         require_values(table, name, table[name] >= 0, "it cannot be negative.")
@@ -118,7 +127,7 @@ def load_mode_table(path: Source) -> pd.DataFrame:
     return modes
 
 
-def _read(source: Source) -> tuple[pd.DataFrame, bool]:
+def _read(source: TableInput) -> tuple[pd.DataFrame, bool]:
     """The columns by name, and whether the unit of the frequencies is known."""
     if not isinstance(source, str | Path):
         return _named_table(open_table(source))
@@ -137,7 +146,7 @@ def _read(source: Source) -> tuple[pd.DataFrame, bool]:
         return table.assign(nu_uhz=table["nu_uhz"] * _GYRE_UNITS[unit]), True
     if has_header(opened, _REQUIRED | _OPTIONAL, _UNITS):
         return _named_table(opened)
-    if isinstance(opened, Contents) and len(next(iter(opened.parts.values()), ())) > 1:
+    if isinstance(opened, Contents) and len(next(iter(opened.groups.values()), ())) > 1:
         return _named_table(opened)
     table = read_numbers(opened)
     if 3 <= table.shape[1] <= _WIDEST_PLAIN_LIST:
@@ -168,13 +177,14 @@ def _is_error_of_frequency(table: pd.DataFrame) -> bool:
     if not vocabulary.is_weak(label):
         return True
     position = labels.index(label)
-    follows = labels.index(columns["nu_uhz"]) < position and labels[position - 1] in map(
-        columns.get, _REQUIRED
-    )
+    after_frequency = labels.index(columns["nu_uhz"]) < position
+    follows = after_frequency and labels[position - 1] in [columns[name] for name in _REQUIRED]
     if not follows and Vocabulary({"nu_error_uhz": _BARE_ERRORS}, _UNITS).identify(label):
         return False
-    scale = table.attrs["factors"].get("nu_uhz", 1) ** (not states_unit(table, "nu_error_uhz"))
-    return bool((scale * table["nu_error_uhz"] / table["nu_uhz"]).median() < 0.01)
+    error = table["nu_error_uhz"]
+    if not states_unit(table, "nu_error_uhz"):
+        error = error * table.attrs["factors"].get("nu_uhz", 1)
+    return bool((error / table["nu_uhz"]).median() < 0.01)
 
 
 def _require_microhertz(table: pd.DataFrame, unit_is_stated: bool) -> None:

@@ -36,7 +36,7 @@ def refuse_other_format(source: str | Contents, path: str | Path) -> None:
     """Name a known format that is not read, with the way to convert it."""
     if isinstance(source, str):
         found = [what for mark, what in _OTHER_FORMATS.items() if re.search(mark, source[:50_000])]
-    elif any("n_poly" in {*part.attrs, *part.variables} for part in source.parts.values()):
+    elif any("n_poly" in {*group.attrs, *group.variables} for group in source.groups.values()):
         found = ["one of GYRE's polytropes, which have no units. Scale it with poly_to_fgong"]
     else:
         found = []

@@ -105,7 +105,9 @@ def read_fgong(lines: Lines) -> Structure | None:
 
 def read_amdl(content: bytes, path: str | Path) -> Structure | None:
     """ADIPLS's binary model: a Fortran record of two counts, 8 constants and 6 or more columns."""
-    for order in "<>" if len(content) >= 12 else "":
+    if len(content) < 12:
+        return None
+    for order in "<>":
         size, _, points = struct.unpack_from(f"{order}3i", content)
         if 1 < points < 1 << 24 and size in range(72 + 48 * points, 72 + 97 * points, 8 * points):
             break
@@ -123,7 +125,9 @@ def read_amdl(content: bytes, path: str | Path) -> Structure | None:
         # The file does not state its G, but the pressure next to the centre must meet p_c.
         inner = np.argmin(np.where(star.x > 0, star.x, np.inf))
         ratio = star.P_c * np.exp(-star.Gamma_1[inner] * star.Vg[inner] / 2) / star.P[inner]
-        if big_g := G_DEFAULT * ratio if abs(ratio - 1) < 1e-3 else 0.0:
+        big_g = 0.0
+        if abs(ratio - 1) < 1e-3:
+            big_g = G_DEFAULT * ratio
             star = ADIPLSStellarModel(constants, variables, G=big_g)
         table = pd.DataFrame(
             {"radius": star.r, "density": star.rho, "pressure": star.P, "gamma1": star.Gamma_1},
@@ -165,7 +169,7 @@ def read_gyre(lines: Lines) -> Structure | None:
 
 def read_gyre_hdf5(contents: Contents) -> Structure | None:
     """GYRE's HDF5 model (GSM): M and R as attributes, and an array in cgs for each quantity."""
-    root = contents.parts.get("")
+    root = contents.groups.get("")
     if root is None or not {"R_star", "M_star", "n", "r", "Gamma_1"} <= {*root.attrs, *root}:
         return None
     names = {"radius": "r", "density": "rho", "pressure": "P", "gamma1": "Gamma_1"}
@@ -223,10 +227,10 @@ def _at_cell_middles(table: pd.DataFrame, centre: float) -> pd.DataFrame:
     middles = np.cbrt((faces**3 + np.append(faces[1:], centre) ** 3) / 2)
     result = table.iloc[[0, *range(len(table))]].assign(radius=np.append(faces[0], middles))
     if len(middles) > 1 and middles[0] > middles[1]:
-        reach = (faces[0] - middles[0]) / (middles[0] - middles[1])
+        overhang = (faces[0] - middles[0]) / (middles[0] - middles[1])
         for name in ("sound_speed", "density"):
             values: Array = table[name].to_numpy()
-            result[name] = np.append(values[0] * (values[0] / values[1]) ** reach, values)
+            result[name] = np.append(values[0] * (values[0] / values[1]) ** overhang, values)
     return result
 
 

@@ -64,7 +64,7 @@ def read_model_table(
         _from_solar_radii(table, radius_m)
     dimensional = ["density", "sound_speed" if "sound_speed" in table else "pressure"]
     if "radius" in table and (radius_m is None or "fractional_radius" not in table):
-        if "radius" in table.attrs["factors"] or table["radius"].max() > MAX_RADIUS:
+        if _radius_is_length(table):
             dimensional.append("radius")
         elif "fractional_radius" not in table:
             table["fractional_radius"] = table["radius"]
@@ -103,15 +103,18 @@ def solar_radius_m(radius_m: float, top: float) -> float:
     return radius_m / top if nominal * top <= radius_m <= largest * top else nominal
 
 
+def _radius_is_length(table: pd.DataFrame) -> bool:
+    return bool("radius" in table.attrs["factors"] or table["radius"].max() > MAX_RADIUS)
+
+
 def _from_solar_radii(table: pd.DataFrame, radius_m: float | None) -> None:
     """Turn the column into lengths or, for a table of the Sun that gives no R, into r/R."""
     x = table["solar_radii"]
-    if "radius" in table and (
-        "radius" in table.attrs["factors"] or table["radius"].max() > MAX_RADIUS
-    ):
-        if radius_m is None and "fractional_radius" not in table and abs(x.max() - 1) < _SUN_WITHIN:
+    surface_is_unknown = radius_m is None and "fractional_radius" not in table
+    if "radius" in table and _radius_is_length(table):
+        if surface_is_unknown and abs(x.max() - 1) < _SUN_WITHIN:
             table["fractional_radius"] = x
-    elif radius_m is None and "fractional_radius" not in table and abs(x.max() - 1) < 0.02:
+    elif surface_is_unknown and abs(x.max() - 1) < 0.02:
         table["fractional_radius"] = x
     else:
         table["radius"] = x * solar_radius_m(radius_m or 0.0, x.max())

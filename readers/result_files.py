@@ -30,9 +30,9 @@ def load(path: str | Path) -> Result:
     contents = opened(file_content(path), path)
     if not isinstance(contents, Contents):
         return _from_csv(contents, path)
-    if len(contents.parts) > 1:
-        raise contents.ambiguous("part", [key or "/" for key in contents.parts])
-    flat = next(iter(contents.parts.values()), xr.Dataset())
+    if len(contents.groups) > 1:
+        raise contents.ambiguous("group", [key or "/" for key in contents.groups])
+    flat = next(iter(contents.groups.values()), xr.Dataset())
     if contents.chosen:
         return flat[contents.chosen]
     try:

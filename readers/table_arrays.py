@@ -37,13 +37,15 @@ class Columns:
             try:
                 if column.dtype.kind in "cmM":
                     raise TypeError(f"it holds {column.dtype}")
-                columns[name] = values = column.to_numpy(float, na_value=np.nan)
+                values = column.to_numpy(float, na_value=np.nan)
             except (TypeError, ValueError) as error:
                 label = self.labels[position]
                 raise InputError(
                     f"{self.path}: column {label!r} must be numbers ({error})."
                 ) from None
-            if (bad := np.isinf(values) if allow_missing else ~np.isfinite(values)).any():
+            columns[name] = values
+            bad = np.isinf(values) if allow_missing else ~np.isfinite(values)
+            if bad.any():
                 raise InputError(
                     f"{self.path}, row {self.index[bad.argmax()]}: {name} is "
                     f"{values[bad.argmax()]}; it must be a finite number."
@@ -63,7 +65,7 @@ def count_named(source: Contents | pd.DataFrame, vocabulary: Vocabulary) -> int:
     """The most columns that one table of the source has a label for."""
     if isinstance(source, pd.DataFrame):
         return vocabulary.count(map(str, [*source.index.names, *source.columns]))
-    counts = [vocabulary.count(_labels(source, key, vocabulary).values()) for key in source.parts]
+    counts = [vocabulary.count(_labels(source, key, vocabulary).values()) for key in source.groups]
     return max(counts, default=0)
 
 
@@ -76,7 +78,7 @@ def find_columns(
         items = [*((x, source.index.get_level_values(x)) for x in levels), *source.items()]
         index = source.index.to_flat_index().rename("row")
         return Columns("The DataFrame", [str(x) for x, _ in items], [x for _, x in items], index)
-    labels = {key: _labels(source, key, vocabulary) for key in source.parts}
+    labels = {key: _labels(source, key, vocabulary) for key in source.groups}
     named = {key: vocabulary.named(own.values()) for key, own in labels.items()}
     most = max(map(len, named.values()), default=0)
     keys = [key for key, names in named.items() if required and names >= set(required)]
@@ -103,8 +105,8 @@ def lone_array(source: Contents | pd.DataFrame, units: Sequence[str] | None) -> 
         return find_columns(source, Vocabulary({}, {}), ())
     arrays = {
         (key, name): x
-        for key, part in source.parts.items()
-        for name, x in part.data_vars.items()
+        for key, group in source.groups.items()
+        for name, x in group.data_vars.items()
         if x.ndim and source.chosen in ("", name)
     }
     grids = {place: x for place, x in arrays.items() if x.ndim > 1}
@@ -112,19 +114,22 @@ def lone_array(source: Contents | pd.DataFrame, units: Sequence[str] | None) -> 
         raise source.ambiguous("array", [full_name(*place) for place in grids or arrays])
     if not arrays or any(x.ndim > 2 for x in grids.values()):
         raise InputError(f"{source.path} has no table of numbers. {source.listing()}")
-    for (_, name), x in (grids or arrays).items() if units is not None else ():
+    for (_, name), x in (grids or arrays).items():
         unit = str(x.attrs.get("units", ""))
-        if unit_key(unit) not in map(unit_key, ["", "1", *(units or ())]):
+        if units is not None and unit_key(unit) not in map(unit_key, ["", "1", *units]):
             raise InputError(f"{source.path}: {name} is in {unit!r}, which is not converted here.")
-    values = [x.values for x in arrays.values()]
-    values = list(next(iter(grids.values())).values.T) if grids else values
+    if grids:
+        (matrix,) = grids.values()
+        values = list(matrix.values.T)
+    else:
+        values = [x.values for x in arrays.values()]
     index = pd.RangeIndex(len(values[0]) if values else 0, name="row")
     return Columns(str(source.path), [str(i + 1) for i in range(len(values))], values, index)
 
 
 def _labels(source: Contents, key: str, vocabulary: Vocabulary) -> dict[str, str]:
-    """The label of each array of a part. A chosen array stands for the column called "value"."""
-    variables = source.parts[key].variables
+    """The label of each array of a group. A chosen array stands for the column called "value"."""
+    variables = source.groups[key].variables
     labels = {str(name): label_of(name, x) for name, x in variables.items()}
     if source.chosen not in labels:
         return labels
@@ -139,7 +144,7 @@ def _labels(source: Contents, key: str, vocabulary: Vocabulary) -> dict[str, str
 
 
 def _rows(source: Contents, key: str, labels: dict[str, str], vocabulary: Vocabulary) -> Columns:
-    variables = {name: source.parts[key].variables[name] for name in labels}
+    variables = {name: source.groups[key].variables[name] for name in labels}
     known = [name for name, label in labels.items() if vocabulary.identify(label)]
     main = max(known, key=lambda name: (variables[name].ndim, variables[name].size))
     source.require_known_order(key, main)

@@ -104,7 +104,7 @@ def split_line(line: str, separator: str) -> list[str]:
 
 def count_numbers(cells: Sequence[str]) -> int:
     """How many cells are numbers."""
-    return sum(map(numerals.is_number, cells))
+    return len([cell for cell in cells if numerals.is_number(cell)])
 
 
 def choose_separator(rows: Lines, width: int | None = None) -> str:
@@ -114,8 +114,9 @@ def choose_separator(rows: Lines, width: int | None = None) -> str:
     def merit(separator: str) -> tuple[bool, int, int]:
         cut = [split_line(line, separator) for line in sample]
         numbers = sum(map(count_numbers, cut))
-        words = sum(bool(cell) for cells in cut for cell in cells) - numbers
-        return numbers > 0, sum(len(cells) == width for cells in cut), 2 * numbers - words
+        words = len([cell for cells in cut for cell in cells if cell]) - numbers
+        rows_that_fit = [len(cells) for cells in cut].count(width or -1)
+        return numbers > 0, rows_that_fit, 2 * numbers - words
 
     used = [s for s in rows.separators if s == " " or any(s in line for line in sample)]
     return max(used or rows.separators, key=merit)
@@ -192,10 +193,10 @@ class _Grid:
 
     def require_width(self, width: int, needed: int) -> None:
         """Refuse ragged rows. Only separators may follow, and only unused text may be left out."""
-        filled = np.append(0, np.cumsum(pc.binary_length(self.cells).to_numpy() > 0))
+        bytes_before = np.append(0, np.cumsum(pc.binary_length(self.cells).to_numpy()))
         ends = self.starts + self.counts
-        ragged = filled[ends] > filled[np.minimum(self.starts + width, ends)]
-        while self.counts.min() < width > needed:
+        ragged = bytes_before[ends] > bytes_before[np.minimum(self.starts + width, ends)]
+        while width > max(self.counts.min(), needed):
             if np.isfinite(numerals.parse_numbers(self.column(width - 1))).any():
                 break
             width -= 1

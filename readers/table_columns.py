@@ -2,14 +2,23 @@
 
 import re
 from collections.abc import Collection, Sequence
+from typing import NamedTuple
 
 import pandas as pd
 
 from ..base.errors import InputError, warn
 from .table_headers import Exact, Vocabulary, Weak, name_key, stem_key
 
-Found = dict[str, tuple[int, float | None]]
-"""The position of each column, and the factor for the unit that its label states."""
+
+class Column(NamedTuple):
+    """Where a column stands, and the factor for the unit that its label states, if it does."""
+
+    position: int
+    factor: float | None
+
+
+Found = dict[str, Column]
+"""The columns that a table has, by our names for them."""
 
 _ROW_COUNTS = r"index|row|line|id|pair|recno|unnamed\d*"
 
@@ -22,22 +31,24 @@ def identify_columns(
     A `Weak` label yields to any other. Two equally good ones are refused, unless both are weak and
     the column can be done without.
     """
-    rivals: dict[str, list[tuple[int, str]]] = {name: [] for name in vocabulary.columns}
+    candidates: dict[str, list[int]] = {name: [] for name in vocabulary.columns}
+    units = {}
     for position, label in enumerate(labels):
         if meaning := vocabulary.identify(label):
-            rivals[meaning[0]].append((position, meaning[1]))
+            name, units[position] = meaning
+            candidates[name].append(position)
     found: Found = {}
-    for name, places in rivals.items():
-        strong = [x for x in places if not vocabulary.is_weak(labels[x[0]])]
-        best = strong or places
+    for name, positions in candidates.items():
+        strong = [x for x in positions if not vocabulary.is_weak(labels[x])]
+        best = strong or positions
         if len(best) > 1 and (strong or name in required):
             raise InputError(
-                f"{place}: columns {labels[best[0][0]]!r} and {labels[best[1][0]]!r} both stand "
+                f"{place}: columns {labels[best[0]]!r} and {labels[best[1]]!r} both stand "
                 f"for {name}; remove or rename one of them."
             )
         if len(best) == 1:
             try:
-                found[name] = best[0][0], vocabulary.factor(name, best[0][1], place)
+                found[name] = Column(best[0], vocabulary.factor(name, units[best[0]], place))
             except InputError:
                 if name not in vocabulary.dispensable:
                     raise
@@ -58,8 +69,12 @@ def require_columns(
             f"{place}: no column {', '.join(absent)} among {', '.join(map(repr, labels[:30]))}."
             f"{vocabulary.suggestion(labels, absent)} The table needs {', '.join(required)}."
         )
-    for label in labels if refuse_similar else ():
-        name = None if not label or vocabulary.identify(label) else vocabulary.resembled(label)
+    if not refuse_similar:
+        return
+    for label in labels:
+        if not label or vocabulary.identify(label):
+            continue
+        name = vocabulary.resembled(label)
         if name and name not in found and name not in vocabulary.dispensable:
             raise InputError(
                 f"{place}: column {label!r} is unknown. Did you mean {name!r}? "
@@ -101,8 +116,8 @@ def report_unused(table: pd.DataFrame, advice: str = "", harmless: str = "") -> 
     ]
     if notable:
         listed = ", ".join(map(repr, notable[:20])) + (", …" if len(notable) > 20 else "")
-        plural = "s" * (len(notable) > 1)
-        warn(f"{table.attrs['path']}: ignored the column{plural} {listed}. {advice}".strip())
+        noun = "columns" if len(notable) > 1 else "column"
+        warn(f"{table.attrs['path']}: ignored the {noun} {listed}. {advice}".strip())
     return unused
 
 
@@ -131,3 +146,24 @@ def error_labels(*stems: str) -> list[str]:
     """The usual labels for the standard error of a quantity that is called one of `stems`."""
     words = ("error", "err", "sigma", "sig", "σ", "std", "stddev", "sd", "unc", "uncertainty", "e")
     return [Exact(y) for x in stems for word in words for y in (f"{x}_{word}", f"{word}_{x}")]
+
+
+def report_assumed_unit(
+    table: pd.DataFrame, name: str, unit: str, usual: tuple[float, float]
+) -> None:
+    """Warn that a column with no unit is taken to be in `unit`, unless its values bear that out.
+
+    They do if their largest magnitude is zero, or within the `usual` range.
+    """
+    if name not in table:
+        return
+    label, largest = table.attrs["columns"][name], table[name].abs().max()
+    is_stated = name in table.attrs["factors"] or (
+        states_unit(table, name) and name_key(name).endswith(name_key(unit))
+    )
+    if not is_stated and largest > 0 and not usual[0] <= largest <= usual[1]:
+        warn(
+            f"{table.attrs['path']}: {label!r} states no unit, so {unit} was assumed. Its values "
+            f"reach {largest:.3g}, where {usual[0]:g} to {usual[1]:g} is usual. Give its unit, as "
+            f"in '{label} ({unit})'."
+        )

@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -115,7 +116,8 @@ class Vocabulary:
 
     def count(self, labels: Iterable[str]) -> int:
         """How many labels stand for a column of numbers."""
-        return sum(bool(x and x[0] not in self.text) for x in map(self.identify, labels))
+        names = [meaning[0] for meaning in map(self.identify, labels) if meaning]
+        return len([name for name in names if name not in self.text])
 
     def identify(self, label: str) -> tuple[str, str] | None:
         """The column that a label names, and the unit that it states, which may be empty."""
@@ -172,25 +174,38 @@ class Vocabulary:
         )
 
 
+class _Candidate(NamedTuple):
+    """A line that may be the header, cut into labels of which `known` stand for a column."""
+
+    line: int
+    is_comment: bool
+    labels: list[str]
+    separator: str
+    known: int
+
+
 def find_header(lines: Lines, vocabulary: Vocabulary) -> Header | None:
     """The line above the first row that best names the columns, commented or not.
 
     A title may name columns too, so a line with as many labels as the rows have cells comes first.
     """
-    first = int(np.argmin(np.append(lines.is_comment, False)))
+    uncommented = np.flatnonzero(~lines.is_comment)
+    first = int(uncommented[0]) if len(uncommented) else len(lines)
     head = lines.take(np.arange(max(first - HEAD_LINES, 0), min(first + HEAD_LINES, len(lines))))
-    candidates: list[tuple[int, bool, list[str], str, int]] = []
+    candidates: list[_Candidate] = []
     for number, is_comment, text in zip(head.number, head.is_comment, head, strict=True):
         if not is_comment and any(
-            is_row(split_line(text, separator), len(labels), count)
-            for _, _, labels, _, count in candidates
+            is_row(split_line(text, separator), len(above.labels), above.known)
+            for above in candidates
             for separator in lines.separators
         ):
             break
         for labels, separator in _readings(text, lines.separators):
             count = vocabulary.count(labels)
-            if count and not count_numbers(labels) >= len(labels) / 2:
-                candidates.append((int(number), bool(is_comment), labels, separator, count))
+            if count and count_numbers(labels) < len(labels) / 2:
+                candidates.append(
+                    _Candidate(int(number), bool(is_comment), labels, separator, count)
+                )
 
     best, best_merit = None, (False, False, 0)
     for number, is_comment, labels, separator, count in candidates[-HEAD_LINES:]:
@@ -198,7 +213,9 @@ def find_header(lines: Lines, vocabulary: Vocabulary) -> Header | None:
         if rows and (is_comment or separator in " \t"):
             separator = choose_separator(rows, len(labels))
         fits = bool(rows) and usual_width(rows, separator) == len(labels)
-        merit = (fits and count > 1, not is_comment and 2 * count > len(labels), count)
+        mostly_known = not is_comment and 2 * count > len(labels)
+        # These are compared in order: a later one only decides between equals.
+        merit = (fits and count > 1, mostly_known, count)
         if best is None or (merit >= best_merit and labels != best.labels):
             best, best_merit = Header(number, labels, separator), merit
     return best

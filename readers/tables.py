@@ -32,7 +32,7 @@ from .table_cells import (
     split_lines,
     usual_width,
 )
-from .table_columns import Found, converted, identify_columns, require_columns
+from .table_columns import Column, Found, converted, identify_columns, require_columns
 from .table_headers import (
     HEAD_LINES,
     Aliases,
@@ -46,13 +46,15 @@ from .table_headers import (
 
 Table: TypeAlias = Lines | Contents | pd.DataFrame
 """A table that has been opened, but whose columns have no meaning yet."""
-Source: TypeAlias = str | Path | Table | xr.DataArray | xr.Dataset
+TableInput: TypeAlias = str | Path | Table | xr.DataArray | xr.Dataset
+"""A table as a user may give it."""
+Source = TableInput
 
 _PLAIN_UNITS = ("s", "s^2", "nHz")
 """Those of the bare numbers that are read: errors, covariances and rotation maps."""
 
 
-def open_table(source: Source, content: bytes | None = None) -> Table:
+def open_table(source: TableInput, content: bytes | None = None) -> Table:
     """Open a table for a reader that must look at it first, and may have read its `content`."""
     if isinstance(source, xr.DataArray | xr.Dataset):
         return contents_of(source)
@@ -63,7 +65,7 @@ def open_table(source: Source, content: bytes | None = None) -> Table:
 
 
 def read_table(
-    source: Source,
+    source: TableInput,
     columns: Aliases,
     optional: Aliases | None = None,
     *,
@@ -99,7 +101,7 @@ def read_table(
 
 
 def read_numbers(
-    source: Source,
+    source: TableInput,
     labels: Sequence[str] | None = None,
     known: Aliases | None = None,
     *,
@@ -118,7 +120,7 @@ def read_numbers(
     else:
         arrays = lone_array(table, _PLAIN_UNITS if labels is None else None)
         path, width = arrays.path, len(arrays.labels)
-    found: Found = {str(i + 1): (i, None) for i in range(width)}
+    found: Found = {str(i + 1): Column(i, None) for i in range(width)}
     if labels is not None:
         if len(labels) > width:
             raise InputError(f"{path} has {width} columns, but {len(labels)} were named.")
@@ -134,7 +136,7 @@ def read_numbers(
 
 
 def has_header(
-    source: Source, columns: Aliases, units: Units | None = None, least: int = 2
+    source: TableInput, columns: Aliases, units: Units | None = None, least: int = 2
 ) -> bool:
     """Whether a table has a header that names at least `least` of the columns."""
     table, vocabulary = open_table(source), Vocabulary(columns, units or {})
@@ -182,7 +184,7 @@ def _from_lines(
 
 
 def _positions(found: Found) -> dict[str, int]:
-    return {name: position for name, (position, _) in found.items()}
+    return {name: column.position for name, column in found.items()}
 
 
 def _rows_below(lines: Lines, header: Header, vocabulary: Vocabulary) -> tuple[Header, Lines]:
@@ -199,11 +201,18 @@ def _rows_below(lines: Lines, header: Header, vocabulary: Vocabulary) -> tuple[H
     rows = lines.rows(after=header.line)
     repeats = pc.equal(rows.text, lines.text[int(np.searchsorted(lines.number, header.line))])
     rows = rows.take(np.flatnonzero(~repeats.to_numpy(zero_copy_only=False)))
+    return _with_row_of_units(header, rows, vocabulary)
+
+
+def _with_row_of_units(header: Header, rows: Lines, vocabulary: Vocabulary) -> tuple[Header, Lines]:
+    """If the first row holds units, move each into the label above it."""
+    width = len(header.labels)
     first = split_line(next(iter(rows), ""), header.separator)
     stated = [cell for cell in first if cell not in ("", "-")]
     meanings = [vocabulary.identify(label) for label in header.labels]
     dimensional = [bool(x and x[0] in vocabulary.units) for x in meanings]
-    if header.separator == " " and len(first) == sum(dimensional) < width and len(set(first)) == 1:
+    one_for_each = len(first) == dimensional.count(True) and len(first) < width
+    if header.separator == " " and one_for_each and len(set(first)) == 1:
         # Spaces cannot mark a blank cell, but here each column that takes a unit has the same.
         first = [first[0] if takes_unit else "" for takes_unit in dimensional]
     aligned = len(first) == width or (header.separator != " " and len(first) < width)
@@ -255,9 +264,11 @@ def _mostly_numbers(cells: Sequence[str]) -> bool:
 
 def _may_be_bad_row(cells: Sequence[str], width: int) -> bool:
     """Whether a line above the first good row is too like a row to pass for a title."""
-    like = sum(is_missing(cell) or bool(re.match(r"[-+.]*\d|[#*]", cell)) for cell in cells if cell)
-    filled = sum(map(bool, cells))
-    return 2 * like > filled or (len(cells) == width and 2 * like >= filled)
+    filled = [cell for cell in cells if cell]
+    like_values = [cell for cell in filled if is_missing(cell) or re.match(r"[-+.]*\d|[#*]", cell)]
+    if len(cells) == width:
+        return 2 * len(like_values) >= len(filled)
+    return 2 * len(like_values) > len(filled)
 
 
 def _no_header(lines: Lines, vocabulary: Vocabulary, required: Sequence[str]) -> InputError:

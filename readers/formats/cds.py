@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ...base.errors import InputError
 from ..text_files import read_text
-from .contents import Parts
+from .contents import Groups
 from .ecsv import columns_of
 
 _DESCRIPTION = re.compile(
@@ -32,7 +32,7 @@ def described(text: str, path: Path) -> list[str] | None:
     return None
 
 
-def read_cds(lines: list[str]) -> Parts:
+def read_cds(lines: list[str]) -> Groups:
     """The one table."""
     from astropy.io import ascii
 

@@ -12,8 +12,8 @@ import xarray as xr
 from ...base.errors import InputError
 from ...base.units import Array
 
-Parts = dict[str, xr.Dataset]
-"""The groups or tables of a file by name. Arrays that belong to none are in the part ""."""
+Groups = dict[str, xr.Dataset]
+"""The groups or tables of a file by name. Arrays that belong to none are in the group ""."""
 
 _NAMELESS = re.compile(r"axis of \d+(, again)*")
 _CHOICE = re.compile(r"([^()]*?)\s*(?:\(([^()]*)\))?")
@@ -25,15 +25,15 @@ class Contents:
     """The arrays of a file. `chosen` names the one that the user picked, if any."""
 
     path: str | Path
-    parts: Parts
+    groups: Groups
     chosen: str = ""
 
     def listing(self) -> str:
         """A sentence that names each array, with its shape."""
         entries = [
             f"{full_name(key, name)} ({' × '.join(map(str, variable.shape)) or 'one value'})"
-            for key, part in self.parts.items()
-            for name, variable in part.variables.items()
+            for key, group in self.groups.items()
+            for name, variable in group.variables.items()
         ]
         more = f" and {len(entries) - _LISTED:,} more" if len(entries) > _LISTED else ""
         return f"It holds {', '.join(entries[:_LISTED]) or 'no arrays'}{more}."
@@ -47,7 +47,7 @@ class Contents:
 
     def require_known_order(self, key: str, name: str) -> None:
         """Refuse an array with two nameless axes of one length, since they could be swapped."""
-        variable = self.parts[key].variables[name]
+        variable = self.groups[key].variables[name]
         if any(is_nameless(dim) and str(dim).endswith("again") for dim in variable.dims):
             raise InputError(
                 f"{self.path} does not say which axis of {name} is which, and two have the same "
@@ -56,12 +56,14 @@ class Contents:
             )
 
     def choose(self, choice: str) -> "Contents":
-        """Keep one part or one array, or with "ARRAY(AXIS,AXIS)" give an array its axes."""
+        """Keep one group or one array, or with "ARRAY(AXIS,AXIS)" give an array its axes."""
         match = _CHOICE.fullmatch(choice.strip())
         word, axes = (match[1], match[2]) if match else (choice, None)
-        if axes is None and (keys := _matching(word, {key or "/": key for key in self.parts})):
-            return replace(self, parts={keys[0]: self.parts[keys[0]]})
-        places = [(key, str(name)) for key, part in self.parts.items() for name in part.variables]
+        if axes is None and (keys := _matching(word, {key or "/": key for key in self.groups})):
+            return replace(self, groups={keys[0]: self.groups[keys[0]]})
+        places = [
+            (key, str(name)) for key, group in self.groups.items() for name in group.variables
+        ]
         found = _matching(word, {full_name(*place): place for place in places})
         found = found or [place for place in places if place[1].lower() == word.lower()]
         if len(found) > 1:
@@ -69,18 +71,18 @@ class Contents:
         if not found:
             raise InputError(f"{self.path} has nothing called {word!r}. {self.listing()}")
         key, name = found[0]
-        part = self.parts[key]
+        group = self.groups[key]
         if axes is not None:
-            part = self._with_axes(part, name, [axis.strip() for axis in axes.split(",")])
-        return replace(self, parts={key: part}, chosen=name)
+            group = self._with_axes(group, name, [axis.strip() for axis in axes.split(",")])
+        return replace(self, groups={key: group}, chosen=name)
 
-    def _with_axes(self, part: xr.Dataset, name: str, axes: list[str]) -> xr.Dataset:
-        old = part.variables[name]
+    def _with_axes(self, group: xr.Dataset, name: str, axes: list[str]) -> xr.Dataset:
+        old = group.variables[name]
         if len(set(axes)) != len(axes) or len(axes) != old.ndim:
             raise InputError(f"{self.path}: {name} has {old.ndim} axes; give each its own name.")
         variables = {
             key: xr.Variable(axes, x.data, x.attrs) if x.dims == old.dims else x
-            for key, x in part.variables.items()
+            for key, x in group.variables.items()
         }
         for axis, size in zip(axes, old.shape, strict=True):
             for key in _matching(axis, {str(key): key for key in variables}):
@@ -90,11 +92,11 @@ class Contents:
                         f"number {axes.index(axis) + 1}. {self.listing()}"
                     )
                 variables[key] = xr.Variable([axis], variables[key].data, variables[key].attrs)
-        return _with_named_axes(xr.Dataset(variables, attrs=part.attrs))
+        return _with_named_axes(xr.Dataset(variables, attrs=group.attrs))
 
 
 def full_name(key: str, name: object) -> str:
-    """An array's name, after that of its part."""
+    """An array's name, after that of its group."""
     return f"{key}/{name}" if key else str(name)
 
 
@@ -125,43 +127,43 @@ def native(values: Any) -> Array:
     return array.astype(array.dtype.newbyteorder("="), copy=False)
 
 
-def linked(parts: Parts) -> Parts:
-    """The parts that hold anything, each with the axes that its grids have elsewhere."""
-    parts = {key: part for key, part in parts.items() if part.variables}
+def linked(groups: Groups) -> Groups:
+    """The groups that hold anything, each with the axes that its grids have elsewhere."""
+    groups = {key: group for key, group in groups.items() if group.variables}
     result = {}
-    for key, part in parts.items():
-        grids = [x for x in part.variables.values() if x.ndim > 1]
-        own = {x.size for x in part.variables.values() if x.ndim == 1}
+    for key, group in groups.items():
+        grids = [x for x in group.variables.values() if x.ndim > 1]
+        own = {x.size for x in group.variables.values() if x.ndim == 1}
         lacking = {size for x in grids for size in x.shape} - own
-        for other, lender in parts.items() if lacking else ():
-            above = not other or key.startswith(f"{other}/")
-            if above or all(x.ndim < 2 for x in lender.variables.values()):
+        for other, lender in groups.items():
+            is_above = not other or key.startswith(f"{other}/")
+            if lacking and (is_above or all(x.ndim < 2 for x in lender.variables.values())):
                 axes = {
                     name: variable_of(x.data, x.attrs)
                     for name, x in lender.variables.items()
-                    if x.ndim == 1 and x.size in lacking and name not in part.variables
+                    if x.ndim == 1 and x.size in lacking and name not in group.variables
                 }
-                part = part.assign(axes)
-        result[key] = _with_named_axes(part)
+                group = group.assign(axes)
+        result[key] = _with_named_axes(group)
     return result
 
 
-def _with_named_axes(part: xr.Dataset) -> xr.Dataset:
+def _with_named_axes(group: xr.Dataset) -> xr.Dataset:
     """Give a nameless axis the name of the only named axis that it can be."""
-    named = {str(dim): size for dim, size in part.sizes.items() if not is_nameless(dim)}
-    if not named or len(named) == len(part.sizes):
-        return part
+    named = {str(dim): size for dim, size in group.sizes.items() if not is_nameless(dim)}
+    if not named or len(named) == len(group.sizes):
+        return group
     variables = {}
-    for name, x in part.variables.items():
+    for name, x in group.variables.items():
         dims = list(x.dims)
         for axis, size in enumerate(x.shape):
             fitting = [dim for dim in named if named[dim] == size]
             if x.ndim == 1:
                 fitting = [dim for dim in fitting if dim.lower() == str(name).lower()] or fitting
-            if is_nameless(dims[axis]) and len(fitting) == 1 == x.shape.count(size):
+            if is_nameless(dims[axis]) and len(fitting) == 1 and x.shape.count(size) == 1:
                 dims[axis] = fitting[0]
         variables[name] = xr.Variable(dims, x.data, x.attrs)
-    return xr.Dataset(variables, attrs=part.attrs).set_coords(list(part.coords))
+    return xr.Dataset(variables, attrs=group.attrs).set_coords(list(group.coords))
 
 
 def _matching(word: str, options: Mapping[str, Any]) -> list[Any]:

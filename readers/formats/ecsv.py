@@ -8,14 +8,14 @@ import numpy as np
 import xarray as xr
 
 from ...base.units import Array
-from .contents import Parts, native, variable_of
+from .contents import Groups, native, variable_of
 from .flat import KEY, from_json, from_layout, is_table, layout_of, to_json
 from .unit_names import standard_unit
 
 MARK = "# %ECSV"
 
 
-def read_ecsv(text: str) -> Parts:
+def read_ecsv(text: str) -> Groups:
     """The file's one table, or the result that was saved in it if its rows still fit that."""
     from astropy.io import ascii
 

@@ -12,7 +12,7 @@ import xarray as xr
 
 from ...base.limits import require_memory
 from ...base.units import Array
-from .contents import Parts, native, variable_of
+from .contents import Groups, native, variable_of
 from .flat import KEY, from_json, from_layout, is_table, layout_of, to_json, unique_names
 from .unit_names import standard_unit
 
@@ -23,8 +23,8 @@ _LAYOUT = KEY.upper()
 _SIGNS = {"°": " deg", "µ": "u", "μ": "u", "−": "-", "–": "-", "×": "x", "→": "->", "±": "+/-"}
 
 
-def read_fits(content: bytes) -> Parts:
-    """The images make one part, and each table another."""
+def read_fits(content: bytes) -> Groups:
+    """The images make one group, and each table another."""
     from astropy.io import fits
 
     with warnings.catch_warnings():

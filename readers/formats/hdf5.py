@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from ...base.limits import require_memory
-from .contents import Parts, native, variable_of
+from .contents import Groups, native, variable_of
 from .netcdf import decoded
 
 MARKS = (b"\x89HDF\r\n\x1a\n",)
@@ -17,8 +17,8 @@ _BOOKKEEPING = ("CLASS", "NAME", "DIMENSION_", "REFERENCE_LIST", "_Netcdf4", "_N
 _BARE_AXIS = "This is a netCDF dimension but not"
 
 
-def read_hdf5(content: bytes) -> Parts:
-    """Each group is a part, and so is each table. Links to other files are not followed."""
+def read_hdf5(content: bytes) -> Groups:
+    """The groups of the file, and one more for each table. Links to other files are not followed."""
     import h5py
 
     with h5py.File(io.BytesIO(content), "r") as file:

@@ -5,12 +5,12 @@ import io
 import numpy as np
 import xarray as xr
 
-from .contents import Parts
+from .contents import Groups
 
 MARKS = (b"CDF\x01", b"CDF\x02")
 
 
-def read_netcdf(content: bytes) -> Parts:
+def read_netcdf(content: bytes) -> Groups:
     """The file's one dataset."""
     return {"": decoded(xr.load_dataset(io.BytesIO(content), engine="scipy", decode_cf=False))}
 

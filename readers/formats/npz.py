@@ -7,12 +7,12 @@ import numpy as np
 import xarray as xr
 
 from ...base.limits import require_memory
-from .contents import Parts, variable_of
+from .contents import Groups, variable_of
 
 MARKS = (b"PK\x03\x04", b"\x93NUMPY")
 
 
-def read_npz(content: bytes) -> Parts | None:
+def read_npz(content: bytes) -> Groups | None:
     """A record array is a table of its own. Returns None for a zip archive of anything else."""
     if content.startswith(b"\x93NUMPY"):
         arrays = {"value": np.load(io.BytesIO(content), allow_pickle=False)}

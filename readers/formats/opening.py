@@ -12,9 +12,9 @@ from ...base.errors import InputError
 from ...base.paths import user_path
 from ..text_files import decode_text, read_bytes
 from . import cds, ecsv, fits, hdf5, netcdf, npz, vtk
-from .contents import Contents, Parts, linked
+from .contents import Contents, Groups, linked
 
-_BINARY: dict[str, tuple[tuple[bytes, ...], Callable[[bytes], Parts | None]]] = {
+_BINARY: dict[str, tuple[tuple[bytes, ...], Callable[[bytes], Groups | None]]] = {
     "FITS": (fits.MARKS, fits.read_fits),
     "HDF5": (hdf5.MARKS, hdf5.read_hdf5),
     "NetCDF": (netcdf.MARKS, netcdf.read_netcdf),
@@ -43,21 +43,21 @@ def file_content(path: str | Path) -> bytes:
 def opened(content: bytes, path: str | Path) -> Contents | str:
     """The named arrays of a file or, if it is plain text, that."""
     file, choice = split_choice(path)
-    parts = None
+    groups = None
     for name, (marks, reader) in _BINARY.items():
         if content.startswith(marks):
-            parts = _read(name, reader, content, file)
-    if parts is None:
+            groups = _read(name, reader, content, file)
+    if groups is None:
         text = decode_text(content, file)
         if text.startswith(ecsv.MARK):
-            parts = _read("ECSV", ecsv.read_ecsv, text, file)
+            groups = _read("ECSV", ecsv.read_ecsv, text, file)
         elif lines := cds.described(text, user_path(file)):
-            parts = _read("CDS", cds.read_cds, lines, file)
+            groups = _read("CDS", cds.read_cds, lines, file)
         elif choice:
-            raise InputError(f"{file} is plain text, so it has no part [{choice}] to choose.")
+            raise InputError(f"{file} is plain text, so it has no group [{choice}] to choose.")
         else:
             return text
-    contents = Contents(file, linked(parts or {}))
+    contents = Contents(file, linked(groups or {}))
     return contents.choose(choice) if choice else contents
 
 
@@ -71,8 +71,8 @@ def contents_of(data: xr.DataArray | xr.Dataset) -> Contents:
 
 
 def _read(
-    name: str, reader: Callable[[Any], Parts | None], content: Any, path: str | Path
-) -> Parts | None:
+    name: str, reader: Callable[[Any], Groups | None], content: Any, path: str | Path
+) -> Groups | None:
     try:
         return reader(content)
     except ImportError:

@@ -8,7 +8,7 @@ import xarray as xr
 from ...base.errors import InputError
 from ...base.units import Array
 from ...physics.geometry import unit_vectors
-from .contents import Parts
+from .contents import Groups
 from .flat import KEY, from_json, from_layout, layout_of, to_json, unique_names
 
 MARKS = (b"# vtk DataFile",)
@@ -52,7 +52,7 @@ def write_vtk(flat: xr.Dataset) -> bytes:
     return b"\n".join([*blocks, b""])
 
 
-def read_vtk(content: bytes) -> Parts:
+def read_vtk(content: bytes) -> Groups:
     """Only what `write_vtk` wrote."""
     head = re.match(re.escape(_START) + rb"FIELD FieldData 1\n\w+ 1 (\d+) unsigned_char\n", content)
     if head is None:
