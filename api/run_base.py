@@ -8,6 +8,7 @@ from typing import TypeVar
 
 from .base.elements import RadialMesh
 from .base.errors import CatalogueError, InputError
+from .base.paths import user_path
 from .base.units import Array, format_bytes, format_duration
 from .catalogue.named_filters import build_filter, parse_filter
 from .catalogue.reading import require_current
@@ -23,7 +24,7 @@ class RunBase:
     """A stored run, its plain facts, and the solving of sources that a query finds missing."""
 
     def __init__(self, root: Path, name: str, read_only: bool = False) -> None:
-        self.stored = StoredRun(root, name, read_only)
+        self.stored = StoredRun(user_path(root), name, read_only)
 
     @property
     def name(self) -> str:

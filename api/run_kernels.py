@@ -14,11 +14,11 @@ from .base.errors import InputError, require_choice
 from .base.limits import require_memory
 from .base.units import Field
 from .glossary import explained
+from .physics.equations.terms import QUANTITIES
 from .physics.filters import FilterLike
 from .physics.geometry import Point, coordinates, pair_frame
 from .physics.observables import LineOfSight
 from .query.kernels.assembly import Kernels
-from .query.kernels.born import QUANTITIES
 from .query.kernels.kernel_arrays import labelled_kernel
 from .query.kernels.wavefields import needs_solves
 from .query.times.measurement import How, Measurement
@@ -239,7 +239,7 @@ class KernelQueries(RunBase):
         mass_conserving: bool | None = None,
     ) -> Answer:
         average = as_average(a, b)
-        if self.stored.record.reach is None:
+        if not self.stored.record.every_latitude:
             self.stored.require_profiles()
 
         def attempt() -> Answer:

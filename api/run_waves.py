@@ -11,7 +11,7 @@ from .physics.filters import FilterLike
 from .physics.geometry import Point
 from .physics.observables import LineOfSight
 from .query.waves.averages import Average, as_average, checked_pair
-from .query.waves.covariance import covariance_units, covariances, greens, in_time
+from .query.waves.covariance import covariances, greens, in_time
 from .query.waves.excitation import Excitation, excited_covariance
 from .query.waves.lags import (
     checked_lags,
@@ -19,7 +19,7 @@ from .query.waves.lags import (
     warn_if_unresolved,
 )
 from .query.waves.line_of_sight import require_observable, seen_as
-from .query.waves.results import early_only, labelled, provenance
+from .query.waves.results import labelled, provenance
 from .query.waves.ringing import require_early_lags
 from .run_base import RunBase
 
@@ -48,7 +48,7 @@ class WaveQueries(RunBase):
         values = self._answer(
             lambda: greens(self.stored, [pair], filtered, observable)[0], solve_missing
         )
-        attrs = provenance(self.stored, filter) | early_only(self.stored)
+        attrs = provenance(self.stored, filter) | self.stored.spec.rule.spectrum_attributes
         attrs |= {"points": f"{source} → {receiver}"} | seen_as(self.stored, observable)
         axes = {"frequency_mhz": self.frequency_mhz}
         return labelled("green", values, axes, "Green's function", "s2 kg-1", **attrs)
@@ -79,10 +79,10 @@ class WaveQueries(RunBase):
             return [excited_covariance(self.stored, x, filtered, excitation) for x in average.pairs]
 
         values = np.dot(average.weights, self._answer(each_pair, solve_missing))
-        attrs = provenance(self.stored, filter) | early_only(self.stored)
+        attrs = provenance(self.stored, filter) | self.stored.spec.rule.spectrum_attributes
         attrs |= {"points": str(average)} | seen_as(self.stored, observable)
         axes = {"frequency_mhz": self.frequency_mhz}
-        units = covariance_units(self.stored.spec)
+        units = self.stored.spec.equation.covariance_unit()
         return labelled("cross_covariance", values, axes, "Cross-covariance", units, **attrs)
 
     @explained
@@ -116,6 +116,6 @@ class WaveQueries(RunBase):
         warn_if_unresolved(spec, filtered)
         require_early_lags(self.stored, filtered, as_average(a, b).pairs, times)
         values = in_time(spec, spectrum.values, times)
-        attrs = spectrum.attrs | {"units": covariance_units(spec, in_time=True)}
+        attrs = spectrum.attrs | {"units": spec.equation.covariance_unit(in_time=True)}
         attrs.pop("times", None)
         return labelled("cross_covariance", values, {"time_s": times}, **attrs)

@@ -25,7 +25,7 @@ from heliokern.query.kernels.degree_matrices import SphericalSums
 from heliokern.query.kernels.over_longitude import zonal_kernel
 from heliokern.query.times.measurement import Measurement
 from heliokern.query.waves.covariance import excitation_factor
-from heliokern.query.waves.profiles import Profiles
+from heliokern.query.waves.profiles import load_profiles
 
 A, B = hk.Point(61), hk.Point(19)
 CUBE = {
@@ -54,7 +54,7 @@ def sum_over_orders(run: hk.Run, index: int = 400) -> tuple[float, float]:
     """The seconds for one frequency of the paper's sum for u_θ, and its distance from ours."""
     kernel, spec, model = run.kernel("u_theta", A, B), run.stored.spec, run.model
     radius, latitude = kernel.radius.values, kernel.latitude.values
-    measurement, profiles = Measurement(run.stored), Profiles.load(run.stored, Source(0.0))
+    measurement, profiles = Measurement(run.stored), load_profiles(run.stored, Source(0.0))
     weight = measurement.weights([(A, B)])[0] * (np.arange(len(spec.omega)) == index)
     modes = np.array([profiles.complex_at(r[None], degrees=301)[0, index] for r in radius])
     modes *= measurement.filtered[index]

@@ -19,6 +19,9 @@ from ..physics.damping import (
     smooth_power_law_uhz,
     source_spectrum,
 )
+from ..physics.equations.equation import Equation
+from ..physics.equations.scalar import ScalarEquation
+from ..physics.equations.vector import VectorEquation
 from ..physics.fields import GridField
 from ..physics.filters import FilterLike, filter_values
 from ..physics.frequency_rules import EarlyTimes, FrequencyRule, RealGrid, split_filter
@@ -69,6 +72,11 @@ class RunSpec:
         """Whether the waves are displacements under gravity, and not the scalar ones."""
         return self.config.model.gravity
 
+    @property
+    def equation(self) -> Equation:
+        """The wave equation, which answers for all that differs between its kinds."""
+        return VectorEquation() if self.gravity else ScalarEquation()
+
     @cached_property
     def background(self) -> Background:
         """The medium."""
@@ -103,7 +111,7 @@ class RunSpec:
     @cached_property
     def rule(self) -> FrequencyRule:
         """Where the equation is solved, and how the results reach the real grid."""
-        return self.early or RealGrid(self.omega)
+        return self.early or RealGrid(self.omega, self.step_mhz)
 
     @cached_property
     def on_real_axis(self) -> "RunSpec":

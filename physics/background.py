@@ -48,6 +48,16 @@ class Background:
         return bool(self.meridional_m_s) or any(name in self.fields for name in CIRCULATION)
 
     @property
+    def flow_components(self) -> list[str]:
+        """The names of the methods whose flow is not zero."""
+        names = []
+        if self.circulates:
+            names += ["u_r", "u_theta"]
+        if self.rotates:
+            names.append("u_phi")
+        return names
+
+    @property
     def changes_impedance(self) -> bool:
         """Whether ρc differs from the spherical model's."""
         return "sound_speed" in self.fields or "density" in self.fields

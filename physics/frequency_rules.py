@@ -37,7 +37,19 @@ class RealGrid:
     """The rule of a run that is solved at its own frequencies `omega`, in rad/s."""
 
     omega: Array
-    early: ClassVar[bool] = False
+    step_mhz: float
+    holds_all_times: ClassVar[bool] = True
+    lag_limit: ClassVar[str] = "where the frequency grid wraps around"
+
+    @property
+    def longest_lag_s(self) -> float | None:
+        """Half the period of a sum over the grid. A single frequency gives no lags."""
+        return 500 / self.step_mhz if self.step_mhz else None
+
+    @property
+    def spectrum_attributes(self) -> dict[str, Any]:
+        """What a result over frequency must say about the rule: nothing."""
+        return {}
 
     @property
     def nodes(self) -> Array:
@@ -51,6 +63,10 @@ class RealGrid:
     def to_nodes(self, weights: Array) -> Array:
         """The transpose of `to_grid`: it moves the weights of a sum over the grid to the nodes."""
         return weights
+
+    def filter_at_nodes(self, filtered: Array) -> tuple[Array, Array]:
+        """A filter over (frequency, degree), as its values at the nodes and a gain of 1."""
+        return filtered, np.ones(len(filtered))
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +85,8 @@ class EarlyTimes:
     first_node_mhz: float
     node_count: int
     source: Array | None = field(default=None, repr=False)
-    early: ClassVar[bool] = True
+    holds_all_times: ClassVar[bool] = False
+    lag_limit: ClassVar[str] = "the run's grid.max_lag_s"
 
     @classmethod
     def for_band(cls, omega: Array, max_lag_s: float, lead_s: float = 0.0) -> "EarlyTimes":
@@ -79,6 +96,18 @@ class EarlyTimes:
         count = int(np.ceil(1e-3 * (high - low) * period)) + 1 + 2 * SPARE_NODES
         first = (low + high) / 2 - 500 * (count - 1) / period
         return cls(omega, max_lag_s, lead_s, period, DECAY / period, float(first), count)
+
+    @property
+    def longest_lag_s(self) -> float:
+        """The last lag that is exact."""
+        return self.max_lag_s
+
+    @property
+    def spectrum_attributes(self) -> dict[str, Any]:
+        """What a result over frequency must say about the rule: it has no sharp lines."""
+        lag = self.max_lag_s
+        note = f"Early times only: this is the spectrum of the first {lag:,.0f} s, faded out after."
+        return {"max_lag_s": lag, "times": note}
 
     def to_dict(self) -> dict[str, Any]:
         """The numbers that fix the nodes."""
@@ -115,6 +144,16 @@ class EarlyTimes:
     def to_nodes(self, weights: Array) -> Array:
         """The transpose of `to_grid`: it moves the weights of a sum over the grid to the nodes."""
         return weights @ self.matrix
+
+    def filter_at_nodes(self, filtered: Array) -> tuple[Array, Array] | None:
+        """A filter f(l) g(ν) over (frequency, degree), as f over (node, degree) and the gain g.
+
+        A filter that is no such product has no safe value at complex frequencies, and gives None.
+        """
+        gain, in_degree = split_filter(filtered)
+        if len(in_degree) > 1:
+            return None
+        return np.tile(in_degree, (self.node_count, 1)), gain
 
     def __str__(self) -> str:
         return (

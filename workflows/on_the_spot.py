@@ -20,17 +20,17 @@ from ..base.units import Array, colatitude, format_duration
 from ..catalogue.early_times import early_rule
 from ..catalogue.record import RunRecord, Source
 from ..catalogue.stored_run import StoredRun
+from ..physics.equations.profiles import Profiles
 from ..physics.frequency_rules import split_filter
 from ..physics.geometry import Point
 from ..precompute.agreement import require_same
 from ..precompute.costs import cost_per_frequency
 from ..precompute.launch import run_on_ranks
 from ..precompute.progress import Progress
-from ..precompute.solvers.green import Excitation, GreenSolver
+from ..precompute.solvers.green import Forcing, GreenSolver
 from ..precompute.world import communicator, is_leader
 from ..query.kernels.wavefields import BothWays, Job
 from ..query.waves.averages import Pair
-from ..query.waves.profiles import Profiles
 from ..query.waves.stored_sources import Emitter
 from .sharing import Crew
 
@@ -117,11 +117,11 @@ class SolvedWavefields:
         for layer in dict.fromkeys(map(record.layer_of, sources)):
             solver = solvers.setdefault(str(layer.height_km), GreenSolver(record, layer, TOLERANCE))
             own = [x for x in dict.fromkeys(sources) if x.height_km == layer.height_km]
-            excitations = [Excitation(x, way) for x in own for way in ways]
+            excitations = [Forcing(x, way) for x in own for way in ways]
             for key, solved in zip(excitations, solver.solve(m, nodes, excitations), strict=True):
                 cells = [_reached(solved.profiles[x[0] : x[-1] + 1]) for x in layer.mesh.cell_nodes]
                 found[key] = Profiles(record.spec.model, layer, cells)
-        return [(found[Excitation(x)], found[Excitation(x, ways[-1])]) for x in sources]
+        return [(found[Forcing(x)], found[Forcing(x, ways[-1])]) for x in sources]
 
     def perform(self, job: Job) -> Array:
         """Do a sum over orders on this process's threads, or on MPI ranks."""

@@ -20,9 +20,9 @@ import numpy as np
 
 from ...base.legendre import gauss_colatitudes, legendre_and_slope, off_axis
 from ...base.units import Array
+from ...physics.equations.terms import Term
 from ...physics.geometry import coordinates, tangent_vectors
 from ...physics.observables import Channel
-from ..kernels.born import Term
 
 
 @dataclass(frozen=True, eq=False)

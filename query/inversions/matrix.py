@@ -14,7 +14,7 @@ from ...catalogue.record import Source
 from ...catalogue.stored_run import MissingSourceError, StoredRun
 from ...physics.rays import trace_ray
 from ..kernels.assembly import Kernels
-from ..kernels.causal_form import check_form
+from ..kernels.causal_form import check_kernel
 from ..kernels.point_terms import sheet_total
 from ..times.measurement import Measurement
 from ..times.measurement_sets import MeasurementSet
@@ -24,7 +24,6 @@ from ..waves.averages import Pair
 from ..waves.grids import latitude_quadrature
 from ..waves.stored_sources import emitters
 from .bases import Basis
-from .radial_integrals import WITH_SHEETS
 from .radial_rule import RadialRule
 from .shapes import Shapes, Spread
 from .spherical_rows import BLOCK_BYTES, MOMENT_BYTES, SphericalRows
@@ -45,7 +44,7 @@ def check_matrix(run: StoredRun, rows: MeasurementSet, basis: Basis) -> None:
     if len(pairs) * basis.size > MAX_ENTRIES:
         raise InputError(f"{what} is over the limit of {MAX_ENTRIES:,} entries. {advice}")
     run.require_profiles()
-    check_form(run, basis.quantities[0], True)
+    check_kernel(run.spec, basis.quantities[0], True)
     model = run.spec.model
     if basis.top > model.top * (1 + 1e-12):
         raise InputError(
@@ -113,7 +112,7 @@ def row_from_kernels(
         along = rule.weights[name].swapaxes(0, 1).reshape(basis.splines, -1)
         kernel = kernels.zonal(name, rule.radius.ravel(), latitude)
         values += (along @ kernel @ (basis.angular(name, latitude) * weights).T).ravel()
-    if basis.quantities[0] in WITH_SHEETS:
+    if basis.quantities[0] in run.spec.equation.rescaling_quantities:
         for pair, share in zip(kernels.average.pairs, kernels.average.weights, strict=True):
             values += share * _sheets(measurement, pair, basis)
     return row, values

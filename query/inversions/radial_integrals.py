@@ -16,16 +16,17 @@ import numpy as np
 from ...base.compiled import compiled
 from ...base.units import Array
 from ...catalogue.spec import RunSpec
+from ...physics.equations.profiles import Profiles
+from ...physics.equations.terms import FLOWS, RadialOperator, Term
 from ...physics.observables import Channel
-from ..kernels.born import QUANTITIES, Term, born_terms
+from ..kernels.born import born_terms
+from ..kernels.causal_form import is_causal
 from ..kernels.point_terms import sheet_matrix
-from ..waves.profiles import Profiles, Wave
 from ..waves.sampling import Sampling
 from .angular_integrals import Harmonics, is_counted, left_patterns, pole_orders
 from .bases import Basis
 from .radial_rule import NODES, RadialRule
 
-WITH_SHEETS = ("sound_speed", "density")
 HEADROOM = 1e8
 """Raises the radial weights, so that products stay clear of denormal numbers, which are slow."""
 
@@ -41,8 +42,8 @@ class Modes(NamedTuple):
 def modes_of(spec: RunSpec, basis: Basis, weights: Array) -> list[Modes]:
     """The parts that count of weights over (distance, frequency)."""
     size = np.linalg.norm(weights, axis=1, keepdims=True)
-    flow, found = QUANTITIES[basis.quantities[0]] == "m/s", []
-    for part in [int(flow)] if spec.early or spec.gravity else [0, 1]:
+    flow, found = basis.quantities[0] in FLOWS, []
+    for part in [int(flow)] if is_causal(spec) else [0, 1]:
         u, s, vt = np.linalg.svd((weights.real, weights.imag)[part] / size, full_matrices=False)
         if (kept := s > 1e-6).any():
             found.append(Modes(part, (u * s * size)[:, kept], vt[kept]))
@@ -89,7 +90,7 @@ class BandedSums:
     def bytes_per_degree(self) -> int:
         """The memory that `moments` needs."""
         modes = sum(len(x.vectors) for x in self.modes) * len(pole_orders(self.channels[1]))
-        waves = 2 * len({x for summand in self._summands for x in summand.term.waves})
+        waves = 2 * len({x for summand in self._summands for x in summand.term.radial_operators})
         radii = 2 * self._rule.radius.size
         return 4 * (
             modes * self.shape[3] * self.shape[4] + waves * radii * len(self.sampling.filtered)
@@ -116,8 +117,8 @@ class BandedSums:
         for i, degree in enumerate(degrees):
             for k, x in enumerate(summands):
                 (left, reached), (right, ends) = (
-                    waves[0, x.term.waves[0]],
-                    waves[1, x.term.waves[1]],
+                    waves[0, x.term.radial_operators[0]],
+                    waves[1, x.term.radial_operators[1]],
                 )
                 ends = np.where(degree < reached, ends - degree, offsets.min())
                 others = right[i : i + len(offsets)]
@@ -167,7 +168,7 @@ class BandedSums:
     def _sheets(self) -> list[tuple[Array, Array]]:
         """The band of `sheet_matrix` over (l, offset, mode), and the splines at its radius."""
         run, name, reach = self.sampling.run, self.basis.quantities[0], self.harmonics.reach
-        if name not in WITH_SHEETS or run.spec.gravity or self.modes[0].part:
+        if name not in run.spec.equation.rescaling_quantities or self.modes[0].part:
             return []
         degree, bands = np.arange(self.filtered.shape[1])[:, None], []
         for mode in self.modes[0].vectors:
@@ -198,7 +199,7 @@ class BandedSums:
         weights are complex, so the real and the imaginary part of the bare product meet both.
         """
         count = len(self.sampling.filtered)
-        if self.sampling.run.spec.early:
+        if not self.sampling.run.spec.rule.holds_all_times:
             moved = [self.sampling.weights(x * term.alpha * (-1j) ** i) for i, _, x in self.modes]
             unit = max(np.abs(x).max() for x in moved)
             spectra = np.array([[1, 1j], [1j, -1]])[..., None] * np.ones(count)
@@ -208,7 +209,7 @@ class BandedSums:
         vectors = [(slice(i * count, (i + 1) * count), x.vectors) for i, x in enumerate(self.modes)]
         return np.array([both / unit * (-1j) ** x.part for x in self.modes]), vectors, unit
 
-    def _waves(self, *degrees: range) -> dict[tuple[int, Wave], tuple[Array, Array]]:
+    def _waves(self, *degrees: range) -> dict[tuple[int, RadialOperator], tuple[Array, Array]]:
         """For the left (0) and right (1) side's degrees, the filtered waves that the terms take.
 
         They are over (degree, real or imaginary, cell, node, sample). Each comes with the first
@@ -217,10 +218,12 @@ class BandedSums:
         radius, filtered = self._rule.radius, self.sampling.filtered
         shape = filtered.T / np.abs(filtered).max()
         shape = np.ascontiguousarray(np.where(np.abs(shape) > 1e-7, shape, 0), np.float32)
-        waves: dict[tuple[int, Wave], tuple[Array, Array]] = {}
+        waves: dict[tuple[int, RadialOperator], tuple[Array, Array]] = {}
         for side, (profiles, span) in enumerate(zip(self._profiles, degrees, strict=True)):
             size, ends = (len(span), 2, *radius.shape, len(filtered)), np.zeros(len(radius), int)
-            own = {x.term.waves[side]: np.zeros(size, np.float32) for x in self._summands}
+            own = {
+                x.term.radial_operators[side]: np.zeros(size, np.float32) for x in self._summands
+            }
             stored = slice(max(span.start, 0), span.stop)
             for cell, nodes in enumerate(radius):
                 number = int(profiles.layer.mesh.local_basis(nodes)[0][0])

@@ -14,10 +14,10 @@ import numpy as np
 from ...base.compiled import compiled
 from ...base.legendre import legendre_table, off_axis
 from ...base.units import Array, colatitude
+from ...physics.equations.terms import HESSIAN, Derivative
 from ...physics.geometry import Point, tangent_vectors
 from ...physics.observables import Channel
 from ..waves.averages import Average
-from ..waves.profiles import HESSIAN, Derivative
 from .degree_matrices import Angular, Product
 
 DEGREES_PER_GROUP = 100

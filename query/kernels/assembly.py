@@ -16,11 +16,12 @@ from ...base.limits import require_memory
 from ...base.units import Array, Field
 from ...catalogue.record import Source
 from ...catalogue.stored_run import MissingSourceError
+from ...physics.equations.terms import QUANTITIES
 from ..times.measurement import Measurement
 from ..waves.averages import Average
 from ..waves.line_of_sight import require_observable, shared_weights
-from .born import QUANTITIES, born_terms
-from .causal_form import check_form, is_causal, warn_if_mass_is_lost
+from .born import born_terms
+from .causal_form import check_kernel, is_causal, warn_if_mass_is_lost
 from .degree_matrices import SphericalSums
 from .in_3d import spatial_kernel
 from .order_by_order import OrderSums, Wanted
@@ -29,11 +30,6 @@ from .over_longitude import zonal_kernel, zonal_orders
 from .point_terms import sheet_orders, sheet_total
 from .quadrature import weighted_perturbation
 from .wavefields import StoredWavefields, Wavefields
-
-CENTRE = 1e-7
-"""r = 0 is evaluated here instead, where the angular derivatives over r have their limit."""
-CENTRE_WITH_GRAVITY = 1e-3
-"""The same for vectors, whose terms in 1/r cancel only as well as single precision allows."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +53,7 @@ class Kernels:
             self._waves.ends(points)
         elif absent := [Source(x.height_km) for x in points if not run.record.layer(x.height_km)]:
             raise MissingSourceError(run, absent)
-        if run.record.spherical or run.record.max_order < run.spec.max_degree:
+        if run.record.spherical or run.record.lacks_orders:
             run.require_profiles()
 
     @property
@@ -68,7 +64,7 @@ class Kernels:
     @property
     def conserving(self) -> bool:
         """Whether flow kernels have the mass-conserving form, the only one that is causal."""
-        own = is_causal(self.measurement.run)
+        own = is_causal(self.measurement.run.spec)
         return own if self.mass_conserving is None else self.mass_conserving
 
     @cached_property
@@ -79,7 +75,7 @@ class Kernels:
     def zonal(self, quantity: str, radius: Array, latitude: Array) -> Array:
         """The kernel integrated over longitude, over (radius, latitude)."""
         require_memory(80 * len(radius) * len(latitude), "This kernel", "Use a coarser grid.")
-        check_form(self.measurement.run, quantity, self.conserving)
+        check_kernel(self.measurement.run.spec, quantity, self.conserving)
         radius = self._off_centre(radius)
         kernel = np.zeros((len(radius), len(latitude)))
         for group, weight in self._groups:
@@ -93,9 +89,9 @@ class Kernels:
         """The 3D kernel over (radius, direction); `latitude` and `longitude` pair up."""
         size = len(latitude) * (16 * len(radius) + 600)
         require_memory(size, "This kernel", "Use a coarser grid, or a cut.")
-        check_form(self.measurement.run, quantity, self.conserving)
+        check_kernel(self.measurement.run.spec, quantity, self.conserving)
         radius, record = self._off_centre(radius), self.measurement.run.record
-        if not record.spherical and record.max_order < record.spec.max_degree:
+        if record.lacks_orders:
             raise InputError(
                 f"A 3D kernel mixes all orders, and run {record.name!r} has only those up to "
                 f"{record.max_order}. Add the rest with: "
@@ -159,8 +155,7 @@ class Kernels:
         return list(zip(groups, weights, strict=True))
 
     def _off_centre(self, radius: Array) -> Array:
-        vectors = self.measurement.run.spec.gravity
-        return np.maximum(radius, CENTRE_WITH_GRAVITY if vectors else CENTRE)
+        return np.maximum(radius, self.measurement.run.spec.equation.innermost_radius)
 
     def _first_unsolved(self, group: Average) -> int | None:
         """The lowest order that the spherical part must supply, if there is one."""
@@ -168,9 +163,7 @@ class Kernels:
         if record.spherical:
             return 0
         on_axis = any(abs(point.lat) == 90 for point in group.pairs[0])
-        return (
-            None if on_axis or record.max_order >= record.spec.max_degree else record.max_order + 1
-        )
+        return None if on_axis or not record.lacks_orders else record.max_order + 1
 
     def _spherical_sums(self, quantity: str, group: Average, weight: Array) -> SphericalSums:
         run, (a, b) = self.measurement.run, group.pairs[0]
@@ -217,7 +210,7 @@ class Kernels:
             for quantity, field in perturbation.items()
         ]
         for quantity in perturbation:
-            check_form(run, quantity, self.conserving)
+            check_kernel(run.spec, quantity, self.conserving)
         warn_if_mass_is_lost(run, found)
         return (x for x in found if len(x[1]))
 
@@ -226,7 +219,7 @@ class Kernels:
     ) -> Iterator[Any]:
         """The parts of δτ from changes of c and ρ at the heights of the points."""
         run, filtered = self.measurement.run, self.measurement.filtered
-        rescaling = set() if run.spec.gravity else {"sound_speed", "density"}
+        rescaling = set(run.spec.equation.rescaling_quantities)
         for quantity in rescaling & _checked(perturbation).keys():
             change = perturbation[quantity]
             for group, weight in self._groups:

@@ -1,4 +1,8 @@
-"""What runs say about their kernels if they have the causal form only; see `born`."""
+"""What follows for a run whose kernels are causal: the change of G alone.
+
+Its flow kernels hold only for flows that conserve mass, and those for density and damping include
+the change of the excitation; see `physics.equations.terms`.
+"""
 
 from collections.abc import Sequence
 
@@ -8,33 +12,32 @@ from numpy.polynomial import legendre as series
 from ...base.errors import NotStoredError, warn
 from ...base.units import Array, colatitude
 from ...catalogue.early_times import REAL_GRID
+from ...catalogue.spec import RunSpec
 from ...catalogue.stored_run import StoredRun
-from .born import QUANTITIES
-from .vector_terms import require_vector_quantity
+from ...physics.equations.terms import FLOWS
 
 WITH_EXCITATION = ("density", "damping")
 LEAK_LIMIT = 0.02
 """The share of a flow's mass flux that may go astray."""
 
 
-def is_causal(run: StoredRun) -> bool:
+def is_causal(spec: RunSpec) -> bool:
     """Whether the kernels of a run are the change of G alone."""
-    return bool(run.spec.early) or run.spec.gravity
+    return spec.equation.causal_kernels or not spec.rule.holds_all_times
 
 
-def check_form(run: StoredRun, quantity: str, mass_conserving: bool) -> None:
-    """Refuse a form of kernel that the run lacks, and warn of one that has another meaning."""
-    if not is_causal(run):
+def check_kernel(spec: RunSpec, quantity: str, mass_conserving: bool) -> None:
+    """Refuse a kernel that the run lacks, and warn of one that differs from the paper's."""
+    spec.equation.require_kernel(quantity)
+    if not is_causal(spec):
         return
-    name = run.record.name
-    if run.spec.gravity:
-        require_vector_quantity(quantity)
-    if QUANTITIES[quantity] == "m/s" and not mass_conserving and run.spec.gravity:
-        raise NotStoredError(
-            f"Run {name!r} has gravity, so its flow kernels have the mass-conserving form only. "
-            "Leave out mass_conserving=False, or use a run without model.gravity."
-        )
-    if QUANTITIES[quantity] == "m/s" and not mass_conserving:
+    name = spec.config.name
+    if quantity in FLOWS and not mass_conserving:
+        if spec.equation.causal_kernels:
+            raise NotStoredError(
+                f"Run {name!r} has gravity, so its flow kernels have the mass-conserving form "
+                "only. Leave out mass_conserving=False, or use a run without model.gravity."
+            )
         raise NotStoredError(
             f"Run {name!r} holds early times, which give the mass-conserving form of the flow "
             "kernels only. It predicts the same for any flow with ∇·(ρu) = 0, so leave out "
@@ -47,11 +50,11 @@ def check_form(run: StoredRun, quantity: str, mass_conserving: bool) -> None:
         )
 
 
-def form_of(run: StoredRun, quantity: str, mass_conserving: bool) -> dict[str, str]:
-    """The attribute that names a kernel's form, where it is not the paper's."""
-    if mass_conserving and QUANTITIES[quantity] == "m/s":
+def form_attribute(spec: RunSpec, quantity: str, mass_conserving: bool) -> dict[str, str]:
+    """The attribute `form`, which says how a kernel differs from the paper's, if it does."""
+    if mass_conserving and quantity in FLOWS:
         return {"form": "mass-conserving"}
-    if run.spec.early and quantity in WITH_EXCITATION:
+    if is_causal(spec) and quantity in WITH_EXCITATION:
         return {"form": "causal, with the excitation ε = γ/ρ"}
     return {}
 
@@ -61,7 +64,7 @@ def warn_if_mass_is_lost(
 ) -> None:
     """Warn unless ∫ ρu·∇f dV vanishes for smooth f. Each integrand is δq times its weights."""
     parts = [x for x in integrands if x[0] in ("u_r", "u_theta") and len(x[1])]
-    if not (is_causal(run) and parts):
+    if not (is_causal(run.spec) and parts):
         return
     low, high = min(x[1][0] for x in parts), max(x[1][-1] for x in parts) + 1e-9
     orders, fluxes = np.eye(9), []

@@ -24,10 +24,12 @@ import numpy as np
 from ...base.threads import for_each
 from ...base.units import Array
 from ...catalogue.stored_run import StoredRun
+from ...physics.equations.profiles import Profiles
+from ...physics.equations.terms import Derivative, Local, RadialOperator, Term, angular_part
 from ...physics.observables import Channel, LineOfSight, channel_pairs
-from ..waves.profiles import RADII_AT_ONCE, Derivative, FrequencySum, Profiles, Wave, radial_batches
+from ..waves.profiles import RADII_AT_ONCE, radial_batches
 from ..waves.sampling import Sampling
-from .born import Local, Term, angular_part
+from .frequency_sums import FrequencySum
 
 
 class Factor(NamedTuple):
@@ -51,7 +53,7 @@ class Radial(NamedTuple):
 
     height_km: float
     horizontal: bool
-    wave: Wave
+    wave: RadialOperator
 
 
 class Summand(NamedTuple):
@@ -103,7 +105,7 @@ def products_of(
         sides = angular_part(term.left), angular_part(term.right)
         for swapped, w in ((True, weight), (False, weight.conj())):
             way = -1 if swapped else 1
-            key = sides[::way], term.local, term.waves[::way]
+            key = sides[::way], term.local, term.radial_operators[::way]
             sums[key][swapped] = FrequencySum.of(*sampling.weights(w * [term.alpha, term.beta]))
     by_angular: dict[Angular, list[Summand]] = defaultdict(list)
     for (sides, local, waves), directions in sums.items():

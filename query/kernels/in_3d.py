@@ -15,10 +15,10 @@ import numpy as np
 
 from ...base.compiled import compiled
 from ...base.units import Array
+from ...physics.equations.terms import Derivative
 from ...physics.geometry import Point, angle_between, tangent_vectors, unit_vectors
 from ...physics.observables import Channel
 from ..waves.line_of_sight import zonal_derivatives
-from ..waves.profiles import Derivative
 from .degree_matrices import Factor, SphericalSums
 
 OVERSAMPLING = 4

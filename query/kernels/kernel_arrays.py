@@ -10,13 +10,13 @@ import xarray as xr
 
 from ...base.errors import InputError
 from ...base.units import Array
+from ...physics.equations.terms import FLOWS
 from ...physics.geometry import coordinates, pair_frame
 from ...physics.rays import trace_ray
 from ..waves.line_of_sight import seen_as
 from ..waves.results import labelled, provenance
 from .assembly import Kernels
-from .born import QUANTITIES
-from .causal_form import form_of
+from .causal_form import form_attribute
 
 QUANTITY_NAMES = {
     "u_theta": "Southward flow u_θ",
@@ -43,7 +43,7 @@ def labelled_kernel(
     }
     if "orders" in attrs:
         attrs["share_above_max_order"] = kernels.cut_share
-    attrs |= form_of(run, quantity, kernels.conserving)
+    attrs |= form_attribute(run.spec, quantity, kernels.conserving)
     attrs |= seen_as(run, measurement.how.observable)
     if plane:
         attrs["plane"] = plane
@@ -58,7 +58,7 @@ def labelled_kernel(
         latitude, longitude = coordinates(np.cos(turn) * middle + np.sin(turn) * along)
         attrs |= {"ray_radius": ray.radius, "ray_angle": angle}
         attrs |= {"ray_latitude": latitude, "ray_longitude": longitude}
-    units = "s2 m-1" if QUANTITIES[quantity] == "m/s" else "s"
+    units = "s2 m-1" if quantity in FLOWS else "s"
     kernel = labelled("kernel", values, axes, f"Kernel for {quantity}", units, **attrs)
     speed = run.spec.model.sound_speed(axes["radius"])
     return kernel.assign_coords(sound_speed=("radius", speed, {"units": "m s-1"}))

@@ -14,10 +14,13 @@ import numpy as np
 
 from ...base.legendre import legendre_and_slope, off_axis
 from ...base.units import Array, colatitude
+from ...physics.equations.profiles import Profiles
+from ...physics.equations.terms import Derivative, Local, Term, angular_part, radial_part
 from ...physics.geometry import Point
-from ..waves.profiles import Derivative, FrequencySum, Profiles, radial_batches
+from ..waves.profiles import radial_batches
 from ..waves.stored_sources import Emitter
-from .born import Local, Term, angular_part, born_terms, radial_part
+from .born import born_terms
+from .frequency_sums import FrequencySum
 from .wavefields import BothWays, Task, Wavefields
 
 

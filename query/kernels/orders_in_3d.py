@@ -13,8 +13,8 @@ import numpy as np
 from ...base.legendre import legendre_table, off_axis
 from ...base.limits import require_memory
 from ...base.units import Array, colatitude
-from ..waves.profiles import Derivative, radial_batches
-from .born import Term, angular_part, radial_part
+from ...physics.equations.terms import Derivative, Term, angular_part, radial_part
+from ..waves.profiles import radial_batches
 from .order_by_order import OrderSums, Wanted, azimuthal
 from .wavefields import Wavefields
 

@@ -22,7 +22,7 @@ from ...catalogue.stored_run import StoredRun
 from ...physics.fields import evaluate
 from ...physics.geometry import Point
 from ..waves.averages import Pair
-from ..waves.covariance import covariances, excitation_factor
+from ..waves.covariance import covariances, degree_covariance, excitation_factor
 from ..waves.stored_sources import Emitter, spherical_waves
 from .quadrature import FINE_LATITUDES, weighted_in_latitude
 from .wavefields import StoredWavefields, Wavefields
@@ -35,8 +35,8 @@ def sheet_matrix(
 
     It holds for both points. Its integral over the sphere with δq is δτ.
     """
-    covariance = 2j * excitation_factor(run.spec)[:, None] * spherical_waves(run, *heights_km).imag
-    return -(weight.real[:, None] * filtered).T @ (covariance.real * filtered)
+    covariance = degree_covariance(run.spec, spherical_waves(run, *heights_km))
+    return -(weight.real[:, None] * filtered).T @ (covariance * filtered)
 
 
 def sheet_orders(

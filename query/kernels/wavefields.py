@@ -9,9 +9,10 @@ from ...base.threads import for_each
 from ...base.units import Array
 from ...catalogue.record import RunRecord, Source
 from ...catalogue.stored_run import StoredRun
+from ...physics.equations.profiles import Profiles
 from ...physics.geometry import Point
 from ..waves.averages import Pair
-from ..waves.profiles import Profiles
+from ..waves.profiles import load_profiles
 from ..waves.stored_sources import Emitter, emitters, source_gain
 
 BothWays = tuple[Profiles, Profiles]
@@ -79,9 +80,9 @@ class StoredWavefields:
         """The fields of one signed order, for each source."""
         found = {}
         for source in set(sources):
-            direct = reverse = Profiles.load(self.run, source, 1, m, band)
+            direct = reverse = load_profiles(self.run, source, 1, m, band)
             if self.run.spec.background.circulates:
-                reverse = Profiles.load(self.run, source, -1, -m, band)
+                reverse = load_profiles(self.run, source, -1, -m, band)
             found[source] = direct, reverse
         return [found[source] for source in sources]
 
@@ -102,7 +103,7 @@ class StoredWavefields:
 
 def needs_solves(run: StoredRun, pairs: Sequence[Pair], filtered: Array) -> bool:
     """Whether the run holds every latitude, and has no stored volume that serves these pairs."""
-    if run.record.reach is None:
+    if not run.record.every_latitude:
         return False
     try:
         StoredWavefields(run).ends([point for pair in pairs for point in pair])

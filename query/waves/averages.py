@@ -11,8 +11,16 @@ from ...base.errors import InputError, require_choice
 from ...physics.geometry import Point
 
 Pair = tuple[Point, Point]
-BEARINGS = {"north": 0.0, "east": 90.0, "south": 180.0, "west": 270.0}
-"""East is towards rising longitude, the direction of rotation, as on a map of the Earth."""
+BEARINGS = {
+    "north": 0.0,
+    "south": 180.0,
+    "prograde": 90.0,
+    "retrograde": 270.0,
+    "east": 90.0,
+    "west": 270.0,
+}
+"""Prograde is the direction of rotation, towards rising longitude. East means the same, as on a map
+of the Earth, though solar observers call that direction west."""
 
 
 @dataclass(frozen=True, init=False)
@@ -88,7 +96,7 @@ def quadrant(centre: Point, distance_deg: float, towards: str | float, count: in
 
     centre: the `Point` a of every pair.
     distance_deg: the radius of the circle, in °.
-    towards: the middle of the quarter: "north", "east", "south", "west", or a bearing in °.
+    towards: its middle: "north", "south", "prograde", "retrograde", or a bearing in °.
     count: the number of points on it.
     """
     return _fan(centre, distance_deg, _spread(_bearing(towards), 90.0, count))
@@ -105,7 +113,7 @@ def arcs(
 
     midpoint: the `Point` at the centre of the circle on which both arcs lie.
     distance_deg: the diameter of that circle, in °.
-    towards: where b lies from a: "north", "east", "south", "west", or a bearing in °.
+    towards: where b lies from a: "north", "south", "prograde", "retrograde", or a bearing in °.
     width_deg: how much of the circle each arc spans, in °.
     count: the number of points on each arc.
     """

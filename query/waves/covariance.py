@@ -10,6 +10,7 @@ over (frequency, degree); it acts at both points.
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -25,13 +26,21 @@ from .with_flow import solved_orders
 
 
 def excitation_factor(spec: RunSpec) -> Array:
-    """Π/(4iω) over frequency. With gravity a velocity is observed, which brings another ω²."""
-    return spec.source_power / 4j * spec.omega ** (1 if spec.gravity else -1)
+    """The run's factor over frequency between G − G* and C: Π/(4iω) for scalar waves."""
+    return spec.equation.excitation_factor(spec.omega, spec.source_power)
+
+
+def degree_covariance(spec: RunSpec, green: Array) -> Array:
+    """The covariance C_l = Π Im G_l/(2ω) without flow, for G_l over (frequency, degree).
+
+    It is linear, so it holds as well for any real combination of degrees in place of l.
+    """
+    return (2j * excitation_factor(spec)).real[:, None] * green.imag
 
 
 def covariance_units(spec: RunSpec, in_time: bool = False) -> str:
     """The unit of C over frequency, or over time."""
-    return ("kg-1", "s kg-1", "s2 kg-1", "s3 kg-1")[3 - 2 * spec.gravity - in_time]
+    return spec.equation.covariance_unit(in_time)
 
 
 def covariances(
@@ -44,21 +53,31 @@ def covariances(
     """C(a, b, ω), or that of the run's spherical part."""
     require_observable(run, observable)
     if spherical_part or run.record.spherical:
-        green = spherical_sum(run, pairs, filtered, np.imag, observable=observable)
-        return 2j * excitation_factor(run.spec) * green
+        return spherical_covariances(run, pairs, filtered, observable=observable).astype(complex)
     with_flow, against = _summed_orders(run, pairs, filtered)
     return excitation_factor(run.spec) * (with_flow - against.conj())
+
+
+def spherical_covariances(
+    run: StoredRun,
+    pairs: Sequence[Pair],
+    filtered: Array,
+    above_order: int | None = None,
+    observable: LineOfSight | None = None,
+) -> Array:
+    """The real C of the spherical part, or only its orders |m| > `above_order`."""
+    of_green = partial(degree_covariance, run.spec)
+    return spherical_sum(run, pairs, filtered, of_green, above_order, observable)
 
 
 def part_covariances(run: StoredRun, pairs: Sequence[Pair], filtered: Array) -> Array:
     """What `sight_factors` multiply in C, over (pair, part, frequency)."""
     result = np.empty((len(pairs), len(PARTS), len(filtered)))
-    power = filtered**2 * (2j * excitation_factor(run.spec)).real[:, None]
     for heights, members in _by_heights(pairs).items():
         cosine = np.cos(np.radians([pairs[i][0].distance_deg(pairs[i][1]) for i in members]))
         zonal = zonal_derivatives(run.spec.max_degree, cosine, 2)
         for number, (*_, order) in enumerate(PARTS):
-            modes = part_waves(run, heights, number).imag * power
+            modes = degree_covariance(run.spec, part_waves(run, heights, number)) * filtered**2
             result[members, number] = (modes @ zonal[order]).T
     return result
 
@@ -92,11 +111,11 @@ def spherical_sum(
     run: StoredRun,
     pairs: Sequence[Pair],
     filtered: Array,
-    part: Callable[[Array], Array],
+    of_green: Callable[[Array], Array],
     above_order: int | None = None,
     observable: LineOfSight | None = None,
 ) -> Array:
-    """The real or the imaginary part of `spherical_greens`."""
+    """As `spherical_greens`, with a real function of G_l in its place."""
     result = np.zeros((len(pairs), len(filtered)))
     for heights, members in _by_heights(pairs).items():
         some, top = [pairs[i] for i in members], run.spec.max_degree
@@ -105,7 +124,7 @@ def spherical_sum(
         else:
             parts = [degree_weights(some, top, above_order)]
         for number, weights in enumerate(parts):
-            modes = part(part_waves(run, heights, number)) * filtered
+            modes = of_green(part_waves(run, heights, number)) * filtered
             modes *= filtered
             result[members] += (modes @ weights).T
     return result
@@ -145,9 +164,9 @@ def _by_heights(pairs: Sequence[Pair]) -> dict[tuple[float, float], list[int]]:
 
 def _summed_orders(run: StoredRun, pairs: Sequence[Pair], filtered: Array) -> Array:
     """G(b, a; u) and G(b, a; −u), stacked. Orders that were not solved are the spherical part's."""
-    if run.record.reach is not None:
+    if run.record.every_latitude:
         return scattered_greens(run, pairs, filtered) + spherical_greens(run, pairs, filtered)
     result = solved_orders(run, pairs, filtered)
-    if run.record.max_order < run.spec.max_degree:
+    if run.record.lacks_orders:
         result += spherical_greens(run, pairs, filtered, run.record.max_order)
     return result

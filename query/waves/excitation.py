@@ -14,11 +14,12 @@ from ...base.errors import InputError
 from ...base.units import Array
 from ...catalogue.stored_run import StoredRun
 from ...physics.atmosphere import boundary_term
+from ...physics.equations.profiles import Profiles
 from ...physics.fields import evaluate
 from .averages import Pair
 from .covariance import degree_weights
 from .grids import radial_quadrature
-from .profiles import Profiles, radial_batches
+from .profiles import load_profiles, radial_batches
 from .stored_sources import emitters, source_gain
 
 
@@ -42,7 +43,7 @@ def excited_covariance(
     run: StoredRun, pair: Pair, filtered: Array, excitation: Excitation
 ) -> Array:
     """C over frequency. The degrees are orthogonal, so it is a sum of radial integrals."""
-    if run.spec.gravity:
+    if not run.spec.equation.takes_any_excitation:
         raise InputError(
             f"Run {run.record.name!r} has gravity, for which only the convenient excitation is "
             "defined. Leave out `excitation`, or use a run without model.gravity."
@@ -61,17 +62,17 @@ def excited_covariance(
         highest = min(record.highest_order(end.source) for end in ends)
         for order in range(-highest, highest + 1):
             degrees = record.degrees(ends[0].source, order)
-            values = integral([Profiles.load(run, x.source, -1, order) for x in ends], degrees)
+            values = integral([load_profiles(run, x.source, -1, order) for x in ends], degrees)
             signs = (-1.0 if ends[0].mirrored != ends[1].mirrored else 1.0) ** np.arange(
                 len(degrees)
             )
             total += values @ signs * np.exp(1j * order * np.radians(a.lon - b.lon)) / (2 * np.pi)
         total *= source_gain(run, filtered) ** 2
-    if record.spherical or record.max_order < spec.max_degree:
+    if record.spherical or record.lacks_orders:
         weights = degree_weights(
             [pair], spec.max_degree, None if record.spherical else record.max_order
         )
-        loaded = [Profiles.load(run, run.spherical_source(x.height_km)) for x in pair]
+        loaded = [load_profiles(run, run.spherical_source(x.height_km)) for x in pair]
         total += (filtered**2 * integral(loaded, range(spec.max_degree + 1))) @ weights[:, 0]
     return spec.source_power * total
 

@@ -18,16 +18,14 @@ def default_lags_s(spec: RunSpec, acoustic_radii: float) -> Array:
 
 def longest_time_s(spec: RunSpec) -> float:
     """The run's longest lag, or else half the period of its sum over frequencies."""
-    if spec.early:
-        return spec.early.max_lag_s
-    if not spec.step_mhz:
+    if spec.rule.longest_lag_s is None:
         raise InputError(f"Run {spec.config.name!r} has one frequency; times need a band of them.")
-    return 500 / spec.step_mhz
+    return spec.rule.longest_lag_s
 
 
 def warn_if_unresolved(spec: RunSpec, filtered: Array) -> None:
     """Lines narrower than the frequency step make results in time depend on the grid."""
-    if spec.early:
+    if not spec.rule.holds_all_times:
         return
     passed = np.abs(filtered).max(axis=1)
     narrowest = spec.damping_at(spec.frequency_mhz, np.zeros(1))[passed > 0.03 * passed.max()].min()
@@ -42,5 +40,4 @@ def warn_if_unresolved(spec: RunSpec, filtered: Array) -> None:
 def checked_lags(spec: RunSpec, time_s: ArrayLike) -> Array:
     """The user's times, refused beyond what the run can give."""
     limit = longest_time_s(spec)
-    reason = "the run's grid.max_lag_s" if spec.early else "where the frequency grid wraps around"
-    return checked_axis("time_s", time_s, -limit, limit, reason)
+    return checked_axis("time_s", time_s, -limit, limit, spec.rule.lag_limit)

@@ -36,7 +36,7 @@ def require_observable(run: StoredRun, observable: LineOfSight | None) -> None:
             "observable must be None, for the radial velocity, or such as LineOfSight(lat=0, "
             f"lon=0), not {observable!r:.80}."
         )
-    if not run.spec.gravity:
+    if not run.spec.equation.has_direction:
         raise InputError(
             f"Run {run.record.name!r} holds scalar waves, which look the same from every side. For "
             "a line of sight, precompute a spherical run with gravity = true under [model]."
@@ -45,7 +45,9 @@ def require_observable(run: StoredRun, observable: LineOfSight | None) -> None:
 
 def seen_as(run: StoredRun, observable: LineOfSight | None) -> dict[str, str]:
     """The attribute that names the observable, in a run that has a choice."""
-    return {"observable": str(observable or "radial velocity")} if run.spec.gravity else {}
+    if not run.spec.equation.has_direction:
+        return {}
+    return {"observable": str(observable or "radial velocity")}
 
 
 def directions_of(pairs: Sequence[Pair]) -> Array:

@@ -44,17 +44,8 @@ def provenance(run: StoredRun, filter: FilterLike | None) -> dict[str, Any]:
     if filter is not None:
         described = f"{filter!r:.200}" if isinstance(filter, Filter) else "a Python function"
     attrs = {"run": record.name, "run_hash": record.digest, "filter": described}
-    if not record.spherical and record.max_order < run.spec.max_degree:
+    if record.lacks_orders:
         attrs["orders"] = (
             f"Orders above max_order = {record.max_order} are taken from the spherical part."
         )
     return attrs
-
-
-def early_only(run: StoredRun) -> dict[str, Any]:
-    """Attributes for a result over frequency, which in an early-time run has no sharp lines."""
-    if not run.spec.early:
-        return {}
-    lag = run.spec.early.max_lag_s
-    note = f"Early times only: this is the spectrum of the first {lag:,.0f} s, faded out after."
-    return {"max_lag_s": lag, "times": note}

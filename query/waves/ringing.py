@@ -45,6 +45,8 @@ class Ringing:
 
     def require_window(self, pair: Pair, window: Callable[[Array], Array], named: str) -> None:
         """Refuse a window that late waves reach, and name the lag that would do."""
+        if self.run.spec.rule.holds_all_times:
+            return
         weight = window(self.time_s)
 
         def share(lag_s: float) -> float:
@@ -99,11 +101,11 @@ def require_early_lags(
     run: StoredRun, filtered: Array, pairs: Sequence[Pair], time_s: Array
 ) -> None:
     """Warn of the lags of a covariance in time that late waves reach through the filter."""
-    if not run.spec.early:
+    if run.spec.rule.holds_all_times:
         return
     ringing, heights = Ringing(run, filtered), [x.height_km for x in pairs[0]]
     level = [pair for pair in pairs if [x.height_km for x in pair] == heights]
-    whole, late = ringing.envelopes(level, run.spec.early.max_lag_s).max(axis=2)
+    whole, late = ringing.envelopes(level, ringing.time_s[-1]).max(axis=2)
     spoiled = ringing.time_s[late > DIAGRAM_LIMIT * whole.max()]
     if len(spoiled) and np.abs(time_s).max() > spoiled[0]:
         warn(

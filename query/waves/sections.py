@@ -21,13 +21,14 @@ from ...base.legendre import legendre
 from ...base.limits import require_memory
 from ...base.units import MHZ, Array, colatitude
 from ...catalogue.stored_run import StoredRun
+from ...physics.equations.profiles import Profiles
 from ...physics.filters import FilterLike
 from ...physics.geometry import Point
 from ...physics.model import subdivide
 from .covariance import degree_weights
 from .lags import checked_lags, longest_time_s, warn_if_unresolved
-from .profiles import Profiles, radial_batches
-from .results import early_only, labelled, provenance
+from .profiles import load_profiles, radial_batches
+from .results import labelled, provenance
 from .ringing import require_early_lags
 from .sampling import Sampling
 from .stored_sources import emitters, source_gain
@@ -80,7 +81,7 @@ class Section:
             order = whole_number("order", order, -top, top, "the run's max_degree")
         values = self._summed(np.ones((1, 1)), slice(index, index + 1), order)[0]
         result = self._labelled("green_section", values, {}, "s2 kg-1")
-        result.attrs |= early_only(self.run)
+        result.attrs |= self.run.spec.rule.spectrum_attributes
         result.attrs["frequency_mhz"] = float(self.run.spec.frequency_mhz[index])
         if order is not None:
             result.attrs.pop("orders", None)
@@ -119,7 +120,7 @@ class Section:
         filtered, theta = run.spec.filter_values(self.filter), colatitude(self.latitude)
         turn = np.exp(1j * np.radians(self.longitude - self.source.lon))
         total = np.zeros((len(weights), len(self.radius), len(theta)), dtype=complex)
-        if run.spec.early and weights.shape[1] == 1:
+        if not run.spec.rule.holds_all_times and weights.shape[1] == 1:
             # One frequency of the grid needs every node, and its own row of the filter.
             one = np.zeros((len(filtered), 1))
             one[band] = 1
@@ -142,11 +143,11 @@ class Section:
                 fields = {}
                 for signed in {m, -m} if order is None else {order}:
                     if (key := record.partition("profiles", source, 1, signed)) not in fields:
-                        profiles = Profiles.load(run, source, 1, signed, band)
+                        profiles = load_profiles(run, source, 1, signed, band)
                         fields[key] = self._field(profiles, gained, None, pattern)
                     total += fields[key] * turn**signed
 
-        if record.spherical or (order is None and highest and record.max_order < top):
+        if record.spherical or (order is None and highest and record.lacks_orders):
             if order is None:
                 pairs = [(self.source, Point(x, self.longitude)) for x in self.latitude]
                 pattern = degree_weights(pairs, top, None if record.spherical else record.max_order)

@@ -16,9 +16,10 @@ from ...catalogue.stored_run import StoredRun
 from ...physics.filters import FilterLike
 from ...physics.geometry import Point
 from ...physics.model import StellarModel
+from ...physics.observables import LineOfSight
 from ...physics.rays import trace_ray
 from .averages import checked_point
-from .covariance import covariance_units, covariances, in_time
+from .covariance import covariances, in_time
 from .lags import checked_lags, default_lags_s, warn_if_unresolved
 from .line_of_sight import seen_as
 from .results import labelled, provenance
@@ -35,6 +36,7 @@ def time_distance(
     start: Point | None,
     bearing_deg: float,
     spherical_part: bool,
+    observable: LineOfSight | None = None,
 ) -> xr.DataArray:
     """The covariance over (distance_deg, time_s); see `Run.time_distance`."""
     spec, start = run.spec, default_source(run, start, "start")
@@ -51,7 +53,7 @@ def time_distance(
 
     filtered = spec.filter_values(filter)
     pairs = [(start, start.moved(distance, bearing_deg)) for distance in distances]
-    spectrum = covariances(run, pairs, filtered, spherical_part)
+    spectrum = covariances(run, pairs, filtered, spherical_part, observable)
     warn_if_unresolved(spec, filtered)
     require_early_lags(run, filtered, pairs, times)
     attrs = provenance(run, filter)
@@ -61,7 +63,7 @@ def time_distance(
         attrs["points"] = f"from {start} at a bearing of {bearing_deg:g}°"
     axes = {"distance_deg": distances, "time_s": times}
     values = in_time(spec, spectrum, times)
-    units, attrs = covariance_units(spec, in_time=True), attrs | seen_as(run, None)
+    units, attrs = spec.equation.covariance_unit(in_time=True), attrs | seen_as(run, observable)
     result = labelled("time_distance", values, axes, "Cross-covariance", units, **attrs)
     rays = _ray_times(spec.model, float(spec.model.radius_at(start.height_km)), distances)
     label = {"long_name": "Ray time of the first skip", "units": "s"}

@@ -9,8 +9,9 @@ import heliokern as hk
 from heliokern.base.units import MHZ
 from heliokern.physics.assembly import line_matrix
 from heliokern.physics.cowling import CowlingAssembly, top_flux
+from heliokern.physics.equations.terms import ScaledField
 from heliokern.physics.meshing import radial_mesh
-from heliokern.query.waves.profiles import Part, Profiles, radial_batches
+from heliokern.query.waves.profiles import load_profiles, radial_batches
 from support import band, relative_error, tiny
 
 GRAVITY = {"gravity": True}
@@ -33,10 +34,10 @@ def test_waves_equal_those_from_shooting(solved, degrees, lag):
         stored = run.components(source)[:, :, some][..., degrees].transpose(0, 2, 3, 1)
         np.testing.assert_allclose(stored, [u, below, above], rtol=3e-4)
 
-        profiles = Profiles.load(run, source)
+        profiles = load_profiles(run, source)
         for name, expected in zip("UV", shot.fields(own, inside)[0], strict=True):
             batches = radial_batches([profiles.layer], inside)
-            found = [profiles.complex_at(inside[x], (Part(name),), 301) for x in batches]
+            found = [profiles.complex_at(inside[x], (ScaledField(name),), 301) for x in batches]
             found = profiles.unit * np.concatenate(found)[:, some][..., degrees].transpose(1, 2, 0)
             energy = model.density(inside) ** 0.5
             error, size = (np.abs(x * energy).max(axis=-1) for x in (found - expected, expected))

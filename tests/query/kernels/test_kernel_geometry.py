@@ -7,10 +7,10 @@ from scipy.special import eval_legendre
 
 import heliokern as hk
 from heliokern.catalogue.record import Source
+from heliokern.physics.equations.terms import QUANTITIES
 from heliokern.physics.geometry import coordinates, unit_vectors
-from heliokern.query.kernels.born import QUANTITIES
 from heliokern.query.times.measurement import Measurement
-from heliokern.query.waves.profiles import Profiles
+from heliokern.query.waves.profiles import load_profiles
 from support import band, relative_error, small
 
 A, B = hk.Point(50, 10), hk.Point(5, 55)
@@ -21,7 +21,7 @@ LATITUDES = [-90, -50, -20, 0, 17, 30, 50, 90]
 def test_kernel_at_a_point_equals_the_born_formula(quiet):
     """K = Re Σ weight 2iωρ (G_b ∂_φ C_a − (G_a ∂_φ C_b)*) / (r sin θ), by finite differences."""
     spec, model, r, place = quiet.stored.spec, quiet.model, 0.8, hk.Point(25, 30)
-    profiles = Profiles.load(quiet.stored, Source(0.0))
+    profiles = load_profiles(quiet.stored, Source(0.0))
     rho, l = model.density(r), np.arange(41)
     modes = profiles.complex_at(np.array([r]), degrees=41)[0].astype(complex) * profiles.unit
     modes *= spec.filter_values(None) / (rho * model.sound_speed(r))
