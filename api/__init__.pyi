@@ -65,6 +65,7 @@ from .readers.field_files import load_rotation as load_rotation
 from .readers.filter_files import load_filter as load_filter
 from .readers.mode_tables import load_mode_table as load_mode_table
 from .readers.model_files import load_model as load_model
+from .readers.model_files import save_model as save_model
 from .readers.result_files import load as load
 from .readers.rotation_laws import rotation_flow as rotation_flow
 from .run import Run as Run
