@@ -89,6 +89,14 @@ class RadialEigenproblem:
         kept = root <= self._eigenvalue(self.top_mhz)
         return self._modes(root[kept], vectors[kept], mass, boundary.imag[kept] == 0)
 
+    def inertia_above(self, degree: Array, frequency_mhz: Array, at_top: Array) -> Array:
+        """What an isothermal atmosphere adds to the inertia of modes: g² dZ/dλ at the top."""
+        sigma_squared = (MHZ * frequency_mhz) ** 2
+        before = boundary_term(self.model, "exponential", sigma_squared * (1 - 1e-8), degree)
+        at_mode = boundary_term(self.model, "exponential", sigma_squared, degree)
+        step = 1e-8 * sigma_squared * self.model.radius_m**2
+        return np.asarray((at_mode - before).real / step * at_top**2)
+
     def _eigenvalue(self, frequency_mhz: float) -> float:
         return (MHZ * frequency_mhz * self.model.radius_m) ** 2
 

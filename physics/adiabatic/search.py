@@ -35,13 +35,16 @@ GUIDE_STEP = 8
 class AdiabaticModes(NamedTuple):
     """`radial` is U over (mode, node), and `horizontal` is V over (mode, cell, Gauss point).
 
-    They have ∫ ρ (U² + L²V²) r² dr = 1, and U > 0 at the top.
+    They have ∫ ρ (U² + L²V²) r² dr = 1, and U > 0 at the top. `inertia_above` is what the
+    atmosphere above the model adds to that. `potential` is Φ over (mode, node), if it is kept.
     """
 
     frequency_mhz: Array
     radial: Array
     horizontal: Array
     trapped: Array
+    inertia_above: Array
+    potential: Array | None
 
 
 class _Top(NamedTuple):
@@ -127,7 +130,7 @@ class AdiabaticEigenproblem:
     def solve(self, degree: Array, order: Array) -> AdiabaticModes:
         """The modes of some of the `labels`."""
         mesh = self.matrices.mesh
-        radial = np.zeros((len(degree), mesh.node_count))
+        nodal = np.zeros((len(degree), mesh.node_count, self.matrices.fields))
         horizontal = np.zeros((len(degree), mesh.cell_count, mesh.order))
         ridges = [np.flatnonzero(order == n) for n in np.unique(order)]
         ridges = [rows[np.argsort(degree[rows])] for rows in ridges]
@@ -135,21 +138,28 @@ class AdiabaticEigenproblem:
         guiding = np.isin(np.arange(len(degree)), np.concatenate([[], *guides]))
         values = np.zeros(len(degree))
         values[guiding] = self._estimate(degree[guiding], order[guiding])
-        self._converge(np.flatnonzero(guiding), degree, order, values, radial, horizontal)
+        self._converge(np.flatnonzero(guiding), degree, order, values, nodal, horizontal)
         place = np.log(degree + order + 0.5)
         for rows in ridges:
             known = rows[guiding[rows]]
             if len(known) < len(rows):
                 values[rows] = np.exp(CubicSpline(place[known], np.log(values[known]))(place[rows]))
-        self._converge(np.flatnonzero(~guiding), degree, order, values, radial, horizontal)
+        self._converge(np.flatnonzero(~guiding), degree, order, values, nodal, horizontal)
         horizontal *= 1 / self.matrices.points[0]  # V = H/r
         horizontal[degree == 0] = 0
+        radial = np.ascontiguousarray(nodal[..., 0])
         norm = np.sqrt(self.matrices.inertia(degree, radial, horizontal))
         norm *= np.where(radial[:, -1] < 0, -1, 1)
         radial /= norm[:, None]
         horizontal /= norm[:, None, None]
-        frequency = np.sqrt(values) / (MHZ * self.model.radius_m)
-        return AdiabaticModes(frequency, radial, horizontal, self._top(degree, values).trapped)
+        return AdiabaticModes(
+            frequency_mhz=np.sqrt(values) / (MHZ * self.model.radius_m),
+            radial=radial,
+            horizontal=horizontal,
+            trapped=self._top(degree, values).trapped,
+            inertia_above=self._atmosphere_inertia(degree, values) * radial[:, -1] ** 2,
+            potential=nodal[..., 1] / norm[:, None] if self.potential else None,
+        )
 
     def buoyant_phase(self, degree: Array, frequency_mhz: Array) -> Array:
         """∫ k_r dr of a gravity wave, over the part of the interior that the modes reach."""
@@ -170,9 +180,12 @@ class AdiabaticEigenproblem:
         return np.asarray((MHZ * self.model.radius_m * frequency_mhz) ** 2)
 
     def _converge(
-        self, rows: Array, degree: Array, order: Array, values: Array, radial: Array, across: Array
+        self, rows: Array, degree: Array, order: Array, values: Array, nodal: Array, across: Array
     ) -> None:
-        """Rayleigh's iteration from `values`, kept within a bracket of each mode's order."""
+        """Rayleigh's iteration from `values`, kept within a bracket of each mode's order.
+
+        It fills the `rows` of `values` with λ, of `nodal` with U and Φ, and of `across` with H.
+        """
         low = np.maximum(self.eigenvalue(self.band_mhz[0]), 1e-2 * self._kelvin)
         low = low[np.searchsorted(self.degrees, degree[rows])]
         high = np.full(len(rows), self.eigenvalue(self.band_mhz[1]))
@@ -185,7 +198,7 @@ class AdiabaticEigenproblem:
             done = np.zeros(len(rows), bool)
             for batch in self._factorised(degree[rows], shift):
                 part, first = batch.rows, batch.first_cell
-                step, u, h = self._nearest(batch)
+                step, at_nodes, h = self._nearest(batch)
                 last_order[part], estimate[part] = batch.last_order, shift[part] + step
                 nearest_order = np.where(step > 0, batch.last_order + 1, batch.last_order)
                 distance = np.abs(step) / shift[part]
@@ -194,7 +207,7 @@ class AdiabaticEigenproblem:
                 settled = close & (nearest_order == wanted[part])
                 done[part] = settled
                 chosen = rows[part[settled]]
-                radial[chosen, first * h.shape[1] :] = u.T[settled]
+                nodal[chosen, first * h.shape[1] :] = np.moveaxis(at_nodes, 2, 0)[settled]
                 across[chosen, first:] = np.moveaxis(h, 2, 0)[settled]
             values[rows] = estimate
 
@@ -222,7 +235,7 @@ class AdiabaticEigenproblem:
         matrices = self.matrices
         first = self.first_cell[np.searchsorted(self.degrees, degree)]
         top = self._top(degree, shift)
-        top_mass = self.atmosphere_inertia(degree, shift)
+        top_mass = self._atmosphere_inertia(degree, shift)
         top_terms = [top.spring]
         if self.potential:
             top_terms.append((degree + 1) * self.model.top * matrices.vacuum)
@@ -244,7 +257,10 @@ class AdiabaticEigenproblem:
             yield _Batch(rows, last_order, cell, factors, (*shared, top_mass[lanes]))
 
     def _nearest(self, batch: _Batch) -> tuple[Array, Array, Array]:
-        """Two steps of inverse iteration: the step to the nearest λ, and U and H, of any size."""
+        """Two steps of inverse iteration: the step to the nearest λ, and the mode, of any size.
+
+        That is U and Φ over (node, field, mode), and H over (cell, point, mode).
+        """
         matrices, fields = self.matrices, self.matrices.fields
         cell, count = batch.first_cell, len(batch.rows)
         x = np.repeat(self._start[cell * fields * matrices.mesh.order :, None], LANES, axis=1)
@@ -253,9 +269,9 @@ class AdiabaticEigenproblem:
         arguments: list[Array] = [batch.factors, *blocks, *batch.arguments, x, h]
         inverse_step(*arguments)
         overlap, norm = inverse_step(*arguments)[:, :count]
-        return norm / overlap, x[::fields, :count], h[..., :count]
+        return norm / overlap, x.reshape(-1, fields, LANES)[..., :count], h[..., :count]
 
-    def atmosphere_inertia(self, degree: Array, shift: Array) -> Array:
+    def _atmosphere_inertia(self, degree: Array, shift: Array) -> Array:
         """The inertia of the wave above the model, for U = 1 at the top: −d(ρr² h/U)/dλ."""
         softening = self._top(degree, shift).spring - self._top(degree, shift * (1 + 1e-8)).spring
         return np.asarray(np.maximum(softening, 0) / (1e-8 * shift))

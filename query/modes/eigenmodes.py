@@ -110,14 +110,24 @@ def find_modes(
         kept = wanted(degree, order)
         degree, order = degree[kept], order[kept]
         mesh = problem.matrices.mesh
-        require_memory(40 * mesh.node_count * len(degree), "Finding these modes")
+        require_memory(56 * mesh.node_count * len(degree), "Finding these modes")
         _warn_of_mixed_modes(problem)
-        nu, u, v, trapped = problem.solve(degree, order)
-    if not trapped.all():
-        degree, order, nu, u, v = (x[trapped] for x in (degree, order, nu, u, v))
-    mixed = problem.buoyant_phase(degree, nu) > MIXED_PHASE
+        found = problem.solve(degree, order)
+    # A slice copies nothing, where all are trapped.
+    rows = slice(None) if found.trapped.all() else found.trapped
     return DisplacementModes(
-        star, atmosphere, mesh, degree, order, 1e3 * nu, u, gravity, horizontal=v, mixed=mixed
+        star,
+        atmosphere,
+        mesh,
+        degree[rows],
+        order[rows],
+        1e3 * found.frequency_mhz[rows],
+        found.radial[rows],
+        gravity,
+        inertia_above=found.inertia_above[rows],
+        horizontal=found.horizontal[rows],
+        potential=None if found.potential is None else found.potential[rows],
+        mixed=problem.buoyant_phase(degree[rows], found.frequency_mhz[rows]) > MIXED_PHASE,
     )
 
 
@@ -137,7 +147,9 @@ def _scalar_modes(
         kept = trapped & (nu >= band[0]) & wanted(degree, order)
         found.append((degree[kept], order[kept], 1e3 * nu[kept], vectors[kept]))
     degree, order, nu, vectors = map(np.concatenate, zip(*found, strict=True))
-    return Eigenmodes(star, atmosphere, problem.mesh, degree, order, nu, vectors)
+    above = problem.inertia_above(degree, nu / 1e3, vectors[:, -1])
+    return Eigenmodes(
+ star, atmosphere, problem.mesh, degree, order, nu, vectors, inertia_above=above)
 
 
 def _warn_of_mixed_modes(problem: AdiabaticEigenproblem) -> None:

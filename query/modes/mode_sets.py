@@ -26,7 +26,7 @@ from ...base.elements import RadialMesh, gauss_rule, shape_functions
 from ...base.errors import InputError
 from ...base.legendre import gauss_colatitudes, legendre, legendre_and_slope, off_axis
 from ...base.limits import require_memory
-from ...base.units import Array, colatitude, latitude_of
+from ...base.units import MHZ, Array, colatitude, latitude_of
 from ...catalogue.config import MAX_DEGREE
 from ...physics.cowling import gauss_interpolation, gauss_points
 from ...physics.fields import evaluate
@@ -35,6 +35,7 @@ from ...physics.model import StellarModel, subdivide
 from ...readers.rotation_laws import RotationLike, rotation_law
 from ..waves.results import labelled
 from .splittings import DEFAULT_COUNT, a_names, rotation_to_splitting
+from .structure_kernels import adiabatic_kernels, at_radii, kernel_points, scalar_kernels
 
 MAX_RADIAL_ORDER = 200
 _BATCH = 64
@@ -52,6 +53,7 @@ class Eigenmodes:
     nu_uhz: the frequency of each mode, in µHz.
     vectors: over (mode, node of `mesh`): ρcψ, or with gravity the radial displacement.
     gravity: "none", "cowling" or "full".
+    inertia_above: for each mode, its inertia above the model's top over that below.
     """
 
     model: StellarModel
@@ -62,6 +64,7 @@ class Eigenmodes:
     nu_uhz: Array
     vectors: Array
     gravity: str = "none"
+    inertia_above: Array | float = field(default=0.0, kw_only=True)
 
     def __len__(self) -> int:
         return len(self.degree)
@@ -130,15 +133,8 @@ class Eigenmodes:
         radius: radii in units of R, by default 16 in each cell.
         """
         row = self._row(degree, radial_order)
-        r = subdivide(self.mesh.vertices, 16)
-        if radius is not None:
-            r = checked_axis("radius", radius, 0, self.model.top * (1 + 1e-12), "in units of R")
-        attrs: dict[str, Any] = self._origin | {
-            "mode": f"l = {self.degree[row]}, n = {self.radial_order[row]}",
-            "degree": self.degree[row],
-            "nu_uhz": self.nu_uhz[row],
-        }
-        result = self._eigenfunction(row, r).assign_attrs(attrs)
+        r = self._radii(radius)
+        result = self._eigenfunction(row, r).assign_attrs(self._about(row))
         return result.assign_coords(density=("radius", self.model.density(r), {"units": "kg m-3"}))
 
     def rotation_kernel(
@@ -169,6 +165,52 @@ class Eigenmodes:
         attrs["mode"] += f", m = {order}"
         axes = {"radius": mode.radius.values, "latitude": lat}
         return labelled("rotation_kernel", mode.density.values[:, None] * values, axes, **attrs)
+
+    def structure_kernels(
+        self, degree: int, radial_order: int, radius: ArrayLike | None = None
+    ) -> xr.Dataset:
+        """The pure numbers K_c and K_ρ over radius, for δν/ν = ∫ (K_c δc/c + K_ρ δρ/ρ) dr.
+
+        They are `sound_speed`, at fixed density, and `density`, at fixed sound speed. r is in units
+        of R. With gravity, K_ρ includes the change of gravity and of the hydrostatic pressure, and
+        holds whether or not δρ keeps the star's mass.
+
+        degree: the mode's l.
+        radial_order: its n.
+        radius: radii in units of R, by default 16 in each cell.
+        """
+        row = self._row(degree, radial_order)
+        r = self._radii(radius)
+        by_cell = self._kernels_in_cells(slice(row, row + 1))[:, 0]
+        speed, density = at_radii(self.mesh, by_cell, r)
+        kernels = [
+            labelled("sound_speed", speed, {"radius": r}, "K_c, at fixed density", "1"),
+            labelled("density", density, {"radius": r}, "K_ρ, at fixed sound speed", "1"),
+        ]
+        attrs = self._about(row) | {"kind": "structure_kernels", "long_name": "Structure kernels"}
+        return xr.Dataset({kernel.name: kernel for kernel in kernels}, attrs=attrs)
+
+    def _kernels_in_cells(self, rows: slice) -> Array:
+        """K_c and K_ρ over (kernel, mode, cell, point), at `kernel_points`."""
+        eigenvalue = (1e-3 * self.nu_uhz[rows] * MHZ * self.model.radius_m) ** 2
+        inertia = 1 + np.broadcast_to(self.inertia_above, len(self))[rows]
+        return np.asarray(self._unit_kernels(rows, eigenvalue) / inertia[:, None, None])
+
+    def _unit_kernels(self, rows: slice, eigenvalue: Array) -> Array:
+        degree, nodal = self.degree[rows], self.vectors[rows]
+        return scalar_kernels(self.model, self.mesh, degree, eigenvalue, nodal)
+
+    def _radii(self, radius: ArrayLike | None) -> Array:
+        if radius is None:
+            return subdivide(self.mesh.vertices, 16)
+        return checked_axis("radius", radius, 0, self.model.top * (1 + 1e-12), "in units of R")
+
+    def _about(self, row: int) -> dict[str, Any]:
+        return self._origin | {
+            "mode": f"l = {self.degree[row]}, n = {self.radial_order[row]}",
+            "degree": self.degree[row],
+            "nu_uhz": self.nu_uhz[row],
+        }
 
     @property
     def _origin(self) -> dict[str, Any]:
@@ -228,9 +270,13 @@ class Eigenmodes:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class DisplacementModes(Eigenmodes):
-    """Modes with gravity. `vectors` is U, and `horizontal` is V over (mode, cell, Gauss point)."""
+    """Modes with gravity. `vectors` is U, and `horizontal` is V over (mode, cell, Gauss point).
+
+    With full gravity, `potential` is the perturbed potential Φ over (mode, node).
+    """
 
     horizontal: Array = field(kw_only=True)
+    potential: Array | None = field(kw_only=True)
     mixed: Array = field(kw_only=True)
 
     def frequencies(self) -> pd.DataFrame:
@@ -255,6 +301,11 @@ class DisplacementModes(Eigenmodes):
         u, v = self._components(slice(row, row + 1), r)[:, 0]
         both = xr.concat([_over_radius(u, r), _over_radius(v, r)], "component")
         return both.assign_coords(component=["radial", "horizontal"])
+
+    def _unit_kernels(self, rows: slice, eigenvalue: Array) -> Array:
+        potential = None if self.potential is None else self.potential[rows]
+        fields = self.vectors[rows], self.horizontal[rows], potential
+        return adiabatic_kernels(self.model, self.mesh, self.degree[rows], eigenvalue, *fields)
 
     def _rotation_kernel(self, u_and_v: Array, degree: int, order: int, theta: Array) -> Array:
         """K/ρ over (radius, colatitude), after Schou, Christensen-Dalsgaard & Thompson (1994)."""
@@ -300,3 +351,14 @@ def splitting_kernels(modes: Eigenmodes, profiles: Callable[[Array], Array], j: 
     shares = [rotation_to_splitting(int(l), int(j.max()))[j - 1, j - 1] for l in degrees]
     angular = np.array(shares)[places].T * (2 * j[:, None] - 1)
     return np.asarray(angular[..., None] * radial)
+
+
+def all_structure_kernels(modes: Eigenmodes) -> tuple[Array, Array, Array]:
+    """Radii, their weights dr, and K_c and K_ρ there over (kernel, mode, radius)."""
+    r, dr = (x.ravel() for x in kernel_points(modes.mesh))
+    require_memory(16 * len(modes) * len(r), "The structure kernels of these modes")
+    kernels = np.empty((2, len(modes), len(r)))
+    for start in range(0, len(modes), _BATCH):
+        rows = slice(start, start + _BATCH)
+        kernels[:, rows] = modes._kernels_in_cells(rows).reshape(2, -1, len(r))
+    return r, dr, kernels
