@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from ..base.errors import InputError, warn
+from ..base.paths import user_path
 from ..base.units import MHZ, Array
 from ..physics.damping import FittedDamping
 from ..readers.damping_files import fit_damping, sample_source_spectrum
@@ -21,7 +22,7 @@ def fitted_damping(config: Config, folder: Path) -> FittedDamping | None:
     if (file := config.damping.file) is None:
         return None
     try:
-        return fit_damping(folder / Path(file).expanduser())
+        return fit_damping(folder / user_path(file))
     except InputError as error:
         raise InputError(f"damping.file = {file!r}: {error}") from None
 
@@ -38,7 +39,7 @@ def sampled_power(config: Config, folder: Path) -> Array | None:
     frequency = np.linspace(band.start, band.stop, band.count)
     try:
         if isinstance(given, str):
-            power = sample_source_spectrum(folder / Path(given).expanduser(), frequency)
+            power = sample_source_spectrum(folder / user_path(given), frequency)
         else:
             power = np.broadcast_to(given(frequency.copy()), frequency.shape)
             power = power.astype(float, casting="same_kind")

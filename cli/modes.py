@@ -28,7 +28,9 @@ Height = Annotated[float | None, typer.Option(metavar="KM", help="By default the
 SolveMissing = Annotated[
     bool, typer.Option("--solve-missing", help="Solve and store a source that the run lacks.")
 ]
-Model = Annotated[str, typer.Option(metavar="FILE", help="A stellar model, or model-s.")]
+Model = Annotated[
+    str, typer.Option(metavar="FILE", help="A stellar model, model-s or model-s-hmi.")
+]
 Atmosphere = Annotated[str, typer.Option(metavar="free-surface|exponential", help="The top.")]
 Gravity = Annotated[
     str, typer.Option(metavar="none|cowling|full", help="none is the scalar wave equation.")

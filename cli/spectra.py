@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from . import modes
+from . import modes, structure
 from .modes import Degrees, Height, SolveMissing, parse_integers
 from .options import Outputs, RunOptions, grouped, parse_axis, parse_numbers, parse_point
 from .output import check_outputs, deliver
@@ -142,4 +142,4 @@ def snapshots(
     deliver(chosen.run.snapshots(parse_axis(times), **plane.arguments(chosen)), output)
 
 
-app.registered_commands += modes.app.registered_commands
+app.registered_commands += modes.app.registered_commands + structure.app.registered_commands

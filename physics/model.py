@@ -23,6 +23,8 @@ G_TODAY = 6.67430e-11
 """The gravitational constant in m³/(kg s²) (CODATA 2018), for a model that states none."""
 G_MODEL_S = 6.67232e-11
 """The value that Model S was made with. Today's would move its f modes by 0.2 µHz."""
+BUILT_IN_MODELS = {"model-s": "model_s.json", "model-s-hmi": "model_s_hmi.json"}
+"""Model S, and Model S with its outer layers fitted to HMI's frequencies, for runs with gravity."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -215,8 +217,13 @@ def layered_model(
     return StellarModel("shells", float(radius_m), log_c, log_rho, tuple(outer[:-1].tolist()))
 
 
-@cache
 def model_s() -> StellarModel:
     """Our spline fit to Model S (Christensen-Dalsgaard et al. 1996, Science 272, 1286)."""
-    text = resources.files(__package__).joinpath("model_s.json").read_text(encoding="utf-8")
-    return StellarModel.from_dict(json.loads(text))
+    return built_in_model("model-s")
+
+
+@cache
+def built_in_model(name: str) -> StellarModel:
+    """One of `BUILT_IN_MODELS`. Each file holds its own credit."""
+    file = resources.files(__package__).joinpath(BUILT_IN_MODELS[name])
+    return StellarModel.from_dict(json.loads(file.read_text(encoding="utf-8")))

@@ -10,7 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from ..base.errors import InputError, require_choice, suggestion
-from ..physics.model import StellarModel, model_s
+from ..base.paths import write_user_file
+from ..physics.model import BUILT_IN_MODELS, StellarModel, built_in_model
 from .formats.opening import file_content, opened
 from .model_checks import refuse_other_format
 from .model_formats import (
@@ -25,20 +26,19 @@ from .model_smoothing import smooth_model
 from .model_tables import read_model_table
 from .table_cells import Lines, split_lines
 
-BUILT_IN = "model-s"
-
 
 def load_model(
-    source: str | Path = BUILT_IN,
+    source: str | Path = "model-s",
     *,
     columns: list[str] | None = None,
     units: str | None = None,
     radius_m: float | None = None,
 ) -> StellarModel:
-    """The built-in Model S, or a smooth fit to the model in a file.
+    """A built-in model of the Sun, or a smooth fit to the model in a file.
 
-    source: "model-s", or a file, which is known by its content: FGONG, OSC, AMDL, GYRE (text or
-        HDF5), a MESA profile, a table of columns, or the JSON of `heliokern fit-model`
+    source: "model-s" for Model S; "model-s-hmi" for Model S with its outer layers fitted to HMI's
+        frequencies, for runs with gravity; or a file, which is known by its content: FGONG, OSC,
+        AMDL, GYRE (text or HDF5), a MESA profile, a table of columns, or the JSON of `save_model`
     columns: for a table, the names of its columns in order, in place of its header
     units: for a table, "cgs" or "si", for the columns whose labels state no unit
     radius_m: R in metres. For a format that states R, it moves the level r = R and leaves the star
@@ -51,13 +51,13 @@ def load_model(
         require_choice("model.units", units, ("cgs", "si"))
     if radius_m is not None and not (isinstance(radius_m, Real) and 0 < radius_m < np.inf):
         raise InputError(f"model.radius_m = {radius_m!r} must be a positive number of metres.")
-    if source == BUILT_IN:
+    if isinstance(source, str) and source in BUILT_IN_MODELS:
         _refuse_options(source, columns=columns, units=units, radius_m=radius_m)
-        return model_s()
+        return built_in_model(source)
     try:
         content = file_content(source)
     except InputError as error:
-        raise InputError(f"{error}{suggestion(source, [BUILT_IN])}") from None
+        raise InputError(f"{error}{suggestion(source, BUILT_IN_MODELS)}") from None
 
     structure = read_amdl(content, source)
     if structure is None:
@@ -84,12 +84,14 @@ def load_model(
 
 
 def save_model(model: StellarModel, path: str | Path, credit: str | None = None) -> None:
-    """Write a model's splines as JSON, from which `load_model` restores it exactly."""
+    """Write a model's splines as JSON, from which `load_model` restores it exactly.
+
+    model: a `StellarModel`.
+    path: the file to write. A run takes it as `model.source`.
+    credit: a line on where the model comes from, which is kept in the file.
+    """
     data = ({"credit": credit} if credit else {}) | model.to_dict(gravity=True)
-    try:
-        Path(path).write_text(json.dumps(data, indent=1) + "\n", encoding="utf-8")
-    except OSError as error:
-        raise InputError(f"{path} cannot be written: {error.strerror}.") from None
+    write_user_file(path, (json.dumps(data, indent=1) + "\n").encode())
 
 
 def _refuse_options(source: str | Path, **options: object) -> None:

@@ -46,7 +46,7 @@ def eigenmodes(
 ) -> Eigenmodes:
     """The modes of a model, with their frequencies in µHz, eigenfunctions and splittings.
 
-    model: a `StellarModel`, "model-s" or a file.
+    model: a `StellarModel`, a name such as "model-s", or a file.
     degrees: one l or several, from 0 to 1,500.
     radial_orders: one n or several. With gravity, 0 is the f mode. There are no g modes.
     band_mhz: (low, high) in mHz. With neither this nor radial orders, the modes are those below 38
@@ -149,7 +149,8 @@ def _scalar_modes(
     degree, order, nu, vectors = map(np.concatenate, zip(*found, strict=True))
     above = problem.inertia_above(degree, nu / 1e3, vectors[:, -1])
     return Eigenmodes(
- star, atmosphere, problem.mesh, degree, order, nu, vectors, inertia_above=above)
+        star, atmosphere, problem.mesh, degree, order, nu, vectors, inertia_above=above
+    )
 
 
 def _warn_of_mixed_modes(problem: AdiabaticEigenproblem) -> None:

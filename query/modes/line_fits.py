@@ -101,7 +101,7 @@ def fit_lines(
 
     spectrum: power over (degree, frequency_mhz) or (order, frequency_mhz). A spectrum of one
         degree needs that as a coordinate.
-    model: the star whose modes name the lines: a `StellarModel`, "model-s" or a file.
+    model: whose modes name the lines: a `StellarModel`, a name such as "model-s", or a file.
     radial_orders: the n to fit, by default all within the band. With gravity, 0 is the f mode.
     atmosphere: the model's top, by default that of the run that gave the spectrum.
     gravity: "none", "cowling" or "full", by default as in that run. Observed spectra need "full".

@@ -40,7 +40,7 @@ def compare_modes(
     `status` is "compared", or for a row without model values "not in the model" or, without
     gravity, "f mode".
 
-    model: a `StellarModel`, "model-s" or a file.
+    model: a `StellarModel`, a name such as "model-s", or a file.
     observed: a mode table, as a file or as `load_mode_table` gives it.
     rotation: "solar", a rigid rate in nHz, a file, or Ω/2π in nHz as f(radius, latitude).
     degrees: keep only the table's modes of these l.

@@ -19,7 +19,7 @@ from ...physics.gravity import gravity
 from ...physics.model import StellarModel
 
 POINTS = 20
-"""The Gauss points in a cell. A kernel is the square of a polynomial of degree 8, and a little more."""
+"""The Gauss points in a cell. A kernel is close to the square of a polynomial of degree 8."""
 QUANTITIES = ("sound_speed", "density")
 
 
