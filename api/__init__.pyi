@@ -1,4 +1,5 @@
 from . import drawing as drawing
+from . import mpi as mpi
 from . import validation as validation
 from .base.errors import CatalogueError as CatalogueError
 from .base.errors import ConvergenceError as ConvergenceError
@@ -6,9 +7,11 @@ from .base.errors import HeliokernError as HeliokernError
 from .base.errors import HeliokernWarning as HeliokernWarning
 from .base.errors import InputError as InputError
 from .base.errors import NotStoredError as NotStoredError
+from .base.errors import Stopped as Stopped
 from .computing import check_accuracy as check_accuracy
 from .computing import compute as compute
 from .computing import plan as plan
+from .observations.disk.results import average_segments as average_segments
 from .observations.images.image_set import ImageSet as ImageSet
 from .observations.images.loading import load_images as load_images
 from .physics.atmosphere import with_transition_layer as with_transition_layer
@@ -70,6 +73,9 @@ from .readers.model_files import save_model as save_model
 from .readers.result_files import load as load
 from .readers.rotation_laws import rotation_flow as rotation_flow
 from .run import Run as Run
+from .segments import Segments as Segments
+from .segments import measure_covariances as measure_covariances
+from .segments import measure_segments as measure_segments
 from .store import Catalogue as Catalogue
 from .store import open_catalogue as open_catalogue
 

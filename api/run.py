@@ -10,14 +10,14 @@ import pandas as pd
 
 from .catalogue.summary import summarise
 from .glossary import explained
+from .run_images import MadeUpImages
 from .run_iteration import IterativeQueries
 from .run_kernels import KernelQueries
-from .run_spectra import SpectrumQueries
 from .run_times import TimeQueries
 from .run_waves import WaveQueries
 
 
-class Run(WaveQueries, TimeQueries, KernelQueries, SpectrumQueries, IterativeQueries):
+class Run(WaveQueries, TimeQueries, KernelQueries, IterativeQueries, MadeUpImages):
     """Get one from `compute`, or as `open_catalogue(folder)[name]`. Print it for a summary."""
 
     def __repr__(self) -> str:

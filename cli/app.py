@@ -10,8 +10,6 @@ import typer
 
 import heliokern as hk
 
-from ..base.errors import HeliokernError, HeliokernWarning, Stopped
-from ..precompute.world import abort_at_exit, communicator, reports_errors
 from . import (
     accuracy,
     browsing,
@@ -22,6 +20,7 @@ from . import (
     iteration,
     kernels,
     repair,
+    segments,
     spectra,
     waves,
 )
@@ -36,6 +35,7 @@ ON_ALL_RANKS = (
     "kernel",
     "predict",
     "iterate",
+    "covariances",
 )
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for _panel, _modules in {
@@ -43,6 +43,7 @@ for _panel, _modules in {
     "Computing": (computing, accuracy),
     "Catalogue": (browsing, repair),
     "Travel times and kernels": (waves, kernels),
+    "Images": (segments,),
     "Spectra and modes": (spectra,),
     "Inversions": (
         inversions,
@@ -71,7 +72,7 @@ def options(
     """Travel-time sensitivity kernels for helioseismology, from stored Green's functions."""
     # A rank that failed before it had joined its job would leave the others waiting for it.
     if context.invoked_subcommand in ON_ALL_RANKS:
-        communicator()
+        hk.mpi.join()
 
 
 def main() -> None:
@@ -81,20 +82,20 @@ def main() -> None:
     usual = warnings.formatwarning
 
     def plain(message: Any, category: type[Warning], *rest: Any) -> str:
-        ours = issubclass(category, HeliokernWarning)
+        ours = issubclass(category, hk.HeliokernWarning)
         return f"Warning: {message}\n" if ours else usual(message, category, *rest)
 
     warnings.formatwarning = plain  # type: ignore[assignment]
     try:
         app(prog_name="heliokern")
-    except (HeliokernError, Stopped) as error:
-        if reports_errors():
+    except (hk.HeliokernError, hk.Stopped) as error:
+        if hk.mpi.reports_errors():
             print(f"Error: {error}", file=sys.stderr, flush=True)
-        sys.exit(error.exit_status if isinstance(error, Stopped) else 1)
+        sys.exit(error.exit_status if isinstance(error, hk.Stopped) else 1)
     except (OSError, MemoryError) as error:
-        abort_at_exit()
+        hk.mpi.abort_at_exit()
         print(f"Error: {str(error) or 'Out of memory.'}", file=sys.stderr, flush=True)
         sys.exit(1)
     except Exception:
-        abort_at_exit()
+        hk.mpi.abort_at_exit()
         raise
