@@ -139,7 +139,9 @@ class Section(BaseModel):
 
 
 class ModelSection(Section):
-    source: Annotated[Any, _file_or(StellarModel, described='"model-s" or a file')] = "model-s"
+    source: Annotated[
+        Any, _file_or(StellarModel, described='"model-s", "model-s-hmi" or a file')
+    ] = "model-s"
     atmosphere: Annotated[Atmosphere, Keyword] = "exponential"
     columns: list[str] | None = None
     units: Annotated[Literal["cgs", "si"] | None, Keyword] = None

@@ -15,7 +15,7 @@ from ..physics.continuity import require_mass_conservation
 from ..physics.fields import GridField, sample
 from ..physics.filters import filter_values
 from ..physics.meshing import STANDARD_EDGES
-from ..physics.model import StellarModel
+from ..physics.model import BUILT_IN_MODELS, StellarModel
 from ..readers.field_files import load_field
 from ..readers.model_files import load_model
 from .config import Config
@@ -97,13 +97,15 @@ def _load_model(config: Config, folder: Path) -> StellarModel:
     if isinstance(model, str):
         try:
             model = load_model(
-                "model-s" if model.lower() == "model-s" else folder / user_path(model),
+                model.lower() if model.lower() in BUILT_IN_MODELS else folder / user_path(model),
                 columns=section.columns,
                 units=section.units,
                 radius_m=section.radius_m,
             )
         except InputError as error:
-            raise InputError(f'model.source = {model!r} ("model-s" or a file): {error}') from None
+            raise InputError(
+                f'model.source = {model!r} ("model-s", "model-s-hmi" or a file): {error}'
+            ) from None
     return with_transition_layer(model) if section.atmosphere == "uniform" else model
 
 

@@ -10,7 +10,6 @@ import typer
 import heliokern as hk
 
 from .options import DEFAULT_CATALOGUE, CatalogueFolder, Ranks, RunName
-from .output import check_outputs
 
 app = typer.Typer()
 ConfigFile = Annotated[Path, typer.Argument(metavar="CONFIG", help="A TOML configuration.")]
@@ -82,27 +81,3 @@ def extend(
         ranks=ranks,
         progress=not quiet,
     )
-
-
-@app.command()
-def fit_model(
-    file: Annotated[Path, typer.Argument(help="A stellar model in any supported format.")],
-    output: Annotated[Path | None, typer.Option("--output", "-o", help="A .json file.")] = None,
-    name: Annotated[str | None, typer.Option(help="The model's name.")] = None,
-    credit: Annotated[str | None, typer.Option(help="A credit line for the file.")] = None,
-) -> None:
-    """Fit splines to a stellar model, show some of its values, and save the coefficients."""
-    from dataclasses import replace
-
-    from ..readers.model_files import save_model
-
-    check_outputs([output] if output else [], file, endings=(".json",))
-    model = hk.load_model(file)
-    model = replace(model, name=name or model.name)
-    typer.echo(f"{model.name}: R = {model.radius_m:.6g} m, top at {model.top:.6f} R")
-    for r in (0.1, 0.5, 0.9):
-        speed, density = model.sound_speed(r) / 1e3, model.density(r)
-        typer.echo(f"  r = {r} R: c = {speed:.5g} km/s, ρ = {density:.5g} kg/m³")
-    if output:
-        save_model(model, output, credit)
-        typer.echo(f"Wrote {output}", err=True)
