@@ -9,7 +9,7 @@ import heliokern as hk
 
 from ..base.errors import InputError, require_choice
 from .options import AverageOptions, Outputs, Ranks, SeenOptions, TimingOptions, grouped, parse_axis
-from .output import check_outputs, deliver
+from .output import ENDINGS, VOLUME_ENDINGS, check_outputs, deliver
 
 app = typer.Typer()
 _AXIS: dict[str, Any] = {"metavar": "VALUE|START,STOP,COUNT", "rich_help_panel": "Grid"}
@@ -51,9 +51,9 @@ def kernel(
     ranks: Ranks = 1,
 ) -> None:
     """A travel-time sensitivity kernel."""
-    check_outputs(output)
     require_choice("--view", view, ("2d", "3d", "along", "across"))
     cut = view in ("along", "across")
+    check_outputs(output, endings=ENDINGS if cut else VOLUME_ENDINGS)
     if (longitude and view != "3d") or (cut and (latitude or points.average)):
         raise InputError(
             f"--view {view} does not take {'--latitude, --average or ' * cut}--longitude."

@@ -15,6 +15,7 @@ import numpy as np
 from ..base.errors import NotStoredError
 from ..base.legendre import legendre_table
 from ..base.limits import require_memory
+from ..base.progress import Progress
 from ..base.threads import thread_count
 from ..base.units import Array, colatitude, format_duration
 from ..catalogue.early_times import early_rule
@@ -26,7 +27,6 @@ from ..physics.geometry import Point
 from ..precompute.agreement import require_same
 from ..precompute.costs import cost_per_frequency
 from ..precompute.launch import run_on_ranks
-from ..precompute.progress import Progress
 from ..precompute.solvers.green import Forcing, GreenSolver
 from ..precompute.world import communicator, is_leader
 from ..query.kernels.wavefields import BothWays, Job

@@ -8,13 +8,13 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from ..base.progress import Progress
 from ..base.threads import for_each
 from ..base.units import Array
 from ..catalogue.stored_run import StoredRun
 from ..precompute.agreement import require_same
 from ..precompute.dispatch import run_tasks
 from ..precompute.launch import run_on_ranks
-from ..precompute.progress import Progress
 from ..precompute.world import communicator, is_leader
 from ..query.inversions.shapes import Task
 from ..query.times.measurement_sets import MeasurementSet

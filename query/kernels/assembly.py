@@ -94,8 +94,8 @@ class Kernels:
         if record.lacks_orders:
             raise InputError(
                 f"A 3D kernel mixes all orders, and run {record.name!r} has only those up to "
-                f"{record.max_order}. Add the rest with: "
-                f"{self.measurement.run.command(f'--max-order {record.spec.max_degree}')}"
+                f"{record.max_order}. Add the rest with:",
+                command=self.measurement.run.command(f"--max-order {record.spec.max_degree}"),
             )
         kernel = np.zeros((len(radius), len(latitude)), np.float32)
         for group, weight in self._groups:

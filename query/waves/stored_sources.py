@@ -81,7 +81,7 @@ def source_gain(run: StoredRun, filtered: Array) -> Array:
             f"Run {run.record.name!r} is not spherical, so its filter "
             f"({describe_filter(run.spec.config.filter)}) is built into its sources, and the one "
             "asked for depends on degree in another way. Only a factor in frequency is free, as in "
-            "run.filter * BandFilter(…). For another filter, put it under [filter] in a new run: "
-            "heliokern precompute CONFIG"
+            "run.filter * BandFilter(…). For another filter, put it under [filter] in a new run:",
+            command="heliokern precompute CONFIG",
         )
     return gain
