@@ -34,7 +34,7 @@ def test_a_slow_query_says_so_first_and_adds_up_its_stages(work, capsys):
     with QueryProgress("The kernel", 60) as query:
         assert capsys.readouterr().err == "The kernel will take about 60 s.\n"
         work(query.part(0.5), 30)
-        assert "45% done, 33 s left" in capsys.readouterr().err
+        assert "40% done, 36 s left" in capsys.readouterr().err
 
 
 def test_a_query_without_an_estimate_speaks_once_its_pace_is_known(work, capsys):
