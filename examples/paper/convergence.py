@@ -63,7 +63,7 @@ def main(output: Path) -> dict[str, float]:
         for axes, name, rows in zip(panels, PANELS, table, strict=True):
             numbers[name] = max(numbers[name], float(rows[:, REFINEMENTS.index(1)].max()))
             for i, (distance, row) in enumerate(zip(DISTANCES, rows, strict=True)):
-                label = f"{distance}°" + ", with flow" * bool(speed)
+                label = f"{distance}°, with flow" if speed else f"{distance}°"
                 axes.semilogy(unknowns, row, style, color=f"C{i}", label=label, markersize=4)
     for axes, title in zip(panels, PANELS.values(), strict=True):
         axes.axvline(unknowns[REFINEMENTS.index(1)], color="0.6", label="standard mesh")

@@ -3,8 +3,8 @@
     δτ = ∬ (K_r u_r + K_θ u_θ) r² sin θ dr dθ    against    δτ = ∫ W* (C(u) − C(0)) dω
 
 This redraws Gizon et al. 2017, section 9.3: from the pole to 45°, and from 61° to 19° with its
-convergence in m. The kernels are drawn in their mass-conserving form.
-About seven minutes on 2 ranks:
+convergence in m. Both runs hold early times only, so the kernels are in their mass-conserving form.
+About a minute on 2 ranks:
 
     python examples/paper/flow_kernels.py [OUTPUT]
 """
@@ -18,10 +18,11 @@ from matplotlib.figure import Figure
 import heliokern as hk
 from heliokern.drawing import draw_kernel
 
+QUIET = {"name": "quiet-sun-early", "grid": {"max_lag_s": 10_000}}
 FLOWING = {
-    "name": "cell",
+    "name": "cell-early",
     "store": "surface",
-    "grid": {"max_order": 120},
+    "grid": {"max_lag_s": 10_000, "max_order": 70},
     "sources": {"latitudes_deg": [90, 61]},
     "flow": {"meridional_m_s": 20},
 }
@@ -30,7 +31,7 @@ POLE, A, B = hk.Point(lat=90), hk.Point(lat=61), hk.Point(lat=19)
 
 def main(output: Path) -> dict[str, float]:
     """Draw flow_kernels.png, and return the travel times and the largest disagreement."""
-    quiet = hk.compute({"name": "quiet-sun"}, output / "catalogue", ranks=2)
+    quiet = hk.compute(QUIET, output / "catalogue")
     flowing = hk.compute(FLOWING, output / "catalogue", ranks=2)
     cell = hk.MeridionalCell(quiet.model, 20).flow
 
@@ -38,7 +39,7 @@ def main(output: Path) -> dict[str, float]:
     rows = figure.subplots(2, 3)
     for row, pair in zip(rows, ((POLE, hk.Point(45)), (A, B)), strict=True):
         for axes, quantity in zip(row, ("u_r", "u_theta"), strict=False):
-            draw_kernel(axes, quiet.kernel(quantity, *pair, mass_conserving=True))
+            draw_kernel(axes, quiet.kernel(quantity, *pair))
             axes.set(ylim=(-0.15, 1.02))
     by_distance, by_order = rows[:, 2]
 
