@@ -26,7 +26,14 @@ from .noise import map_noise
 from .power import WavePower
 from .rings import MAPS, Ring, filter_of, window_of
 
-MAPS_KIND = "travel-time maps"
+MAPS_KIND, KERNELS_KIND, FLOW_KIND = "travel-time maps", "map kernels", "flow on a patch"
+FIELDS = {
+    "u_x": ("Flow towards rising longitude", "m s-1"),
+    "u_y": ("Northward flow", "m s-1"),
+    "u_z": ("Upward flow", "m s-1"),
+    "sound_speed": ("δc/c", "1"),
+}
+"""What maps feel."""
 FILTER_STEP_MHZ = 0.01
 FILTER_CUT = 1e-5
 """A filter's table ends where the filter stays below this share of its peak."""
@@ -38,6 +45,13 @@ def patch_axes(y_deg: Array, x_deg: Array) -> dict[str, Any]:
         "y_deg": ("y_deg", y_deg, {"long_name": "y, towards north", "units": "degree"}),
         "x_deg": ("x_deg", x_deg, {"long_name": "x, towards rising longitude", "units": "degree"}),
     }
+
+
+def labelled_field(name: str, values: Array, title: str = "{}") -> xr.Variable:
+    """One of `FIELDS`, or something in its unit, over (depth, y, x)."""
+    long_name, units = FIELDS[name]
+    about = {"long_name": title.format(long_name), "units": units}
+    return xr.Variable(("depth_km", "y_deg", "x_deg"), values, about)
 
 
 def describe_rings(rings: Sequence[Ring], max_degree: int, max_frequency_mhz: float) -> xr.Dataset:
@@ -94,7 +108,7 @@ def with_ring_axis(data: xr.Dataset) -> xr.Dataset:
     """The dataset with its axis `ring`, which a selection of one ring has dropped."""
     if "ring" in data.dims or "ring" not in data.coords:
         return data
-    per_ring = [name for name in data.data_vars if name != "power"]
+    per_ring = [name for name in data.data_vars if name not in ("power", "upflow")]
     return data.assign({name: data[name].expand_dims("ring") for name in per_ring}).assign_coords(
         {name: ("ring", [data[name].item()]) for name in ("radius_deg", "width_deg", "window")}
     )

@@ -16,6 +16,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
+from numbers import Real
 
 import numpy as np
 import xarray as xr
@@ -33,7 +34,8 @@ NOISES = {
     "noise_across": "Cross-spectrum of the noise across the wavevector",
     "noise_mean": "Cross-spectrum of the noise of mean",
 }
-FAINT = 1e-3
+DAY_S = 86400.0
+FAINT = 2e-3
 """Degrees and frequencies are left out where the filtered amplitude is below this share."""
 
 
@@ -123,6 +125,46 @@ def map_noise(rings: Sequence[Ring], power: WavePower, duration_s: float) -> xr.
 
     for_each(fill, list(combinations_with_replacement(range(len(rings)), 2)))
     return _labelled(wavenumber, spectra, variances)
+
+
+def has_noise(data: xr.Dataset) -> bool:
+    """Whether maps or kernels carry their noise."""
+    return all(name in data for name in NOISES) and "duration_s" in data.attrs
+
+
+def noise_of(data: xr.Dataset) -> xr.Dataset:
+    """What `map_noise` gave, for the rings that a dataset still holds, which are counted anew."""
+    if not has_noise(data):
+        raise InputError("These kernels have lost their noise. Keep all variables and attributes.")
+    errors = [f"{name}_error" for name in MAPS if f"{name}_error" in data]
+    noise = data[[*NOISES, *errors]].sel(other_ring=data.ring.values).reset_coords(drop=True)
+    numbers = np.arange(data.sizes["ring"])
+    return noise.assign_coords(ring=numbers, other_ring=numbers).drop_attrs(deep=False)
+
+
+def noise_factor(data: xr.Dataset, duration_days: float | None) -> float:
+    """The factor on a dataset's noise variances for an observation of another length."""
+    if duration_days is None:
+        return 1.0
+    duration_s = DAY_S * positive_number("duration_days", duration_days)
+    return float(data.attrs["duration_s"]) / duration_s
+
+
+def scaled_noise(noise: xr.Dataset, factor: float) -> xr.Dataset:
+    """The noise with its variances multiplied by a factor."""
+    return noise.assign(
+        {
+            name: values.copy(data=values.values * (factor if name in NOISES else np.sqrt(factor)))
+            for name, values in noise.data_vars.items()
+        }
+    )
+
+
+def positive_number(name: str, value: object) -> float:
+    """An argument that must be one finite number above zero."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < np.inf:
+        raise InputError(f"{name} = {value!r:.80} must be a number above zero.")
+    return float(value)
 
 
 def _covariances(first: _Waves, second: _Waves, bessel: Array) -> Array:
