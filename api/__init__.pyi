@@ -43,6 +43,8 @@ from .query.inversions.matrix_arrays import projected_kernel as projected_kernel
 from .query.inversions.rotation import invert_rotation as invert_rotation
 from .query.kernels.kernel_arrays import for_display as for_display
 from .query.maps.map_arrays import rings_of as rings_of
+from .query.maps.prediction import conserve_mass as conserve_mass
+from .query.maps.prediction import predict_maps as predict_maps
 from .query.maps.rings import Ring as Ring
 from .query.modes.eigenmodes import Eigenmodes as Eigenmodes
 from .query.modes.eigenmodes import eigenmodes as eigenmodes
