@@ -42,6 +42,7 @@ from .query.inversions.matrix_arrays import basis_of as basis_of
 from .query.inversions.matrix_arrays import projected_kernel as projected_kernel
 from .query.inversions.rotation import invert_rotation as invert_rotation
 from .query.kernels.kernel_arrays import for_display as for_display
+from .query.maps.averaging import map_averaging_kernel as map_averaging_kernel
 from .query.maps.inversion import invert_maps as invert_maps
 from .query.maps.map_arrays import rings_of as rings_of
 from .query.maps.prediction import conserve_mass as conserve_mass
