@@ -8,6 +8,7 @@ from .base.errors import HeliokernWarning as HeliokernWarning
 from .base.errors import InputError as InputError
 from .base.errors import NotStoredError as NotStoredError
 from .base.errors import Stopped as Stopped
+from .base.paths import require_writable as require_writable
 from .computing import check_accuracy as check_accuracy
 from .computing import compute as compute
 from .computing import plan as plan
