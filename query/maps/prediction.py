@@ -150,7 +150,7 @@ def _checked_flow(flow: Any) -> xr.Dataset:
         xr.align(*flow.values(), join="exact")
     except ValueError:
         raise InputError("The quantities of a flow must lie on the same coordinates.") from None
-    return xr.Dataset(flow)
+    return xr.Dataset(dict(flow))
 
 
 def _waves_for(kernels: xr.Dataset, flow: xr.Dataset, periodic: bool) -> PlaneWaves:
