@@ -10,6 +10,8 @@ from functools import cache
 import erfa
 import numpy as np
 
+from ...base.units import Array
+
 _DATE = re.compile(r"(\d{4})[-./](\d\d)[-./](\d\d)[T_ ](\d\d):(\d\d)(?::(\d\d(?:\.\d*)?))?(.*)")
 TAI_LESS_GPS_S = 19.0
 
@@ -47,3 +49,21 @@ def tai_date(time_s: float, unit: str = "s") -> str:
     """A time as text, such as "2012-06-06 05:00:52 TAI"; `unit` is "s" or "ms"."""
     date = np.datetime64(round(time_s * 1000), "ms")
     return f"{np.datetime_as_string(date, unit).replace('T', ' ')} TAI"  # type: ignore[call-overload]
+
+
+def cadence_of(times_s: Array) -> float:
+    """The step between ascending times, whatever their gaps and jitter. NaN for a single one."""
+    steps = np.diff(times_s)
+    if not len(steps):
+        return np.nan
+    usual = np.quantile(steps, 0.25, method="lower")
+    usual = steps[np.abs(steps / usual - 1) < 0.4].mean()
+    # Across a long gap the number of steps is not known, so it is left out of the mean.
+    short = steps[steps < 10.5 * usual]
+    return float(short.sum() / np.round(short / usual).sum())
+
+
+def slots_of(times_s: Array) -> Array:
+    """The number of the step of the cadence on which each time lies; the first has 0."""
+    steps = np.round(np.diff(times_s) / cadence_of(times_s))
+    return np.concatenate([[0], np.cumsum(steps)]).astype(int)

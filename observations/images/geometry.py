@@ -5,7 +5,7 @@ Together they make a pinhole camera, so the whole geometry of a frame is one 3 Ã
 Pixels count from zero, as (x, y), and an image's array is indexed [y, x].
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -93,6 +93,11 @@ class View:
         to_pixels[:2, 2] = self.reference_pixel
         return to_pixels @ in_plane
 
+    def turned(self, angle_deg: float) -> "View":
+        """The view of points that have gained this much Carrington longitude."""
+        longitude = self.observer.longitude - angle_deg
+        return replace(self, observer=replace(self.observer, longitude=longitude))
+
     def pixels(self, latitude: ArrayLike, longitude: ArrayLike) -> tuple[Array, Array, Array]:
         """The pixels (x, y) of points on the Sun, and their distance from the disk's centre.
 
@@ -107,11 +112,9 @@ class View:
 
         turned_deg: a longitude that is added to all the points first.
         """
-        turn = local_axes(0.0, turned_deg)[[2, 0, 1]].T
-        camera = self.camera()
-        up = local_axes(self.observer.latitude, self.observer.longitude)[2]
-        rows = np.vstack([camera[:, :3], up]) @ turn
-        x, y, w, cosine = np.tensordot(rows, points, 1)
+        view = self.turned(turned_deg)
+        camera, up = view.camera(), local_axes(view.observer.latitude, view.observer.longitude)[2]
+        x, y, w, cosine = np.tensordot(np.vstack([camera[:, :3], up]), points, 1)
         w = w + camera[2, 3]
         sine = np.sqrt(np.maximum(1 - cosine**2, 0.0))
         from_centre = sine * np.sqrt(self.distance**2 - 1) / (self.distance - cosine)

@@ -1,6 +1,5 @@
 """A series of images in the order of time."""
 
-import html
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -10,9 +9,10 @@ from typing import Any, overload
 
 import numpy as np
 
+from ...base.display import facts_as_html, facts_as_text
 from ...base.errors import InputError
 from ...base.units import Array, format_duration
-from .clock import tai_date, tai_seconds
+from .clock import cadence_of, slots_of, tai_date, tai_seconds
 from .frames import Frame
 from .instruments import Series
 
@@ -75,20 +75,12 @@ class ImageSet:
     @cached_property
     def cadence_s(self) -> float:
         """The step between frames, whatever the gaps and the jitter. NaN for a single frame."""
-        steps = np.diff(self.times_s)
-        if not len(steps):
-            return np.nan
-        usual = np.quantile(steps, 0.25, method="lower")
-        usual = steps[np.abs(steps / usual - 1) < 0.4].mean()
-        # Across a long gap the number of steps is not known, so it is left out of the mean.
-        short = steps[steps < 10.5 * usual]
-        return float(short.sum() / np.round(short / usual).sum())
+        return cadence_of(self.times_s)
 
     @cached_property
     def slots(self) -> Array:
         """The number of the step of the cadence on which each frame lies; the first has 0."""
-        steps = np.round(np.diff(self.times_s) / self.cadence_s)
-        return np.concatenate([[0], np.cumsum(steps)]).astype(int)
+        return slots_of(self.times_s)
 
     @property
     def gaps(self) -> list[tuple[float, int]]:
@@ -97,16 +89,10 @@ class ImageSet:
         return [(float(self.times_s[i]), int(missing[i])) for i in np.flatnonzero(missing > 0)]
 
     def __repr__(self) -> str:
-        lines = [f"  {name:<10}{text}" for name, text in self._summary()]
-        return "\n".join([self._title(), *lines])
+        return facts_as_text(self._title(), self._summary())
 
     def _repr_html_(self) -> str:
-        rows = "".join(
-            f"<tr><th style='text-align:left'>{name}</th>"
-            f"<td style='text-align:left'>{html.escape(text)}</td></tr>"
-            for name, text in self._summary()
-        )
-        return f"<b>{html.escape(self._title())}</b><table>{rows}</table>"
+        return facts_as_html(self._title(), self._summary())
 
     def _title(self) -> str:
         return f"{_count(len(self), 'frame')} of {self.series}"
