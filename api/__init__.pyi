@@ -18,6 +18,7 @@ from .observations.images.loading import load_images as load_images
 from .observations.patches.cube_files import load_cube as load_cube
 from .observations.patches.measuring import measure_maps as measure_maps
 from .observations.patches.spectra import measure_power_spectrum as measure_power_spectrum
+from .observations.patches.spectra import measure_time_distance as measure_time_distance
 from .observations.patches.tracking import track as track
 from .physics.atmosphere import with_transition_layer as with_transition_layer
 from .physics.damping import FittedDamping as FittedDamping
