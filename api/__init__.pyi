@@ -64,6 +64,7 @@ from .query.modes.mode_comparison import compare_modes as compare_modes
 from .query.modes.splittings import fit_a_coefficients as fit_a_coefficients
 from .query.modes.splittings import splitting_polynomials as splitting_polynomials
 from .query.modes.surface_fit import fit_surface as fit_surface
+from .query.plots.cubes import plot_beside as plot_beside
 from .query.plots.figures import plot as plot
 from .query.times.measurement_sets import MeasurementSet as MeasurementSet
 from .query.times.observed import measure_travel_times as measure_travel_times
