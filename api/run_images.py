@@ -54,10 +54,10 @@ class MadeUpImages(SpectrumQueries):
         missing_share: the chance that a frame is missing.
         seed: the same seed gives the same waves.
         """
+        from .base.progress import Progress
         from .observations.disk.simulation import MadeUpSeries, pixels_for, write_images
         from .observations.images.loading import load_images
         from .observations.images.with_sunpy import require_sunpy
-        from .precompute.progress import Progress
 
         require_sunpy()
         if not self.spherical or len(self.frequency_mhz) < 4:

@@ -250,5 +250,5 @@ def _no_such_series(root: Path, name: str) -> NotStoredError:
     names = series_names(root)
     return NotStoredError(
         f"{root} has no observed covariances {name!r}.{suggestion(name, names)} It holds: "
-        f"{', '.join(names) or 'none'}. `heliokern covariances` measures them from images."
+        f"{', '.join(names) or 'none'}. `heliokern correlate` measures them from images."
     )

@@ -35,7 +35,7 @@ ON_ALL_RANKS = (
     "kernel",
     "predict",
     "iterate",
-    "covariances",
+    "correlate",
 )
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for _panel, _modules in {

@@ -28,7 +28,7 @@ Stop = Annotated[str | None, typer.Option(metavar="DATE", help="Take segments be
 
 @app.command()
 @grouped
-def covariances(
+def correlate(
     source: RunOptions,
     images: Annotated[list[str], typer.Argument(help="Folders, FITS files or patterns.")],
     save: Annotated[str, typer.Option(metavar="NAME", help="Their name in the catalogue.")],

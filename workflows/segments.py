@@ -20,6 +20,7 @@ from ..base.errors import (
     warn,
 )
 from ..base.limits import require_disk, require_memory
+from ..base.progress import Progress
 from ..base.units import Array, format_duration
 from ..catalogue import segment_files as store
 from ..catalogue.index import rebuild_index
@@ -34,7 +35,6 @@ from ..observations.images.image_set import ImageSet
 from ..precompute.agreement import require_same, require_shared_folder
 from ..precompute.dispatch import Halt, halt_on_signals, on_leader, run_tasks
 from ..precompute.launch import run_on_ranks
-from ..precompute.progress import Progress
 from ..precompute.world import communicator, is_leader
 
 Report = tuple[float, list[str], Array | None]

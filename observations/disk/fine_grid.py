@@ -24,7 +24,8 @@ class FineAxis:
     def around(cls, angles: Array, max_degree: int) -> "FineAxis":
         """The axis on which all these angles can be interpolated."""
         step = fine_step(max_degree)
-        start = float(angles.min()) - TAPS / 2 * step
+        # On multiples of the step, a row's value does not depend on which other rows there are.
+        start = (np.floor(angles.min() / step) - TAPS // 2) * step
         count = int((angles.max() - start) / step) + TAPS // 2 + 2
         return cls(start, step, count)
 

@@ -2,9 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from io import BytesIO
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -16,8 +15,12 @@ from ...base.ranges import number_within
 from ...base.units import NHZ, Array
 from ..images.clock import tai_date, tai_seconds
 from ..images.geometry import CARRINGTON_NHZ
+from ..images.headers import BLOCK
 from .made_up_camera import DISK_SHARE, ORBIT_NHZ, Camera
 from .made_up_waves import RandomWaves, WavePower
+
+if TYPE_CHECKING:
+    from astropy.io.fits import Header
 
 DAY_S = 86_400.0
 FRAMES_AT_ONCE = 32
@@ -88,6 +91,7 @@ def write_images(
 
     spectrum = WavePower.lasting(min(DAY_S, elapsed_s[-1]), omega, power, series.rms_m_s)
     camera = Camera(series.pixels, max_degree, series.observer_latitude_deg, series.roll_error_deg)
+    header = _header(series, camera)
     days = elapsed_s // DAY_S
     for day in np.unique(days):
         waves = RandomWaves(spectrum, np.random.default_rng([series.seed, 1, int(day)]))
@@ -100,8 +104,8 @@ def write_images(
             harmonics = waves.harmonics(since_dawn_s, rotated)
             frames = camera.frames(harmonics, series.rotation_nhz, receding)
             for number, frame, time_s, speed in zip(block, frames, times_s, receding, strict=True):
-                keywords = camera.keywords() | _keywords(series, time_s, speed)
-                write_user_file(paths[number], _fits_bytes(frame, keywords))
+                header.update(_frame_keywords(time_s, speed))
+                write_user_file(paths[number], _fits_bytes(header, frame))
             done((block[-1] + 1) / len(paths))
     return paths
 
@@ -134,29 +138,38 @@ def _file_name(time_s: float) -> str:
     return f"made-up.{date}.Dopplergram.fits"
 
 
-def _keywords(series: MadeUpSeries, time_s: float, receding_m_s: float) -> dict[str, Any]:
+def _header(series: MadeUpSeries, camera: Camera) -> "Header":
+    """What the headers of all frames share."""
+    from astropy.io import fits
+
+    header = fits.PrimaryHDU(np.zeros((series.pixels, series.pixels), np.float32)).header
+    header.update(
+        TELESCOP="SDO/HMI",
+        INSTRUME="HMI_FRONT2",
+        ORIGIN="heliokern: made-up waves, not the Sun",
+        CONTENT="DOPPLERGRAM",
+        BUNIT="m/s",
+        WAVELNTH=6173.0,
+        QUALITY=0,
+        CADENCE=series.cadence_s,
+        TIMESYS="TAI",
+    )
+    header.update(camera.keywords())
+    return header
+
+
+def _frame_keywords(time_s: float, receding_m_s: float) -> dict[str, Any]:
     turned_deg = 360e-9 * (CARRINGTON_NHZ - ORBIT_NHZ) * time_s
     return {
-        "TELESCOP": "SDO/HMI",
-        "INSTRUME": "HMI_FRONT2",
-        "ORIGIN": "heliokern: made-up waves, not the Sun",
-        "CONTENT": "DOPPLERGRAM",
-        "BUNIT": "m/s",
-        "WAVELNTH": 6173.0,
-        "QUALITY": 0,
-        "CADENCE": series.cadence_s,
         "T_OBS": _jsoc_time(time_s, "ms"),
         "T_REC": _jsoc_time(time_s, "ms"),
         "DATE-OBS": tai_date(time_s, "ms").removesuffix(" TAI").replace(" ", "T"),
-        "TIMESYS": "TAI",
         "CRLN_OBS": (MERIDIAN_IN_1970_DEG - turned_deg) % 360,
         "OBS_VR": receding_m_s,
     }
 
 
-def _fits_bytes(frame: Array, keywords: dict[str, Any]) -> bytes:
-    from astropy.io import fits
-
-    content = BytesIO()
-    fits.PrimaryHDU(frame, fits.Header(keywords)).writeto(content, output_verify="ignore")
-    return content.getvalue()
+def _fits_bytes(header: "Header", frame: Array) -> bytes:
+    """A header and its pixels. An HDU for each frame would take longer than making the waves."""
+    pixels = frame.astype(">f4").tobytes()
+    return header.tostring().encode("ascii") + pixels + bytes(-len(pixels) % BLOCK)
