@@ -6,12 +6,15 @@
 from .base.units import format_bytes, format_duration
 from .query.kernels.kernel_arrays import QUANTITY_NAMES
 from .query.plots.kernels import draw_kernel, plot_kernels
+from .query.plots.maps import draw_flow, draw_flow_cut
 from .query.plots.spectra import draw_spectrum, draw_time_distance, draw_traces
 from .query.plots.style import draw_polar, label, polar_points, set_title
 from .query.plots.unresolved import shade_unresolved
 
 __all__ = [
     "QUANTITY_NAMES",
+    "draw_flow",
+    "draw_flow_cut",
     "draw_kernel",
     "draw_polar",
     "draw_spectrum",

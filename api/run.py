@@ -13,11 +13,12 @@ from .glossary import explained
 from .run_images import MadeUpImages
 from .run_iteration import IterativeQueries
 from .run_kernels import KernelQueries
+from .run_maps import MapQueries
 from .run_times import TimeQueries
 from .run_waves import WaveQueries
 
 
-class Run(WaveQueries, TimeQueries, KernelQueries, IterativeQueries, MadeUpImages):
+class Run(WaveQueries, TimeQueries, KernelQueries, MapQueries, IterativeQueries, MadeUpImages):
     """Get one from `compute`, or as `open_catalogue(folder)[name]`. Print it for a summary."""
 
     def __repr__(self) -> str:

@@ -19,6 +19,7 @@ from . import (
     inversions,
     iteration,
     kernels,
+    maps,
     repair,
     segments,
     spectra,
@@ -44,6 +45,7 @@ for _panel, _modules in {
     "Catalogue": (browsing, repair),
     "Travel times and kernels": (waves, kernels),
     "Images": (segments,),
+    "Flows on a patch": (maps,),
     "Spectra and modes": (spectra,),
     "Inversions": (
         inversions,

@@ -9,7 +9,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from ...base.errors import InputError
-from . import inversions, spectra
+from . import inversions, maps, spectra
 from .curves import plot_curve
 from .kernels import plot_kernel
 
@@ -17,6 +17,7 @@ FIGURES: dict[object, Callable[..., Figure]] = {
     "kernel": plot_kernel,
     **spectra.FIGURES,
     **inversions.FIGURES,
+    **maps.FIGURES,
 }
 """By an array's name, or by the attribute `kind` of a dataset or a table."""
 
@@ -26,7 +27,8 @@ def plot(result: Any, **options: Any) -> Figure:
 
     result: what a query or an inversion returned.
     options: `saturation` for kernels, waves and time–distance diagrams, `decades` for spectra,
-        `pair` for a kernel matrix, and `field` and `target` for an inversion.
+        `pair` for a kernel matrix, `field` and `target` for an inversion, `rings` for
+        travel-time maps, and `depth_km`, `y_deg` and `field` for a flow on a patch.
     """
     array = isinstance(result, xr.DataArray)
     kind = result.name if array else getattr(result, "attrs", {}).get("kind")
