@@ -56,6 +56,7 @@ from .query.maps.inversion import invert_maps as invert_maps
 from .query.maps.map_arrays import rings_of as rings_of
 from .query.maps.prediction import conserve_mass as conserve_mass
 from .query.maps.prediction import predict_maps as predict_maps
+from .query.maps.rings import LocalWavesFilter as LocalWavesFilter
 from .query.maps.rings import Ring as Ring
 from .query.modes.eigenmodes import Eigenmodes as Eigenmodes
 from .query.modes.eigenmodes import eigenmodes as eigenmodes
