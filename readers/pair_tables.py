@@ -73,6 +73,8 @@ def read_pairs(source: Source, times: bool = False, towards: str | None = None) 
                 f"{table.attrs['path']} says which way its pairs run; leave out towards."
             )
         table["towards"] = str(towards)
+    if "travel_time_s" in table and says_east_or_west(table):
+        warn_of_east_and_west()
     return _checked(table)
 
 
@@ -93,6 +95,8 @@ def read_travel_times(source: Source) -> pd.DataFrame:
             f"{path}: left out {len(missing):,} of {len(table):,} rows for missing values "
             f"({_listed(table.index.name, list(missing))})."
         )
+    if says_east_or_west(table):
+        warn_of_east_and_west()
     kept = _checked(table[complete])
     if "error_s" in kept:
         require_values(kept, "error_s", kept["error_s"] > 0, "an error must be above zero.")
@@ -100,6 +104,23 @@ def read_travel_times(source: Source) -> pd.DataFrame:
     kept = kept.set_axis(pd.Index(numbers[complete]))
     kept.attrs = {"path": path, "missing_rows": sorted([*earlier, *numbers[~complete].tolist()])}
     return kept
+
+
+def says_east_or_west(table: pd.DataFrame) -> bool:
+    """Whether a table gives the direction of some pair as east or west."""
+    if "towards" not in table:
+        return False
+    return any(str(word).lower() in ("east", "west") for word in table["towards"].unique())
+
+
+def warn_of_east_and_west() -> None:
+    """Measured times that come with these words may well have the other sign."""
+    warn(
+        'These travel times come with towards="east" or "west". Here east is towards rising '
+        "longitude, the direction of rotation, which solar observers call west. If your table "
+        'follows them, its flows get the wrong sign. Say "prograde" (with the rotation) or '
+        '"retrograde" instead.'
+    )
 
 
 def _row_numbers(source: Source, count: int) -> tuple[Array, list[int]]:

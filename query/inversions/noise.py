@@ -7,16 +7,21 @@ n = T Δν of them for each step of the grid, so with the weights w of `measurem
 
 C is that of the spherical part, which is real, with the first row's filter at a and b and the
 second's at c and d. This is the leading order in 1/T. This module picks the quicker of two routes.
+
+Rows may be observed for different lengths of time. The shorter observation is taken to lie within
+the longer, so T is the longer of the two.
 """
 
 from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.linalg import LinAlgError, cholesky
 
 from ...base.errors import InputError, warn
 from ...base.limits import require_memory
+from ...base.plain_arrays import plain_array
 from ...base.units import Array, format_duration
 from ...catalogue.stored_run import StoredRun
 from ..times.measurement_sets import MeasurementSet
@@ -84,14 +89,26 @@ def _route_by_tables(layout: Layout, correlated: bool, frequencies: int) -> Rout
     return Route(layout, approximate, degree, seconds)
 
 
+def checked_days(duration_days: ArrayLike, count: int) -> float | Array:
+    """The length of the observation in days: one number, or one for each of so many rows."""
+    days = plain_array("duration_days", duration_days, "day")
+    if days.shape not in ((), (count,)):
+        raise InputError(
+            f"duration_days must be a number, or one for each of the {count:,} rows, and has the "
+            f"shape {days.shape}."
+        )
+    if (bad := ~((days > 0) & (days < np.inf))).any():
+        raise InputError(f"duration_days = {days[bad][0]:g} must be a number above zero.")
+    return days if days.ndim else float(days)
+
+
 def check_noise(
-    run: StoredRun, rows: MeasurementSet, duration_days: float, correlated: bool
+    run: StoredRun, rows: MeasurementSet, duration_days: ArrayLike, correlated: bool
 ) -> Route:
     """Refuse a length of observation that makes no sense, or a covariance that is too large."""
-    if not (isinstance(duration_days, int | float | np.number) and 0 < duration_days < np.inf):
-        raise InputError(f"duration_days = {duration_days!r} must be a number above zero.")
-    if duration_days < 1:
-        warn(f"The noise model holds for long observations, and {duration_days:g} days is short.")
+    shortest = np.min(checked_days(duration_days, len(rows)))
+    if shortest < 1:
+        warn(f"The noise model holds for long observations, and {shortest:g} days is short.")
     require_heights(run, rows.pairs)
     advice = (
         "Use fewer rows, or `noise_errors` (--uncorrelated)." if correlated else "Use fewer rows."
@@ -113,7 +130,7 @@ def check_noise(
 
 
 def noise(
-    run: StoredRun, rows: MeasurementSet, duration_days: float, correlated: bool, spread: Spread
+    run: StoredRun, rows: MeasurementSet, duration_days: ArrayLike, correlated: bool, spread: Spread
 ) -> Array:
     """The covariance in s² over (row, row), or only its diagonal."""
     layout, approximate, max_degree, _ = route(run, rows, correlated)
@@ -123,7 +140,12 @@ def noise(
         total = layout.noise(correlated, approximate, spread)
     if approximate:
         _make_definite(total)
-    total /= 2 * 86.4 * duration_days * run.spec.step_mhz
+    days = np.broadcast_to(checked_days(duration_days, len(rows)), len(rows))
+    frequencies_per_step = 86.4 * days * run.spec.step_mhz
+    if not correlated:
+        return total / (2 * frequencies_per_step)
+    for line, own in zip(total, frequencies_per_step, strict=True):
+        line /= 2 * np.maximum(own, frequencies_per_step)
     return total
 
 

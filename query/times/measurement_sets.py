@@ -12,17 +12,21 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from ...base.errors import InputError, require_choice, warn
+from ...base.plain_arrays import plain_array
 from ...base.units import Array
 from ...catalogue.stored_run import StoredRun
 from ...physics.filters import FilterLike
 from ...physics.observables import LineOfSight
+from ...readers.pair_tables import warn_of_east_and_west
 from ..waves.line_of_sight import require_observable
 from .measurement import MEASUREMENTS, How, Measurement
 from .pairs import Pairs, PairsLike
 from .row_labels import AVERAGING, LABELS, contradicts, filter_label, filter_of, window_labels
 from .row_reading import OBSERVED, ReadRows, merged, numbers_by_row, read_rows
 from .row_reading import TABLES as TABLES
+from .series import over_rows, require_same_epochs, series_dims
 from .symmetries import (
+    Term,
     antisymmetric_rows,
     centre_to_limb,
     combined,
@@ -45,13 +49,14 @@ class MeasurementSet:
 
     rows: a `pair_grid`, a list of pairs and `Average`s, another set, or a table: a DataFrame, a
         file, or the result of `measure_travel_times`. A table has lat_a and lat_b, or the
-        midpoint's latitude and distance_deg, and may have travel_time_s and error_s.
+        midpoint's latitude and distance_deg, and may have travel_time_s and error_s. Times that
+        lie over further dimensions, such as months, are a `series` of the same rows.
     measurement: "plus" (a → b), "minus" (b → a), "mean", or "difference" (plus − minus).
     window: the `Window` in time, by default a Gaussian of σ = 600 s on the first skip.
     filter: a `Filter`, a function f(degree, frequency_mhz), or text as on the command line. A dict
         gives the filters for the names in a table's column. By default the run's own.
     towards: for a table over (latitude, distance_deg), where b lies from a: "south" (the default),
-        "north", "east" or "west".
+        "north", "prograde" (with the rotation, towards rising longitude) or "retrograde".
     arc_deg: each row is the mean of the pairs between two opposite arcs of this width, in °.
     spacing_deg: how far apart the points of an arc lie on the star. By default there are 15.
     strip_deg: each row is the mean over a strip of this full width in longitude.
@@ -63,6 +68,8 @@ class MeasurementSet:
     columns: pd.DataFrame
     """`LABELS`, which are empty where nothing was stated, `AVERAGING`, and any of `OBSERVED`."""
     filters: dict[str, FilterLike]
+    series: xr.DataArray | None = None
+    """The times of many epochs, over (further dimensions…, pair). `columns` holds their mean."""
     observable: LineOfSight | None = None
     """What one query observes; see `of`."""
 
@@ -85,6 +92,7 @@ class MeasurementSet:
         self.pairs = read.pairs
         self.columns = read.columns.copy()
         self.filters = dict(read.filters)
+        self.series = read.series
         averaging = _given(strip_deg=strip_deg, antisymmetric=antisymmetric, corrected=corrected)
         for name, given in averaging.items():
             self.columns[name] = merged(name, self.columns[name], given)
@@ -124,11 +132,14 @@ class MeasurementSet:
         words += [x.replace("_deg", "s") for x in AVERAGING if self.columns[x].any()]
         if self.observed:
             words.append("with times")
+        if self.series is not None:
+            words.append(f"{self.series.size // len(self):,} epochs")
         return f"MeasurementSet({', '.join(words)})"
 
     def __getitem__(self, index: Any) -> MeasurementSet:
         rows = np.atleast_1d(np.arange(len(self))[index])
-        return self._with(self.pairs.take(rows), self.columns.iloc[rows])
+        series = None if self.series is None else self.series.isel(pair=rows)
+        return self._with(self.pairs.take(rows), self.columns.iloc[rows], series)
 
     def __add__(self, other: MeasurementSet) -> MeasurementSet:
         if not isinstance(other, MeasurementSet):
@@ -141,7 +152,13 @@ class MeasurementSet:
             if filter_label(self.filters[name]) != filter_label(other.filters[name]):
                 raise InputError(f"These sets have different filters of one name, {name!r}.")
         columns = pd.concat([self.columns, other.columns])
-        joined = self._with(self.pairs.followed_by(other.pairs), columns)
+        require_same_epochs(self.series, other.series)
+        series = None
+        if self.series is not None and other.series is not None:
+            series = xr.concat(
+                [self.series, other.series], "pair", coords="minimal", compat="override"
+            )
+        joined = self._with(self.pairs.followed_by(other.pairs), columns, series)
         joined.filters = self.filters | other.filters
         return joined
 
@@ -161,16 +178,23 @@ class MeasurementSet:
     ) -> MeasurementSet:
         """The same rows with these travel times.
 
-        travel_time_s: one for each row, NaN where it is missing.
+        travel_time_s: one for each row, NaN or masked where it is missing. Those of many epochs
+            are a DataArray over `pair` and further dimensions.
         error_s: their standard deviations in seconds, or one for all.
         """
-        if np.shape(travel_time_s) != (len(self),):
-            raise InputError(
-                f"{len(self):,} rows need as many times, not {np.shape(travel_time_s)}."
-            )
-        given = zip(OBSERVED, (travel_time_s, error_s), strict=True)
-        values = {name: numbers_by_row(name, x, len(self)) for name, x in given if x is not None}
-        return self._with(self.pairs, self.columns[[*LABELS, *AVERAGING]].assign(**values))
+        times = plain_array("travel_time_s", travel_time_s, "s")
+        series = None
+        if isinstance(travel_time_s, xr.DataArray) and (epochs := series_dims(travel_time_s)):
+            series = over_rows(travel_time_s.copy(data=times), epochs)
+            times = series.mean(epochs, skipna=False).values
+        if times.shape != (len(self),):
+            raise InputError(f"{len(self):,} rows need as many times, not {times.shape}.")
+        if self.pairs.east_or_west and not self.observed:
+            warn_of_east_and_west()
+        columns = self.columns[[*LABELS, *AVERAGING]].assign(travel_time_s=times)
+        if error_s is not None:
+            columns["error_s"] = numbers_by_row("error_s", error_s, len(self))
+        return self._with(self.pairs, columns, series)
 
     def antisymmetrised(self) -> MeasurementSet:
         """North–south differences as [τ(latitude) − τ(−latitude)]/2, on the northern rows.
@@ -180,12 +204,13 @@ class MeasurementSet:
         """
         rows, terms = antisymmetric_rows(self.pairs, self.columns)
         columns = self.columns.iloc[rows].assign(antisymmetric=True, **combined(terms))
-        return self._with(self.pairs.take(rows), columns)
+        series = _summed_series(terms, [self.series, self.series])
+        return self._with(self.pairs.take(rows), columns, series)
 
     def east_west(self) -> MeasurementSet:
         """The rows on the equator whose times `corrected` needs, for a disk centre at (0°, 0°)."""
         pairs, rows = east_west_pairs(self.pairs, self.columns)
-        return self._with(pairs, self.columns.iloc[rows][[*LABELS]].assign(**AVERAGING))
+        return self._with(pairs, self.columns.iloc[rows][[*LABELS]].assign(**AVERAGING), None)
 
     def corrected(self, east_west: RowsLike) -> MeasurementSet:
         """North–south differences less the centre-to-limb error that east–west times show.
@@ -194,12 +219,16 @@ class MeasurementSet:
         `run.noise_covariance` of the result includes the noise of those times.
 
         east_west: differences on the equator, at the same distances, and at longitudes on both
-            sides of the disk centre that equal the latitudes.
+            sides of the disk centre that equal the latitudes. They need the window and the filter
+            of these rows. A series is corrected epoch by epoch, or all by one set of times.
         """
         other = MeasurementSet(east_west)
         terms = centre_to_limb(self.pairs, self.columns, other.pairs, other.columns)
         columns = self.columns[[*LABELS, *AVERAGING]].assign(corrected=True, **combined(terms))
-        return self._with(self.pairs, columns)
+        if other.series is not None:
+            require_same_epochs(self.series, other.series)
+        series = _summed_series(terms, [self.series, other.series, other.series])
+        return self._with(self.pairs, columns, series)
 
     def written_out(self) -> Pairs:
         """The pairs whose mean each row is, in an axisymmetric star.
@@ -241,8 +270,11 @@ class MeasurementSet:
         ]
         return measurements, np.array(measurement_of_row, int)
 
-    def _with(self, pairs: Pairs, columns: pd.DataFrame) -> MeasurementSet:
+    def _with(
+        self, pairs: Pairs, columns: pd.DataFrame, series: xr.DataArray | None
+    ) -> MeasurementSet:
         other = copy(self)
+        other.series = series
         other.pairs, other.columns = pairs, columns.reset_index(drop=True)
         return other
 
@@ -309,11 +341,22 @@ class MeasurementSet:
 RowsLike: TypeAlias = MeasurementSet | PairsLike | xr.DataArray | xr.Dataset
 
 
+def _summed_series(terms: list[Term], series: list[xr.DataArray | None]) -> xr.DataArray | None:
+    """A combination of times for every epoch. `series` holds that of each term's set, if any."""
+    if series[0] is None:
+        return None
+    total = np.zeros((*series[0].shape[:-1], len(terms[0].rows)))
+    for term, own in zip(terms, series, strict=True):
+        times = term.columns["travel_time_s"] if own is None else own
+        total += term.factor * times.to_numpy()[..., term.rows]
+    return series[0].isel(pair=terms[0].rows).copy(data=total)
+
+
 def _given(**arguments: Any) -> dict[str, Any]:
     return {name: value for name, value in arguments.items() if value is not None}
 
 
 def _unwrapped(rows: Any) -> Any:
     if isinstance(rows, MeasurementSet):
-        return ReadRows(rows.pairs, rows.columns, rows.filters)
+        return ReadRows(rows.pairs, rows.columns, rows.filters, rows.series)
     return rows

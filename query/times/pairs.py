@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -13,9 +13,10 @@ from numpy.typing import ArrayLike
 
 from ...base.arguments import checked_axis
 from ...base.errors import InputError, require_choice
+from ...base.plain_arrays import plain_array, plain_number
 from ...base.units import Array
 from ...physics.geometry import Point, angle_between, coordinates, tangent_vectors, unit_vectors
-from ...readers.pair_tables import PLACES, read_pairs, read_travel_times
+from ...readers.pair_tables import PLACES, read_pairs, read_travel_times, says_east_or_west
 from ..waves.averages import BEARINGS, Average, Pair, checked_pair
 
 MAX_PAIRS = 2_000_000
@@ -32,6 +33,7 @@ class Pairs(Sequence[Any]):
     those from `starts[i]` to `starts[i + 1]` with their `weights`. `arc_deg` is the width of a
     row's arcs: zero for a plain pair, and NaN for an average that was given as such. `middles` is
     like `ends`, over rows: the middles of the arcs, or the middle pair of an average.
+    `east_or_west` records that the user said "east" or "west", which observers mean the other way.
     """
 
     ends: Array
@@ -39,6 +41,7 @@ class Pairs(Sequence[Any]):
     starts: Array
     arc_deg: Array
     middles: Array
+    east_or_west: bool = False
 
     def __len__(self) -> int:
         return len(self.arc_deg)
@@ -60,7 +63,9 @@ class Pairs(Sequence[Any]):
         starts = np.append(0, counts.cumsum())
         members = np.arange(starts[-1]) + np.repeat(self.starts[rows] - starts[:-1], counts)
         ends, weights = self.ends[members], self.weights[members]
-        return Pairs(ends, weights, starts, self.arc_deg[rows], self.middles[rows])
+        return Pairs(
+            ends, weights, starts, self.arc_deg[rows], self.middles[rows], self.east_or_west
+        )
 
     def followed_by(self, other: Pairs) -> Pairs:
         """The rows of both."""
@@ -71,6 +76,7 @@ class Pairs(Sequence[Any]):
             np.append(self.starts[:-1], len(self.ends) + other.starts),
             np.append(self.arc_deg, other.arc_deg),
             np.concatenate([self.middles, other.middles]),
+            self.east_or_west or other.east_or_west,
         )
 
     def with_copies(self, counts: Array, moved: Callable[[Array, Array, Array], Array]) -> Pairs:
@@ -178,7 +184,8 @@ def pairs_of(table: pd.DataFrame) -> Pairs:
     spaced = np.maximum(np.rint(length / np.where(spacing > 0, spacing, 1)), 1)
     counts = np.select([arc == 0, spacing > 0, points > 0], [1, spaced, points], ARC_PAIRS)
     _require_count(int(counts.sum()))
-    return _with_arcs(middles, arc, counts.astype(int))
+    pairs = _with_arcs(middles, arc, counts.astype(int))
+    return replace(pairs, east_or_west=says_east_or_west(table))
 
 
 def load_travel_times(source: pd.DataFrame | str | Path) -> pd.DataFrame:
@@ -205,12 +212,17 @@ def pair_grid(
 
     distances_deg: the distances from a to b, in °.
     latitudes_deg: the latitudes of the midpoints, which lie at longitude 0.
-    towards: from a to b is "south", "north", "east" or "west".
+    towards: from a to b is "south", "north", "prograde" (with the rotation, towards rising
+        longitude) or "retrograde". "east" is prograde too, though solar observers call that west.
     arc_deg: make each row the mean of the pairs between two opposite arcs of this width.
     height_km: the height of both points above r = R.
     spacing_deg: how far apart the points of an arc lie on the star. By default there are 15.
     """
     require_choice("towards", towards, BEARINGS)
+    distances_deg = plain_array("distances_deg", distances_deg, "deg")
+    latitudes_deg = plain_array("latitudes_deg", latitudes_deg, "deg")
+    arc_deg = plain_number("arc_deg", arc_deg, "deg")
+    height_km = plain_number("height_km", height_km, "km")
     distance = checked_axis("distances_deg", distances_deg, 1e-3, 179.999, "in °")
     latitude = checked_axis("latitudes_deg", latitudes_deg, -90, 90, "in °")
     arc = checked_axis("arc_deg", arc_deg, 0, 360, "in °")[0]
@@ -222,8 +234,10 @@ def pair_grid(
     half = np.radians(np.repeat(distance, len(latitude)))[:, None] / 2
     ends = np.full((len(middle), 2, 3), Point(0, 0, height_km).height_km)
     ends[..., :2] = _either_side(np.cos(half) * unit_vectors(middle, 0.0), np.sin(half) * heading)
-    table = pd.DataFrame(ends.reshape(-1, 6), columns=PLACES).assign(arc_deg=arc)
+    table = pd.DataFrame(ends.reshape(-1, 6), columns=PLACES)
+    table = table.assign(arc_deg=arc, towards=towards)
     if spacing_deg is not None:
+        spacing_deg = plain_number("spacing_deg", spacing_deg, "deg")
         table["spacing_deg"] = checked_axis("spacing_deg", spacing_deg, 1e-3, 180, "in °")[0]
     return pairs_of(table)
 

@@ -5,6 +5,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
+from ...base.plain_arrays import plain_array
 from ...catalogue.stored_run import StoredRun
 from ..waves.covariance import covariance_units, covariances, in_time
 from ..waves.lags import checked_lags
@@ -16,7 +17,7 @@ from .travel_times import row_blocks
 
 def row_covariances(run: StoredRun, rows: MeasurementSet, time_s: ArrayLike) -> xr.DataArray:
     """The mean C(t) of each row's pairs, with the columns of the rows' table as coordinates."""
-    lags, pairs = checked_lags(run.spec, time_s), rows.written_out()
+    lags, pairs = checked_lags(run.spec, plain_array("time_s", time_s, "s")), rows.written_out()
     measurements, measurement_of_row = rows.measurements(run)
     values = np.empty((len(rows), len(lags)))
     for block in row_blocks(rows, pairs, [run]):

@@ -1,6 +1,6 @@
 """The geometry and the columns of a set of measurements, from whatever the user gave."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -9,14 +9,19 @@ import pandas as pd
 import xarray as xr
 
 from ...base.errors import InputError
+from ...base.plain_arrays import plain_array
 from ...base.units import Array
 from ...physics.filters import FilterLike
 from ...readers.pair_tables import read_pairs
 from .pairs import Pairs, as_pairs, pairs_of
 from .row_labels import AVERAGING, LABELS
+from .series import split_series
 
 TABLES = (pd.DataFrame, xr.DataArray, xr.Dataset, str, Path)
 OBSERVED = ("travel_time_s", "error_s")
+_UNITS = dict.fromkeys(OBSERVED, "s") | dict.fromkeys(
+    ("arc_deg", "spacing_deg", "strip_deg"), "deg"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +31,7 @@ class ReadRows:
     pairs: Pairs
     columns: pd.DataFrame
     filters: dict[str, FilterLike] = field(default_factory=dict)
+    series: xr.DataArray | None = None
 
     def without_times(self) -> "ReadRows":
         """The same rows, as if they had not been observed."""
@@ -36,7 +42,8 @@ class ReadRows:
         table = self.pairs.table()
         if table["arc_deg"].isna().any():
             raise InputError(f"An `Average` has its own pairs, so it cannot take {min(arcs)}.")
-        return ReadRows(pairs_of(_with_arguments(table, arcs)), self.columns, self.filters)
+        pairs = pairs_of(_with_arguments(table, arcs))
+        return replace(self, pairs=replace(pairs, east_or_west=self.pairs.east_or_west))
 
 
 def read_rows(rows: Any, times: bool, towards: str | None, arcs: dict[str, Any]) -> ReadRows:
@@ -46,8 +53,10 @@ def read_rows(rows: Any, times: bool, towards: str | None, arcs: dict[str, Any])
     as far as they were given.
     """
     if isinstance(rows, TABLES):
-        table = read_pairs(rows, times=times, towards=towards).reset_index(drop=True)
-        return ReadRows(pairs_of(_with_arguments(table, arcs)), _columns_of(table))
+        one_epoch, series = split_series(rows)
+        table = read_pairs(one_epoch, times=times, towards=towards).reset_index(drop=True)
+        pairs = pairs_of(_with_arguments(table, arcs))
+        return ReadRows(pairs, _columns_of(table), series=series if times else None)
     if towards is not None:
         raise InputError("towards is for a table over (latitude, distance_deg).")
     if not isinstance(rows, ReadRows):
@@ -60,12 +69,12 @@ def read_rows(rows: Any, times: bool, towards: str | None, arcs: dict[str, Any])
 
 def numbers_by_row(name: str, given: Any, count: int) -> Array:
     """One number for each row, from one for all or one for each."""
-    try:
-        return np.broadcast_to(np.asarray(given, dtype=float), count)
-    except (TypeError, ValueError):
+    values = plain_array(name, given, _UNITS.get(name))
+    if values.shape not in ((), (1,), (count,)):
         raise InputError(
             f"{name} must be a number, or one for each of the {count:,} rows, not {given!r:.60}."
-        ) from None
+        )
+    return np.broadcast_to(values, count)
 
 
 def merged(name: str, own: Any, given: Any) -> Array:

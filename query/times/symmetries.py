@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...base.errors import InputError
+from ...base.errors import InputError, warn
 from ...base.units import Array
 from ...physics.geometry import coordinates, unit_vectors
 from ...readers.pair_tables import PLACES
@@ -114,7 +114,7 @@ def centre_to_limb(
     terms = [Term(columns, np.arange(len(pairs)), 1.0)]
     advice = (
         "`east_west()` lists those needed; a table over (longitude, distance_deg) needs "
-        'latitude = 0 and towards="east" or "west".'
+        'latitude = 0 and towards="prograde" or "retrograde".'
     )
     for asked in _east_west(pairs, columns):
         same = _ARCS if known["arc_deg"].any() else []
@@ -162,6 +162,7 @@ def _find(
 ) -> tuple[Array, Array]:
     """The known row for each that is asked, and −1 where it runs the other way."""
     swapped = _moved(known, known[PLACES].to_numpy().reshape(-1, 2, 3)[:, ::-1])
+    asked = asked.replace({name: {"": LABELS[name]} for name in ("window", "filter")})
     found = matching_rows(pd.concat([known, swapped]), asked, same)
     counts = np.array([len(x) for x in found])
     if len(bad := np.flatnonzero(counts != 1)):
@@ -169,9 +170,30 @@ def _find(
         example = described(asked, bad[0])
         if counts[bad[0]]:
             raise InputError(f"{problem} There are several with {example}.")
+        if near := matching_rows(pd.concat([known, swapped]), asked.iloc[bad[:1]], same, False)[0]:
+            advice = (
+                f"The row at that place has {described(known, near[0] % len(known))}. Both need "
+                "the same measurement, window and filter."
+            )
         raise InputError(f"{problem} There is none with {example}. {advice}")
     numbers = np.ravel(found)
-    return numbers % len(known), np.where(numbers < len(known), 1, -1)
+    rows = numbers % len(known)
+    _require_same_waves(asked, known.iloc[rows], what)
+    return rows, np.where(numbers < len(known), 1, -1)
+
+
+def _require_same_waves(asked: pd.DataFrame, found: pd.DataFrame, what: str) -> None:
+    """Times through another filter or window are those of other waves, and cannot be combined."""
+    for name in ("window", "filter"):
+        for own, other in sorted(set(zip(asked[name], found[name], strict=True))):
+            if own == (other or LABELS[name]):
+                continue
+            if other:
+                raise InputError(
+                    f"A row has {name} = {own!r}, and its {what} has {other!r}. Both need the same "
+                    f"{name}; if they had it, state it for both."
+                )
+            warn(f"A row has {name} = {own!r}. Its {what} states none, so is taken to have that.")
 
 
 def combined(terms: list[Term]) -> dict[str, Array]:

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...base.errors import InputError, require_choice, warn
+from ...base.plain_arrays import plain_number
 from ...base.units import Array
 from ...catalogue.spec import RunSpec
 from ...physics.filters import ramp, require_positive
@@ -48,6 +49,10 @@ class Window:
     skip: int = 1
 
     def __post_init__(self) -> None:
+        for name in ("center_s", "sigma_s", "width_s", "taper_s"):
+            if not isinstance(getattr(self, name), int | float | str | None):
+                seconds = plain_number(f"Window: {name}", getattr(self, name), "s")
+                object.__setattr__(self, name, seconds)
         if self.shape is None:
             boxed = any(getattr(self, name) is not None for name in _SIZES["box"])
             object.__setattr__(self, "shape", "box" if boxed else "gaussian")

@@ -45,6 +45,25 @@ def test_the_covariance_is_that_of_random_wavefields(quiet, measurement):
     assert stated[0, 1] > 0.3 * variance[0]
 
 
+def test_a_shorter_observation_shares_its_waves_with_a_longer_one(quiet):
+    one_day = quiet.noise_covariance(PAIRS[:2], 1, progress=False).values
+    # The first row is the mean of days 0 to 9, and the second that of days 0 to 39.
+    means = np.array([np.arange(40) < 10, np.arange(40) < 40]) / np.array([[10], [40]])
+    expected = one_day * (means @ means.T)
+    assert (
+        relative_error(quiet.noise_covariance(PAIRS[:2], [10, 40], progress=False), expected)
+        < 1e-12
+    )
+    errors = quiet.noise_errors(PAIRS[:2], [10, 40], progress=False)
+    assert relative_error(errors, np.sqrt(np.diag(expected))) < 1e-12
+    for days, message in [
+        ([10, 20, 30], "one for each of the 2 rows"),
+        ([10, np.nan], "above zero"),
+    ]:
+        with pytest.raises(hk.InputError, match=message):
+            quiet.noise_errors(PAIRS[:2], days)
+
+
 def test_averages_combine_the_noise_of_their_pairs(solved, monkeypatch):
     run = solved(small("matrix-heights", sources={"heights_km": [0, 200]}))
     pairs = [*PAIRS, (P(29, 0, 200), P(-25))]

@@ -1,5 +1,6 @@
 """One description of many measurements: its tables, its symmetries, and what it refuses."""
 
+import astropy.units as u
 import numpy as np
 import pandas as pd
 import pytest
@@ -66,8 +67,8 @@ def test_the_flow_is_left_when_the_centre_to_limb_error_and_rotation_are_taken_o
     x, distance = np.radians(LATITUDES), DISTANCES[:, None]
     flow, across_equator, error = np.sin(2 * x) / distance, 0.3, x**3 * distance
     north_south = hk.MeasurementSet(over_grid(flow + across_equator + error), **DIFFERENCE)
-    # Southward rows run towards the disk centre in the north, and eastward ones where x < 0.
-    east_west = over_grid(-error - 80, "longitude").assign_coords(latitude=0, towards="east")
+    # Southward rows run towards the disk centre in the north, and prograde ones where x < 0.
+    east_west = over_grid(-error - 80, "longitude").assign_coords(latitude=0, towards="prograde")
     corrected = north_south.corrected(east_west)
     assert corrected.table()["travel_time_s"].tolist() == pytest.approx((flow + 0.3).ravel())
     for rows in (corrected.antisymmetrised(), north_south.antisymmetrised().corrected(east_west)):
@@ -86,7 +87,7 @@ def test_the_flow_is_left_when_the_centre_to_limb_error_and_rotation_are_taken_o
 
 def test_what_would_mislead_is_refused():
     rows = hk.MeasurementSet(over_grid(1.0), **DIFFERENCE)
-    east = hk.pair_grid(30, 0, "east")
+    east = hk.pair_grid(30, 0, "prograde")
     for slip, message in [
         (lambda: hk.MeasurementSet(over_grid(1.0)).antisymmetrised(), 'measurement="difference"'),
         (lambda: rows[1:].antisymmetrised(), "lack their one mirror image"),
@@ -108,3 +109,85 @@ def test_what_would_mislead_is_refused():
     ]:
         with pytest.raises(hk.InputError, match=message):
             slip()
+
+
+@pytest.mark.parametrize(
+    ("word", "old_word", "sign"), [("prograde", "east", 1), ("retrograde", "west", -1)]
+)
+def test_prograde_is_with_the_rotation_and_east_warns_of_the_observers_sense(
+    quiet, word, old_word, sign
+):
+    grid = hk.pair_grid(60, 0, word)
+    assert (
+        grid[0]
+        == hk.pair_grid(60, 0, old_word)[0]
+        == (hk.Point(0, -30 * sign), hk.Point(0, 30 * sign))
+    )
+    assert sign * quiet.predict_travel_time(*grid[0], hk.rotation_flow(quiet.model, 440)) < 0
+    table = pd.DataFrame({"latitude": [0], "distance_deg": [60], "travel_time_s": [1.0]})
+    assert hk.MeasurementSet(table, towards=word).pairs[0] == grid[0]
+    for with_times in (
+        lambda: hk.MeasurementSet(table, towards=old_word),
+        lambda: hk.load_travel_times(table.assign(towards=old_word.title())),
+        lambda: hk.MeasurementSet(hk.pair_grid(60, 0, old_word))[:1].with_times([1.0]),
+    ):
+        with pytest.warns(hk.HeliokernWarning, match="solar observers call west"):
+            with_times()
+
+
+@pytest.mark.parametrize("other", [{"filter": "band:2,3"}, {"window": hk.Window(sigma_s=300)}])
+def test_a_correction_needs_the_same_window_and_filter(other):
+    rows = hk.MeasurementSet(over_grid(1.0), **DIFFERENCE)
+    usual = rows.east_west().with_times(LATITUDES.tolist() * 2)
+    different = hk.MeasurementSet(usual.with_times(np.zeros(10)), **other)
+    with pytest.raises(hk.InputError, match="Both need the same"):
+        rows.corrected(different)
+    pd.testing.assert_frame_equal(
+        rows.corrected(different + usual).table(), rows.corrected(usual).table()
+    )
+    with pytest.warns(hk.HeliokernWarning, match="states none"):
+        hk.MeasurementSet(rows, **other).corrected(usual)
+
+
+def test_a_series_is_treated_as_each_of_its_epochs():
+    rng, months = np.random.default_rng(0), xr.DataArray(np.ones(3), {"month": [5, 6, 7]})
+    north_south = (over_grid(1.0) * months * rng.normal(size=(2, 5, 3))).transpose(
+        "latitude", "month", ...
+    )
+    east_west = over_grid(1.0, "longitude") * months * rng.normal(size=(2, 5, 3))
+    east_west = east_west.assign_coords(latitude=0, towards="prograde")
+
+    def treated(times, correction):
+        rows = hk.MeasurementSet(times, **DIFFERENCE)
+        return (rows[4:] + rows[:4]).antisymmetrised().corrected(correction)
+
+    series = treated(north_south, east_west).series
+    assert series.sizes == {"month": 3, "pair": 4}
+    for month in (5, 7):
+        one = treated(
+            north_south.sel(month=month, drop=True), east_west.sel(month=month, drop=True)
+        )
+        np.testing.assert_allclose(series.sel(month=month), one.table()["travel_time_s"])
+    with pytest.raises(hk.InputError, match="different epochs"):
+        treated(north_south, east_west.assign_coords(month=[6, 7, 8]))
+    again = one.with_times(series.T)
+    xr.testing.assert_identical(again.series, series)
+    with_errors = hk.MeasurementSet(
+        xr.Dataset({"travel_time_s": north_south, "error_s": 2 + 0 * north_south})
+    )
+    assert with_errors.table()["error_s"].tolist() == [2] * 10
+
+
+def test_masks_and_units_are_honoured():
+    grid = hk.pair_grid([0.5, 0.6] * u.rad, 1800 * u.arcmin, height_km=0.2 * u.Mm)
+    np.testing.assert_allclose(
+        grid.ends, hk.pair_grid(np.degrees([0.5, 0.6]), 30, height_km=200).ends
+    )
+    rows = hk.MeasurementSet(grid, strip_deg=600 * u.arcmin, window=hk.Window(1 * u.hour))
+    table = rows.with_times(np.ma.masked_equal([2, -999], -999), 500 * u.ms).table()
+    np.testing.assert_allclose(
+        table[["travel_time_s", "error_s", "strip_deg"]], [[2, 0.5, 10], [np.nan, 0.5, 10]]
+    )
+    assert table["window"][0] == "center_s=3600 sigma_s=600"
+    with pytest.raises(hk.InputError, match="cannot be converted to s"):
+        rows.with_times([1, 2] * u.m)

@@ -18,7 +18,7 @@ def test_a_grid_has_the_distances_and_midpoints_asked_for():
     assert hk.pair_grid(20, 0, "east", height_km=5)[0] == (hk.Point(0, -10, 5), hk.Point(0, 10, 5))
 
 
-@pytest.mark.parametrize("towards", ["south", "north", "east", "west"])
+@pytest.mark.parametrize("towards", ["south", "north", "prograde", "retrograde", "east", "west"])
 def test_arcs_of_a_grid_are_those_of_an_average(towards, tmp_path):
     grid = hk.pair_grid([12, 30], [-40, 25], towards, arc_deg=40)
     expected = as_pairs([hk.arcs(hk.Point(25), 30, towards, width_deg=40)])
