@@ -19,7 +19,7 @@ from .query.times.measurement import How, Measurement
 from .query.times.measurement_sets import MeasurementSet, RowsLike
 from .query.times.row_covariances import row_covariances
 from .query.times.travel_times import measure_rows, no_travel_times, travel_times
-from .query.times.windows import Window, placed
+from .query.times.windows import Window
 from .query.waves.averages import Average, Pair, as_average, checked_pair
 from .run_base import RunBase
 
@@ -129,9 +129,12 @@ class TimeQueries(RunBase):
         return measurement.has_orders([checked_pair(pair) for pair in pairs])
 
     @explained
-    def window(self, a: Point, b: Point, window: Window | None = None) -> Window:
+    def window(
+        self, a: Point, b: Point, window: Window | None = None, *, filter: FilterLike | None = None
+    ) -> Window:
         """The window that a measurement on this pair would use, with its centre set."""
-        return placed(self.stored.spec, *checked_pair((a, b)), window)
+        measurement = Measurement(self.stored, How("plus", window, filter))
+        return measurement.centred_window(*checked_pair((a, b)))
 
     @explained
     def ray(self, a: Point, b: Point) -> Ray:

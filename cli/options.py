@@ -185,6 +185,14 @@ class TimingOptions:
     window_center: Annotated[
         float | None, typer.Option(metavar="S", help="By default the ray time.", **_TIMING)
     ] = None
+    window_on: Annotated[
+        str,
+        typer.Option(
+            metavar="ray|packet",
+            help="Centre it on the ray time, or on the filtered wave packet.",
+            **_TIMING,
+        ),
+    ] = "ray"
     window_sigma: Annotated[
         float, typer.Option(metavar="S", help="σ of the Gaussian window.", **_TIMING)
     ] = 600.0
@@ -196,18 +204,32 @@ class TimingOptions:
     @property
     def window(self) -> "hk.Window":
         """The window."""
-        box: dict[str, Any] = {"width_s": self.window_box}
-        return hk.Window(self.window_center, self.window_sigma, skip=self.skip, **box)
+        others: dict[str, Any] = {"width_s": self.window_box, "center_on": self.window_on}
+        return hk.Window(self.window_center, self.window_sigma, skip=self.skip, **others)
 
     def how(self, source: RunOptions) -> dict[str, Any]:
         """The keyword arguments of a travel time or a kernel."""
         return {"measurement": self.measurement, "window": self.window, "filter": source.filter}
 
+    def as_typed(self, context: typer.Context) -> dict[str, Any]:
+        """The measurement and the window, each only if it is on the command line."""
+        names = {name for name in vars(self) if _is_typed(context, name)}
+        found: dict[str, Any] = {}
+        if "measurement" in names:
+            found["measurement"] = self.measurement
+        if names - {"measurement"}:
+            found["window"] = self.window
+        return found
+
 
 def typed(context: typer.Context, group: object) -> bool:
     """Whether any option of a group is on the command line, even with its default value."""
-    sources = map(context.get_parameter_source, vars(group))
-    return any(source and source.name == "COMMANDLINE" for source in sources)
+    return any(_is_typed(context, name) for name in vars(group))
+
+
+def _is_typed(context: typer.Context, option: str) -> bool:
+    source = context.get_parameter_source(option)
+    return source is not None and source.name == "COMMANDLINE"
 
 
 def parse_numbers(text: str, counts: range, pattern: str) -> list[float]:

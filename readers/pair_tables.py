@@ -10,9 +10,15 @@ from ..base.errors import InputError, warn
 from ..base.units import Array
 from ..physics.geometry import angle_between, coordinates, tangent_vectors, unit_vectors
 from .pair_columns import DETAILS, FLAGS, LATITUDES, LENGTH_UNITS, MIDPOINT, SECONDS, TEXT
-from .table_columns import BARE_ERRORS, error_labels, report_unused, require_both_units
+from .table_columns import (
+    BARE_ERRORS,
+    error_labels,
+    report_assumed_unit,
+    report_unused,
+    require_both_units,
+)
 from .table_headers import Aliases, Weak, name_key
-from .tables import Source, has_header, open_table, read_table, require_values
+from .tables import TableInput, has_header, open_table, read_table, require_values
 
 PLACES = [f"{name}_{end}" for end in "ab" for name in ("lat", "lon", "height_km")]
 
@@ -37,7 +43,8 @@ _HEADINGS = {
 }
 """Each direction's components towards the south and towards rising longitude."""
 _TRUTH = {"": 0, "0": 0, "false": 0, "no": 0, "1": 1, "true": 1, "yes": 1}
-_RECORDS = "shareabovemaxorder|basisid|runhash"
+_RECORDS = "shareabovemaxorder|basisid|runhash|durationdays"
+_USUAL_TIMES_S = 1e-6, 100
 _SAME_DISTANCE_DEG = 0.1
 _ADVICE = (
     "Those that are read are lat_a, lat_b, lon_a, lon_b (or latitude and distance_deg), height_km, "
@@ -45,7 +52,7 @@ _ADVICE = (
 )
 
 
-def read_pairs(source: Source, times: bool = False, towards: str | None = None) -> pd.DataFrame:
+def read_pairs(source: TableInput, times: bool = False, towards: str | None = None) -> pd.DataFrame:
     """The columns `PLACES` and arc_deg, checked, and any others of `DETAILS` and `MIDPOINT`.
 
     With `times`, any travel times and errors are read too, and may be missing. `towards` is for a
@@ -54,7 +61,7 @@ def read_pairs(source: Source, times: bool = False, towards: str | None = None) 
     opened = open_table(source)
     if times and (isinstance(source, xr.DataArray) or has_header(opened, _TIME, UNITS, least=1)):
         table = _read(opened, _TIME, ERROR, allow_missing=True)
-        require_both_units(table, "travel_time_s", "error_s", "s")
+        _check_time_units(table)
         placing = [*PLACES, *(() if "lat_a" in table else MIDPOINT), "longitude", "arc_deg"]
         for name in table.columns.intersection(placing):
             require_values(table, name, table[name].notna(), "a row needs its place.")
@@ -78,10 +85,10 @@ def read_pairs(source: Source, times: bool = False, towards: str | None = None) 
     return _checked(table)
 
 
-def read_travel_times(source: Source) -> pd.DataFrame:
+def read_travel_times(source: TableInput) -> pd.DataFrame:
     """The complete rows, indexed by their position in the source; see `load_travel_times`."""
     table = _read(source, _TIME, ERROR, allow_missing=True)
-    require_both_units(table, "travel_time_s", "error_s", "s")
+    _check_time_units(table)
     needed = table.drop(columns=list(MIDPOINT), errors="ignore") if "lat_a" in table else table
     complete, path = needed.notna().all(axis=1).to_numpy(), table.attrs["path"]
     if not complete.any():
@@ -106,6 +113,11 @@ def read_travel_times(source: Source) -> pd.DataFrame:
     return kept
 
 
+def _check_time_units(table: pd.DataFrame) -> None:
+    require_both_units(table, "travel_time_s", "error_s", "s")
+    report_assumed_unit(table, "travel_time_s", "s", _USUAL_TIMES_S)
+
+
 def says_east_or_west(table: pd.DataFrame) -> bool:
     """Whether a table gives the direction of some pair as east or west."""
     if "towards" not in table:
@@ -123,7 +135,7 @@ def warn_of_east_and_west() -> None:
     )
 
 
-def _row_numbers(source: Source, count: int) -> tuple[Array, list[int]]:
+def _row_numbers(source: TableInput, count: int) -> tuple[Array, list[int]]:
     """The number of each row, and those left out before, if this is a table that was read whole."""
     if isinstance(source, pd.DataFrame):
         earlier = source.attrs.get("missing_rows", [])
@@ -133,7 +145,7 @@ def _row_numbers(source: Source, count: int) -> tuple[Array, list[int]]:
 
 
 def _read(
-    source: Source,
+    source: TableInput,
     columns: Aliases,
     optional: Aliases,
     allow_missing: bool = False,
@@ -166,6 +178,9 @@ def _read(
                 f"{words[~known].iloc[0]!r}; it must be 0 or 1, or false or true."
             )
         table[name] = words.map(_TRUTH).astype(float)
+    report_assumed_unit(table, "distance_deg", "deg", (0.5, 180))
+    for name in LENGTH_UNITS:
+        report_assumed_unit(table, name, "km", (20, 7e5))
     report_unused(table, _ADVICE, f"{harmless}|{_RECORDS}")
     return table
 

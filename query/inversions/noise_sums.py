@@ -11,7 +11,7 @@ from ...base.units import Array
 from ...physics.geometry import angle_between
 from ..times.measurement import Measurement
 from ..times.pairs import Pairs
-from ..waves.covariance import excitation_factor
+from ..waves.covariance import degree_covariance
 from ..waves.line_of_sight import PARTS, part_modes, sight_factors, zonal_derivatives
 from .shapes import Shapes, Spread
 
@@ -25,9 +25,8 @@ def cross_power(
 
     A line of sight has further `PARTS`.
     """
-    power = part_modes(first.run, (heights_km[0], heights_km[1]), part).imag * first.filtered
-    power *= second.filtered
-    return power * (2j * excitation_factor(first.run.spec)).real[:, None]
+    green = part_modes(first.run, (heights_km[0], heights_km[1]), part)
+    return degree_covariance(first.run.spec, green) * first.filtered * second.filtered
 
 
 def summed_noise(

@@ -12,17 +12,25 @@ from typing import Protocol
 
 import numpy as np
 
-from ...base.errors import ConvergenceError, InputError, require_choice
+from ...base.errors import ConvergenceError, InputError, require_choice, warn
 from ...base.units import MHZ, Array
 from ...catalogue.stored_run import StoredRun
 from ...physics.filters import FilterLike
 from ...physics.geometry import Point
 from ...physics.observables import LineOfSight
 from ..waves.averages import Pair
-from ..waves.covariance import covariances, excitation_factor, spherical_sum
-from ..waves.lags import warn_if_unresolved
+from ..waves.covariance import covariances, spherical_covariances
+from ..waves.lags import longest_time_s, warn_if_unresolved
 from ..waves.ringing import Ringing
-from .windows import Window, placed, warn_if_empty, warn_if_few_degrees
+from .packets import PLACING_ADVICE, Packets
+from .windows import (
+    Window,
+    checked_window,
+    passed_share,
+    placed,
+    warn_if_empty,
+    warn_if_few_degrees,
+)
 
 MEASUREMENTS = {
     "plus": (1.0, 0.0),
@@ -31,6 +39,8 @@ MEASUREMENTS = {
     "difference": (1.0, -1.0),
 }
 """The shares of τ(a → b) and τ(b → a)."""
+SEARCHED_RADII = 6
+"""Wave packets are looked for up to so many times the acoustic radius of the star."""
 CUT_LIMIT = 0.003
 """The largest share of a wave packet that may lie in orders that were not solved."""
 
@@ -84,14 +94,44 @@ class Measurement:
         """The window of a pair, with a warning the first time if it holds no wave packet."""
         key = (round(a.distance_deg(b), 7), a.height_km, b.height_km)
         if key not in self._windows:
-            window = placed(self.run.spec, a, b, self.how.window)
-            speed = warn_if_empty(self.run.spec, a, b, window, self.filtered)
-            if speed is not None:
-                self._check_degrees(speed, a.distance_deg(b))
-            if self.run.spec.early:
-                self._ringing.require_window((a, b), window, str(window))
+            window = self.centred_window(a, b)
+            if checked_window(self.how.window).center_on == "ray":
+                self._check_waves(a, b, window)
+            self._ringing.require_window((a, b), window, str(window))
             self._windows[key] = window
         return self._windows[key]
+
+    def centred_window(self, a: Point, b: Point) -> Window:
+        """The window of a pair with its centre set, on the ray time or on the wave packet."""
+        window = checked_window(self.how.window)
+        if window.center_on == "packet":
+            window = window.at(self._packets(a, b).first_strong_s())
+        return placed(self.run.spec, a, b, window)
+
+    def _packets(self, a: Point, b: Point) -> Packets:
+        """The wave packets of the filtered covariance, in the run's spherical part."""
+        spec = self.run.spec
+        spectrum = covariances(self.run, [(a, b)], self.filtered, spherical_part=True)[0]
+        last = min(longest_time_s(spec), SEARCHED_RADII * spec.model.acoustic_radius_s)
+        time_s = np.arange(0, last, 2 * np.pi / (4 * spec.omega[-1]))
+        return Packets(time_s, spectrum @ waves_at(spec, time_s))
+
+    def _check_waves(self, a: Point, b: Point, window: Window) -> None:
+        """Warn of a window without a ray, too few degrees, or a packet that the filter delays."""
+        spec, distance = self.run.spec, a.distance_deg(b)
+        speed = warn_if_empty(spec, a, b, window, self.filtered)
+        if speed is None:
+            return
+        self._check_degrees(speed, distance)
+        on_ray = checked_window(self.how.window).center_s is None
+        # A filter that passes most of a ray's waves leaves their packet on it.
+        if not on_ray or self._speeds_warned_of or passed_share(spec, self.filtered, speed) > 0.5:
+            return
+        if lag := self._packets(a, b).missed_by(window):
+            warn(
+                f"At {distance:.4g}°: The window ({window}) misses the filtered wave packet, which "
+                f"arrives at {lag:,.0f} s. {PLACING_ADVICE}"
+            )
 
     def _check_degrees(self, speed_km_s: float, distance_deg: float) -> None:
         """One warning of too few degrees stands for all longer distances, whose rays are faster."""
@@ -134,11 +174,11 @@ class Measurement:
         Its modulus is taken, so that it cannot pass through zero by chance.
         """
         run, record = self.run, self.run.record
-        if record.spherical or record.max_order >= run.spec.max_degree:
+        if not record.lacks_orders:
             return np.zeros(len(pairs))
         whole = covariances(run, pairs, self.filtered, spherical_part=True)
-        above = spherical_sum(run, pairs, self.filtered, np.imag, record.max_order)
-        delayed = -2 * run.spec.omega * excitation_factor(run.spec) * above
+        above = spherical_covariances(run, pairs, self.filtered, record.max_order)
+        delayed = 1j * run.spec.omega * above
         weights = travel_time_weights(run.spec, whole, self.windows(pairs), "plus")
         return np.abs((weights * delayed).sum(axis=1))
 

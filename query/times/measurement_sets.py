@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from ...base.display import facts_as_html
 from ...base.errors import InputError, require_choice, warn
 from ...base.plain_arrays import plain_array
 from ...base.units import Array
@@ -121,6 +122,10 @@ class MeasurementSet:
 
     def __len__(self) -> int:
         return len(self.pairs)
+
+    def _repr_html_(self) -> str:
+        """The summary, and the first and last lines of the table."""
+        return facts_as_html(repr(self), []) + self.table().to_html(max_rows=10, border=0)
 
     def __repr__(self) -> str:
         distance, labels = self.pairs.distance_deg(), self.labels()

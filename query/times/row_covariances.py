@@ -7,7 +7,7 @@ from scipy.sparse import csr_array
 
 from ...base.plain_arrays import plain_array
 from ...catalogue.stored_run import StoredRun
-from ..waves.covariance import covariance_units, covariances, in_time
+from ..waves.covariance import covariances, in_time
 from ..waves.lags import checked_lags
 from ..waves.results import labelled
 from ..waves.ringing import require_early_lags
@@ -28,7 +28,7 @@ def row_covariances(run: StoredRun, rows: MeasurementSet, time_s: ArrayLike) -> 
         spectra = mean @ covariances(run, points, filtered, observable=rows.observable)
         require_early_lags(run, filtered, [points[i] for i in some.distinct_distances()[0]], lags)
         values[block] = in_time(run.spec, spectra, lags)
-    units = covariance_units(run.spec, in_time=True)
+    units = run.spec.equation.covariance_unit(in_time=True)
     one = labelled("covariance", values[0], {"time_s": lags}, "Cross-covariance", units)
     table = rows.table().drop(columns=["measurement", "window"], errors="ignore")
     coords = {name: ("pair", table[name].to_numpy()) for name in table.columns}

@@ -157,7 +157,7 @@ def require_comparable(run: StoredRun, reference: StoredRun, own_filters: bool) 
     """Refuse a reference that would turn a difference of set-up into a travel time."""
     mine, theirs = run.spec, reference.spec
     facts = {
-        "waves": ["with gravity" if x.gravity else "scalar" for x in (mine, theirs)],
+        "waves": [x.equation.waves for x in (mine, theirs)],
         "frequencies": [repr(x.config.grid.frequency_mhz.model_dump()) for x in (mine, theirs)],
         "degrees": [f"0 to {x.max_degree}" for x in (mine, theirs)],
         "longest lags": [str(x.config.grid.max_lag_s or "all") for x in (mine, theirs)],

@@ -39,6 +39,8 @@ class Window:
     width_s: the length of a box's flat top, by default 1200 s.
     taper_s: the time in which a box falls to zero on either side, by default 400 s.
     skip: how many arcs the ray has.
+    center_on: without `center_s`, "ray" for the ray time, or "packet" for the first strong wave
+        packet of the filtered covariance. Use "packet" with a ridge filter, and for the f mode.
     """
 
     center_s: float | None = None
@@ -47,6 +49,7 @@ class Window:
     width_s: float = _UNSET
     taper_s: float = _UNSET
     skip: int = 1
+    center_on: Literal["ray", "packet"] = "ray"
 
     def __post_init__(self) -> None:
         for name in ("center_s", "sigma_s", "width_s", "taper_s"):
@@ -73,6 +76,9 @@ class Window:
             raise InputError(
                 f"Window: skip = {self.skip!r} must be a whole number from 1 to {MAX_SKIPS}."
             )
+        require_choice("center_on", self.center_on, ("ray", "packet"))
+        if self.center_on == "packet" and (self.center_s is not None or self.skip != 1):
+            raise InputError('Window: center_on="packet" leaves no use for center_s or skip.')
 
     def __call__(self, time_s: ArrayLike) -> Array:
         """w(t)."""
@@ -83,6 +89,8 @@ class Window:
 
     def __str__(self) -> str:
         place = f"on skip {self.skip}" if self.center_s is None else f"at {self.center_s:.0f} s"
+        if self.center_on == "packet":
+            place = "on the wave packet"
         if self.shape == "box":
             return f"box {place}, {self.width_s:g} s wide with {self.taper_s:g} s flanks"
         return f"Gaussian {place}, σ = {self.sigma_s:g} s"
@@ -96,6 +104,8 @@ class Window:
         words = [f"{name}={float(getattr(self, name))!r}".removesuffix(".0") for name in names]
         if self.skip > 1:
             words.append(f"skip={self.skip}")
+        if self.center_on == "packet":
+            words.append("center_on=packet")
         return " ".join(words)
 
     @classmethod
@@ -103,12 +113,13 @@ class Window:
         """The window whose `label` is `text`."""
         try:
             words = [word.split("=") for word in re.split(r"[\s,;]+", text) if word]
-            settings: Any = {key: (int if key == "skip" else float)(x) for key, x in words}
+            types = {"skip": int, "center_on": str}
+            settings: Any = {key: types.get(key, float)(value) for key, value in words}
             return cls(**settings)
         except (TypeError, ValueError):
             raise InputError(
                 f"{text!r:.80} is no window. Write one as 'center_s=5300 sigma_s=600', with any of "
-                "center_s, sigma_s, width_s, taper_s and skip."
+                "center_s, sigma_s, width_s, taper_s, skip and center_on."
             ) from None
 
     @property
@@ -117,6 +128,10 @@ class Window:
         if self.center_s is None:
             raise InputError("This window has no centre yet; `run.window(a, b, window)` places it.")
         return self.center_s
+
+    def at(self, center_s: float) -> Window:
+        """The same window with this centre."""
+        return replace(self, center_s=center_s, center_on="ray")
 
     def half_length_s(self, sigmas: float) -> float:
         """How far it extends from its centre; a Gaussian is taken to end after `sigmas` σ."""
@@ -133,6 +148,8 @@ def checked_window(window: object) -> Window:
 def on_ray(model: StellarModel, a: Point, b: Point, window: Window | None) -> Window:
     """The window with its centre set."""
     window = checked_window(window)
+    if window.center_on == "packet":
+        raise InputError("This window needs a covariance to find its centre; see `run.window`.")
     if window.center_s is None:
         if a.distance_deg(b) < 1e-6:
             raise InputError(
@@ -148,7 +165,7 @@ def placed(spec: RunSpec, a: Point, b: Point, window: Window | None) -> Window:
     """The window with its centre set, checked against the time span of the frequency grid."""
     window = on_ray(spec.model, a, b, window)
     limit = longest_time_s(spec)
-    if spec.early and (end := window.centre + window.half_length_s(3)) > limit:
+    if not spec.rule.holds_all_times and (end := window.centre + window.half_length_s(3)) > limit:
         raise InputError(
             f"The window ({window}) reaches to {end:,.0f} s, and run {spec.config.name!r} holds "
             f"lags to {limit:,.0f} s. Use a run with grid.max_lag_s = {round(end + 500, -3):.0f}."
@@ -180,7 +197,7 @@ def warn_if_empty(
             if time_s > window.centre + margin:
                 break
             if time_s > window.centre - margin:
-                if _passed_share(spec, filtered, speed) > FAINT:
+                if passed_share(spec, filtered, speed) > FAINT:
                     return speed
                 blocked.append(speed)
     reason = "no ray arrives then"
@@ -217,7 +234,7 @@ def warn_if_few_degrees(
     return passed < ENOUGH
 
 
-def _passed_share(spec: RunSpec, filtered: Array, speed_km_s: float) -> float:
+def passed_share(spec: RunSpec, filtered: Array, speed_km_s: float) -> float:
     """The power that the filter passes at one phase speed, against the most it passes at any."""
     degree = np.rint(spec.omega * spec.model.radius_m / (1e3 * speed_km_s) - 0.5).astype(int)
     along = filtered[np.arange(len(degree)), np.clip(degree, 0, spec.max_degree)]
