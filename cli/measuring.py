@@ -23,6 +23,9 @@ class FileOptions:
     axes: Annotated[
         str | None, typer.Option(metavar="NAME,…", help="As latitude,distance,time.", **_FILES)
     ] = None
+    reference_axes: Annotated[
+        str | None, typer.Option(metavar="NAME,…", help="If the reference has others.", **_FILES)
+    ] = None
     cadence: Annotated[
         float | None, typer.Option(metavar="S", help="The step of the lags.", **_FILES)
     ] = None
@@ -30,9 +33,9 @@ class FileOptions:
         float | None, typer.Option(metavar="S", help="The first lag.", **_FILES)
     ] = None
 
-    def load(self, path: Path) -> Any:
-        """The covariances in a file."""
-        axes = None if self.axes is None else [name.strip() for name in self.axes.split(",")]
+    def load(self, path: Path, names: str | None) -> Any:
+        """The covariances in a file, whose axes may be named between commas."""
+        axes = None if names is None else [name.strip() for name in names.split(",")]
         return hk.load_covariances(
             path, axes=axes, cadence_s=self.cadence, first_lag_s=self.first_lag
         )
@@ -76,8 +79,11 @@ def measure(
     check_outputs(output, covariances, reference, endings=TABLE_ENDINGS)
     if (reference is None) == (run is None):
         raise hk.InputError("Give the reference either as a second file, or as --run RUN.")
-    curves = files.load(covariances)
-    expected = files.load(reference) if reference else hk.open_catalogue(catalogue)[str(run)]
+    curves = files.load(covariances, files.axes)
+    if reference is None:
+        expected = hk.open_catalogue(catalogue)[str(run)]
+    else:
+        expected = files.load(reference, files.reference_axes or files.axes)
     times = hk.measure_travel_times(
         curves,
         expected,

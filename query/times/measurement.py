@@ -216,7 +216,11 @@ def lags_within(spec: Band, window: Window, margin_s: float = 0.0) -> Array:
     step = 2 * np.pi / (spec.omega[-1] * lags_per_period)
     step = min(step, window.half_length_s(7) / 16)
     count = int((window.half_length_s(7) + margin_s) / step) + 1
-    return window.centre + step * np.arange(-count, count + 1)
+    middle = window.centre
+    if middle < window.half_length_s(7):
+        # The window ends at lag zero, which must fall halfway between two lags.
+        middle = step * (np.floor(middle / step) + 0.5)
+    return middle + step * np.arange(-count, count + 1)
 
 
 def waves_at(spec: Band, time_s: Array) -> Array:

@@ -52,7 +52,8 @@ class NoisyCurves:
             denominators.append(np.column_stack(sums))
         self._ratios = Ratios(np.vstack(values), np.vstack(samples))
         self._denominators = np.vstack(denominators)
-        self.noise = float(np.median(self._ratios.noise()))
+        self._alone = Pooled.of(self._ratios, 1)
+        self.noise = float(np.median(self._alone.noise))
         """The noise of a typical curve, as a share of its amplitude."""
         self.pools = self._pooled(POOL_NOISE)
 
@@ -60,8 +61,10 @@ class NoisyCurves:
         """δτ in seconds of each curve, or NaN for all with a warning that says why."""
         declined = np.full(len(self.curves), np.nan)
         if not rescale and definition != "wavelet":
-            _require_same_amplitude(self.pools)
-        if definition != "linear" and self.noise > FIT_NOISE[definition]:
+            _require_same_amplitude(self._alone if self.noise < USABLE_NOISE else self.pools)
+        # The noise of a few curves is itself uncertain, and they get the benefit of the doubt.
+        least_noise = self.noise / (1 + 0.4 / np.sqrt(len(self.curves)))
+        if definition != "linear" and least_noise > FIT_NOISE[definition]:
             warn(
                 f"These covariances are too noisy for the {definition} fit, which would skip "
                 f"cycles, so all travel times are NaN. It needs a signal-to-noise ratio of "
@@ -69,11 +72,15 @@ class NoisyCurves:
                 'Average them first, or use definition="linear", which noise does not bias.'
             )
             return declined
-        if rescale and not _can_rescale(self.pools):
-            return declined
-        amplitude = self.pools.amplitude if rescale else np.ones_like(self.pools.amplitude)
+        amplitude = np.ones(self._ratios.values.shape)
         if definition != "linear":
-            return self._fitted(definition, amplitude)
+            # A fit does not scale with the amplitude, so each curve's own will do.
+            self.pools = self._alone
+            return self._fitted(definition, self._alone.amplitude if rescale else amplitude)
+        if rescale:
+            if not _can_rescale(self.pools):
+                return declined
+            amplitude = self.pools.amplitude
         self._judge_linear(rescale)
         return (self._denominators * (self._ratios.values / amplitude - 1)).real @ self._shares
 
@@ -83,7 +90,12 @@ class NoisyCurves:
     def _judge_linear(self, rescale: bool) -> None:
         """Warn of an amplitude or a phase that is off by more than noise can explain."""
         pools = self._pooled(JUDGING_NOISE)
-        margin = np.where(pools.noise < USABLE_NOISE, 3.5 * pools.noise, np.inf)
+        coherence = np.median(pools.amplitude / self._alone.amplitude)
+        if self.noise < USABLE_NOISE and coherence < 0.8 and np.median(pools.size) > 4:
+            # The delays differ so much that the curves cancel in their pools.
+            warn_if_saturated(float(np.median(self._alone.phase)), "the typical covariance")
+            return
+        margin = np.where(pools.noise < POOL_NOISE, 5 * pools.noise, np.inf)
         off = np.abs(np.log(pools.amplitude.mean(axis=1)))
         if not rescale and np.median(off - margin) > 0.1:
             warn(

@@ -25,9 +25,9 @@ EDGE = 10
 """The samples over which each end of a curve is tapered, so that the end does not ring."""
 LEAST_SPAN_S = 5000.0
 """The lags that are kept on either side of even a short window, so that some of them are quiet."""
-HIGH_MHZ = 50.0
+HIGH_MHZ = 25.0
 """Higher frequencies are kept only if the reference has power there."""
-SLID_TO, QUIET = 60, 20
+SLID_TO, QUIET = 60, 26
 """To so many lags the weights are slid, and the quietest so many of them sample the noise."""
 VALUES_AT_ONCE = 500_000
 

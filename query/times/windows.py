@@ -33,6 +33,8 @@ _UNSET: Any = None
 class Window:
     """A Gaussian exp(−(t − center)²/(2 sigma²)), or a box with sin² flanks.
 
+    It is zero at negative lags, where the waves run the other way.
+
     center_s: the time lag of its middle. By default it sits on the ray time of `skip`.
     sigma_s: the σ of a Gaussian, by default 600 s.
     shape: "gaussian" or "box". By default it is a box if `width_s` or `taper_s` is given.
@@ -82,10 +84,13 @@ class Window:
 
     def __call__(self, time_s: ArrayLike) -> Array:
         """w(t)."""
-        offset = np.abs(np.asarray(time_s, dtype=float) - self.centre)
+        lags = np.asarray(time_s, dtype=float)
+        offset = np.abs(lags - self.centre)
         if self.shape == "box":
-            return ramp(1 - (offset - self.width_s / 2) / self.taper_s)
-        return np.exp(-0.5 * (offset / self.sigma_s) ** 2)
+            values = ramp(1 - (offset - self.width_s / 2) / self.taper_s)
+        else:
+            values = np.exp(-0.5 * (offset / self.sigma_s) ** 2)
+        return np.where(lags > 0, values, 0.0)
 
     def __str__(self) -> str:
         place = f"on skip {self.skip}" if self.center_s is None else f"at {self.center_s:.0f} s"
