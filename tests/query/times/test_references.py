@@ -98,7 +98,9 @@ def test_a_run_finds_the_packet_of_a_ridge(solved):
         sun.travel_time(*pair, sun, filter=ridge)
     assert sun.travel_time(*pair, sun, filter=ridge, window=PACKET) == 0
     lags = np.arange(0, 9000, 5.0)
-    highest = lags[np.abs(sun.cross_covariance_in_time(*pair, lags, filter=ridge).values).argmax()]
+    highest = lags[
+        np.abs(sun.cross_covariance_in_time(*pair, time_s=lags, filter=ridge).values).argmax()
+    ]
     assert sun.window(*pair, PACKET, filter=ridge).center_s == pytest.approx(highest, abs=150)
 
 
