@@ -6,12 +6,13 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from .base.display import facts_as_html
 from .base.errors import InputError, NotStoredError
 from .base.paths import user_path
 from .catalogue.index import rebuild_index
 from .catalogue.layout import INDEX, listing, present, run_names
 from .catalogue.maintenance import remove_run
-from .catalogue.saved_results import load_result, remove_result
+from .catalogue.saved_results import load_result, remove_result, result_names
 from .catalogue.sql import run_sql
 from .glossary import explained
 
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from .run import Run
+    from .segments import Segments
 
 
 class Catalogue:
@@ -38,6 +40,11 @@ class Catalogue:
     def __repr__(self) -> str:
         return f"Catalogue({str(self.path)!r}, runs: {', '.join(self) or 'none'})"
 
+    def _repr_html_(self) -> str:
+        facts = {"runs": run_names(self.path), "results": result_names(self.path)}
+        listed = [(name, ", ".join(names) or "none") for name, names in facts.items()]
+        return facts_as_html(f"Catalogue {self.path}", listed)
+
     def __getitem__(self, name: str) -> Run:
         from .run import Run
 
@@ -54,7 +61,7 @@ class Catalogue:
         return self.sql("SELECT * FROM runs ORDER BY name")
 
     def sql(self, query: str) -> pd.DataFrame:
-        """The answer to a query on runs, sources, partitions, coverage, results and modes.
+        """The answer to a query on runs, sources, partitions, coverage, results, segments, modes.
 
         query: one SELECT statement in DuckDB's SQL. It can reach no file outside the catalogue.
         """
@@ -119,16 +126,26 @@ class Catalogue:
         """
         return load_result(self.path, name)
 
-    def save_result(self, name: str, result: xr.Dataset, overwrite: bool = False) -> None:
+    def save_result(
+        self, name: str, result: xr.Dataset | xr.DataArray, overwrite: bool = False
+    ) -> None:
         """Keep a dataset under a name; the index lists its attributes kind, run and description.
 
         name: the name to keep it under.
-        result: the Dataset, such as the one that `invert` returns.
+        result: the Dataset, such as the one that `invert` returns. A DataArray is kept as a Dataset
+            with that one variable.
         overwrite: replace a result that has this name.
         """
+        import xarray as xr
+
         from .workflows.results import keep_result
 
         self._require_writable()
+        if not isinstance(result, xr.Dataset | xr.DataArray):
+            raise InputError(
+                f"A catalogue keeps a Dataset or a DataArray, not a {type(result).__name__}. Give "
+                "a table as table.to_xarray(), or write it to a file with `save`."
+            )
         keep_result(self.path, name, result, overwrite)
 
     def remove_result(self, name: str) -> None:
@@ -139,6 +156,25 @@ class Catalogue:
         self._require_writable()
         remove_result(self.path, name)
         rebuild_index(self.path)
+
+    def segments(self, name: str) -> Segments:
+        """Covariances that `measure_segments` measured from images.
+
+        name: the name that they were measured under.
+        """
+        from .segments import Segments
+
+        return Segments(self.path, name)
+
+    def remove_segments(self, name: str) -> None:
+        """Delete the covariances that were measured under a name.
+
+        name: the name that they were measured under.
+        """
+        from .workflows.segments import remove_series
+
+        self._require_writable()
+        remove_series(self.path, name)
 
     def _require_writable(self) -> None:
         if self.read_only:

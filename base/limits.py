@@ -26,7 +26,9 @@ def available_memory() -> int:
 
 def _room_in_control_groups() -> Iterator[int]:
     """Slurm puts the limit on a group above that of the process."""
-    for line in MEMBERSHIP.read_text().splitlines() if MEMBERSHIP.exists() else ():
+    if not MEMBERSHIP.exists():
+        return
+    for line in MEMBERSHIP.read_text().splitlines():
         _, controller, name = line.split(":", 2)
         if controller not in _LIMIT_FILES:
             continue
@@ -39,12 +41,17 @@ def _room_in_control_groups() -> Iterator[int]:
                 yield int((folder / limit).read_text()) - int(words[words.index(used) + 1])
 
 
+def fits_in_memory(needed: float) -> bool:
+    """Whether so many bytes are available. For a few, the system is not asked."""
+    return needed <= 2e8 or needed <= available_memory()
+
+
 def require_memory(needed: float, what: str, advice: str = "") -> None:
     """Refuse work that needs more bytes than are available."""
-    if needed > 2e8 and needed > (available := available_memory()):
+    if not fits_in_memory(needed):
         raise InputError(
             f"{what} needs about {format_bytes(needed)} of memory, and "
-            f"{format_bytes(available)} is available. {advice}".strip()
+            f"{format_bytes(available_memory())} is available. {advice}".strip()
         )
 
 

@@ -3,7 +3,7 @@
 import os
 import stat
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from .errors import InputError, WriteError
@@ -53,11 +53,18 @@ def write_user_file(path: str | os.PathLike[str], content: bytes | Callable[[Pat
         raise WriteError(f"Cannot write {path}: {error.strerror or error}.") from None
 
 
-def require_writable(path: str | os.PathLike[str]) -> None:
-    """Refuse, before the work is done, a path that `write_user_file` could not write."""
+def require_writable(path: str | Path, inputs: Iterable[str | Path] = ()) -> None:
+    """Refuse, before the work is done, a path that its result could not be saved under.
+
+    path: the file to be written
+    inputs: the files that the work reads, which must not be written over
+    """
     try:
         target = Path(os.path.realpath(user_path(path)))
-        _replaceable(target)
+        if _replaceable(target):
+            for source in map(user_path, inputs):
+                if source.exists() and target.samefile(source):
+                    raise InputError(f"{path} is an input of this command. Write to another file.")
         folder = next(x for x in target.parents if x.exists())
         if not os.access(folder, os.W_OK | os.X_OK):
             raise PermissionError(f"the folder {folder} is read-only")

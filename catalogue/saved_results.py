@@ -4,7 +4,7 @@ import io
 from collections.abc import Iterator
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import xxhash
 
@@ -17,16 +17,25 @@ if TYPE_CHECKING:
 INDEXED = ("kind", "run", "created", "description")
 
 
-def save_result(root: Path, name: str, result: "xr.Dataset", overwrite: bool = False) -> None:
+def save_result(
+    root: Path, name: str, result: "xr.Dataset | xr.DataArray", overwrite: bool = False
+) -> None:
     """Store a dataset, with its hash in the file's name.
 
     Its attributes `kind`, `run` and `description` are listed in the index.
     """
+    import xarray as xr
+
+    from ..readers.formats.flat import flatten
+    from ..readers.formats.netcdf import write_netcdf
+
     earlier = _files(root, name)
     if earlier and not overwrite:
         raise InputError(f"{root} already has a result {name!r}. Overwrite it, or pick a new name.")
+    if isinstance(result, xr.DataArray):
+        result = result.to_dataset(name=result.name or "value", promote_attrs=True)
     stamped = result.assign_attrs(created=datetime.now(UTC).isoformat(timespec="seconds"))
-    content = bytes(stamped.to_netcdf(engine="scipy"))
+    content = write_netcdf(flatten(stamped))
     path = root / "results" / f"{name}.{xxhash.xxh3_64_hexdigest(content)}.nc"
     write_whole(path, content)
     for old in set(earlier) - {path}:
@@ -37,11 +46,20 @@ def load_result(root: Path, name: str) -> "xr.Dataset":
     """Read a stored dataset, after checking its hash."""
     import xarray as xr
 
+    from ..readers.formats.contents import KEY
+    from ..readers.formats.flat import restore
+    from ..readers.formats.netcdf import with_python_attributes
+
     path = _newest(root, name)
     content = read_whole(path)
     if xxhash.xxh3_64_hexdigest(content) != path.suffixes[-2][1:]:
         raise CatalogueError(f"{path} is damaged. Compute it again and overwrite it.")
-    return xr.load_dataset(io.BytesIO(content), engine="scipy")
+    with xr.open_dataset(io.BytesIO(content), engine=_engine(content), decode_cf=False) as stored:
+        # Without our attribute, the file has the dataset as xarray itself writes it.
+        if KEY not in stored.attrs:
+            return xr.decode_cf(stored).load()
+        flat = xr.decode_cf(stored, decode_times=False, decode_timedelta=False).load()
+    return cast("xr.Dataset", restore(with_python_attributes(flat)))
 
 
 def remove_result(root: Path, name: str) -> None:
@@ -69,11 +87,18 @@ def scan_results(root: Path) -> Iterator[dict[str, Any]]:
         try:
             path = _newest(root, name)
             row |= {"bytes": path.stat().st_size, "path": path.relative_to(root).as_posix()}
-            with xr.open_dataset(path, engine="scipy") as data:
+            with path.open("rb") as file:
+                engine = _engine(file.read(3))
+            with xr.open_dataset(path, engine=engine, decode_cf=False) as data:
                 row |= {key: str(data.attrs.get(key, "")) for key in INDEXED}
         except Exception as error:  # A damaged header fails in many ways, and must not stop a scan.
             row["description"] = str(error)
         yield row
+
+
+def _engine(start: bytes) -> str:
+    """xarray's reader for a file that starts so: NetCDF 3, unless the result did not fit that."""
+    return "scipy" if start.startswith(b"CDF") else "h5netcdf"
 
 
 def _name_of(path: Path) -> str:

@@ -18,16 +18,19 @@ VOLUME_ENDINGS = ENDINGS
 def check_outputs(
     paths: list[Path] | None, *inputs: Path | str | None, endings: tuple[str, ...] = ()
 ) -> None:
-    """Before any work is done, refuse an unknown ending, or a file that the command also reads."""
+    """Before any work is done, refuse an unsuitable ending, an input, or what cannot be written."""
     allowed = endings or ENDINGS
-    read = [re.sub(r"\[[^\[\]]+\]$", "", str(x)) for x in inputs if x] + [
-        str(x) for x in inputs if x
-    ]
+    names = [str(x) for x in inputs if x]
+    without_choice = [re.sub(r"\[[^\[\]]+\]$", "", name) for name in names]
     for path in paths or []:
+        if path.suffix.lower() == ".vtk" and ".vtk" not in allowed:
+            raise hk.InputError(
+                f"{path}: a VTK file needs values over radius and latitude, which this command "
+                f"does not give. The ending must be one of {', '.join(allowed)}."
+            )
         if path.suffix.lower() not in allowed:
             raise hk.InputError(f"{path}: the ending must be one of {', '.join(allowed)}.")
-        if path.exists() and any(Path(x).exists() and path.samefile(x) for x in read):
-            raise hk.InputError(f"{path} is an input of this command. Write to another file.")
+        hk.require_writable(path, names + without_choice)
 
 
 def deliver(
@@ -41,7 +44,7 @@ def deliver(
         try:
             hk.save(result, path, draw)
             typer.echo(f"Wrote {path}", err=True)
-        except hk.InputError as error:  # A format that does not suit must not cost the other files.
+        except hk.HeliokernError as error:  # One file's fault must not cost the others.
             faults.append(error)
     if faults:
         raise faults[0]
@@ -57,8 +60,16 @@ def describe(result: Any) -> str:
         return "(no rows)" if result.empty else str(result.to_string(index=False, na_rep="–"))
     lines = [str(result.attrs.get("long_name", "Result"))]
     for name in result.dims:
-        points = result[name].values
-        lines.append(f"  {name}: {len(points)} from {points[0]:.6g} to {points[-1]:.6g}")
+        lines.append(f"  {name}: {_span(result[name].values)}")
     if hasattr(result, "dtype"):
-        lines.append(f"  largest magnitude: {float(abs(result).max()):.6g} {result.attrs['units']}")
+        unit = result.attrs.get("units", "")
+        lines.append(f"  largest magnitude: {float(abs(result).max()):.6g} {unit}".rstrip())
     return "\n".join([*lines, "Save it with --output FILE.nc, .fits, .h5, .csv or .png."])
+
+
+def _span(points: Any) -> str:
+    """How many points an axis has, and its ends, which may be numbers, times or words."""
+    if not len(points):
+        return "none"
+    style = ".6g" if points.dtype.kind in "iuf" else ""
+    return f"{len(points)} from {points[0]:{style}} to {points[-1]:{style}}"

@@ -7,17 +7,17 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import pandas as pd
-import xarray as xr
-
-from ..base.errors import InputError
-from ..base.paths import write_user_file
+from ..base.errors import InputError, warn
+from ..base.paths import user_path, write_user_file
+from ..base.units import format_bytes
+from ..readers.formats.csv_tables import write_csv
 from ..readers.formats.ecsv import write_ecsv
 from ..readers.formats.fits import write_fits
 from ..readers.formats.flat import Result, flatten
 from ..readers.formats.hdf5 import write_hdf5
 from ..readers.formats.netcdf import write_netcdf
 from ..readers.formats.vtk import write_vtk
+from ..readers.text_files import MAX_INPUT_BYTES
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -36,7 +36,7 @@ ENDINGS = (*_WRITERS, ".csv", *FIGURE_ENDINGS)
 
 def check_ending(path: str | Path, endings: tuple[str, ...] = ENDINGS) -> str:
     """The file's ending, refused unless it can be written."""
-    ending = Path(path).suffix.lower()
+    ending = user_path(path).suffix.lower()
     if ending not in endings:
         raise InputError(f"{path}: the ending must be one of {', '.join(endings)}.")
     return ending
@@ -53,7 +53,11 @@ def save(result: Result, path: str | Path, draw: Callable[[Any], Figure] | None 
 
     A complex variable `x` is written as `x_re` and `x_im`. Returns nothing.
     """
-    write_user_file(path, as_bytes(result, check_ending(path), draw))
+    ending = check_ending(path)
+    content = as_bytes(result, ending, draw)
+    write_user_file(path, content)
+    if ending in (".csv", ".ecsv"):
+        _report_unreadable(content, path)
 
 
 def as_bytes(result: Result, ending: str, draw: Callable[[Any], Figure] | None = None) -> bytes:
@@ -72,7 +76,7 @@ def as_bytes(result: Result, ending: str, draw: Callable[[Any], Figure] | None =
     if ending in _WRITERS:
         return _WRITERS[ending](flatten(result))
     if ending == ".csv":
-        return _as_csv(result)
+        return write_csv(result)
     from .plots.figures import plot
 
     buffer = io.BytesIO()
@@ -80,18 +84,9 @@ def as_bytes(result: Result, ending: str, draw: Callable[[Any], Figure] | None =
     return buffer.getvalue()
 
 
-def _as_csv(result: Result) -> bytes:
-    table = result
-    if isinstance(table, xr.Dataset) and "table_variables" in table.attrs:
-        # A selection of variables keeps the attribute, but may lack some that it names.
-        table = table[[x for x in table.attrs["table_variables"].split() if x in table] or [*table]]
-    if isinstance(table, xr.DataArray | xr.Dataset):
-        data = (
-            table if isinstance(table, xr.Dataset) else table.to_dataset(name=table.name or "value")
+def _report_unreadable(content: bytes, path: str | Path) -> None:
+    if len(content) > MAX_INPUT_BYTES:
+        warn(
+            f"{path} has {format_bytes(len(content))}, and `load` reads text only up to "
+            f"{format_bytes(MAX_INPUT_BYTES)}. Save it as .nc, .fits or .h5 to read it back."
         )
-        for name, x in list(data.data_vars.items()):
-            if x.dtype.kind == "c":
-                data = data.drop_vars([name]).assign({f"{name}_re": x.real, f"{name}_im": x.imag})
-        table = data.to_dataframe() if data.dims else data.to_pandas()
-    named = isinstance(table, pd.Series) or any(table.index.names)
-    return str(table.to_csv(index=named)).encode()

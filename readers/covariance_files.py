@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from numbers import Real
 
 import numpy as np
@@ -10,8 +11,11 @@ import pandas as pd
 import xarray as xr
 
 from ..base.errors import InputError, warn
-from .formats.contents import Contents, full_name, is_nameless
-from .pair_columns import DETAILS, LATITUDES, LENGTH_UNITS, MIDPOINT, SECONDS, TEXT
+from ..base.limits import require_memory
+from .formats.contents import FROM_HEADER, HEADER_AXES, KEY, Contents, full_name, is_nameless
+from .formats.opening import contents_of
+from .pair_columns import DETAILS, FLAGS, LATITUDES, LENGTH_UNITS, MIDPOINT, SECONDS, TEXT
+from .result_files import restored
 from .table_arrays import label_of
 from .table_columns import identify_columns, report_unused, states_unit
 from .table_headers import ANY_UNIT, Vocabulary, Weak
@@ -37,7 +41,7 @@ def load_covariances(
     cadence_s: float | None = None,
     first_lag_s: float | None = None,
 ) -> xr.DataArray:
-    """Measured cross-covariances C(t), from FITS, HDF5, NetCDF, .npz or a table.
+    """Measured cross-covariances C(t), from FITS, HDF5, NetCDF, .npz, .mat or a table.
 
     path: the file, or a DataFrame, DataArray or Dataset. A table has a row for each lag of each
         curve, with the columns time_s and covariance, and those that place a pair.
@@ -55,7 +59,7 @@ def load_covariances(
         raise InputError("Give both cadence_s and first_lag_s, as numbers of seconds, or neither.")
     if cadence_s is not None and cadence_s <= 0:
         raise InputError(f"cadence_s = {cadence_s} must be above zero.")
-    source = open_table(path)
+    source = _as_saved(open_table(path))
     if isinstance(source, Contents) and variable is not None:
         source, variable = source.choose(variable), None
     if isinstance(source, Contents) and not _is_table(source):
@@ -66,6 +70,16 @@ def load_covariances(
     else:
         curves, place, stated = _from_table(source)
     return _checked(curves, place, stated)
+
+
+def _as_saved(source: Table) -> Table:
+    """An array of ours with the dates and labels that it had before it was saved."""
+    if not isinstance(source, Contents) or KEY not in source.groups.get("", xr.Dataset()).attrs:
+        return source
+    result = restored(source.groups[""], source.path)
+    if isinstance(result, xr.DataArray):
+        return replace(contents_of(result), path=source.path)
+    return replace(source, groups={"": result}) if isinstance(result, xr.Dataset) else source
 
 
 def _is_table(contents: Contents) -> bool:
@@ -115,6 +129,12 @@ def _from_grid(
     group, path = contents.groups[key], str(contents.path)
     array, vocabulary = group.variables[name], Vocabulary(_TIME | _PLACES, _UNITS, TEXT)
     others = {str(x): y for x, y in group.variables.items() if x != name}
+    if lags is not None:
+        # The lags that are given replace those of an axis that a FITS header does not name.
+        in_header = [x for x, y in others.items() if FROM_HEADER in y.attrs]
+        for label in in_header:
+            if vocabulary.named([label]) == {"time_s"}:
+                del others[label]
     beside = {
         x: y
         for x, y in others.items()
@@ -124,13 +144,19 @@ def _from_grid(
     coords, stated = {}, True
     for own, (position, factor) in identify_columns(labels, vocabulary, path).items():
         axis = beside[names[position]]
-        values = axis.values.astype(str) if own in TEXT else _numbers(axis, names[position], path)
+        if own in TEXT:
+            values = axis.values.astype(str)
+        elif own in FLAGS and axis.dtype == bool:
+            values = axis.values
+        else:
+            values = _numbers(axis, names[position], path)
         coords[own] = xr.Variable(axis.dims, values if factor is None else values * factor)
         if own == "time_s":
             stated = factor is not None or names[position].lower() == own
         del others[names[position]]
     # The labels of an axis that means nothing here, such as the month, stay with it.
     coords |= {x: others.pop(x) for x in list(others) if x in array.dims and x in beside}
+    further = {x: others.pop(x) for x in list(others) if x in group.coords and x in beside}
     if others:
         warn(f"{path}: ignored the arrays {', '.join(map(repr, list(others)[:20]))}.")
     if lags is not None:
@@ -141,18 +167,26 @@ def _from_grid(
         if len(along) != 1:
             raise InputError(
                 f"{path} does not say which axis of {name} is the lag. Name them all, as in "
-                f"axes=['pair', 'time']. {contents.listing()}"
+                f"axes=['pair', 'time'] (--axes pair,time). {contents.listing()}"
             )
         coords["time_s"] = xr.Variable(along, lags[0] + lags[1] * np.arange(array.sizes[along[0]]))
     if "time_s" not in coords or coords["time_s"].ndim != 1:
+        advice = "Give cadence_s and first_lag_s (--cadence and --first-lag)."
+        if HEADER_AXES in array.attrs and axes is None:
+            advice = (
+                "Its header has the values of its axes, but not their names. Give those in NumPy's "
+                f"order, as in '{path}[{name}(latitude,distance_deg,time_s)]'."
+            )
         raise InputError(
-            f"{path} has no array time_s of lags for {name}. Give cadence_s and first_lag_s. "
-            f"{contents.listing()}"
+            f"{path} has no array time_s of lags for {name}. {advice} {contents.listing()}"
         )
     dims = _axis_names(array, coords, vocabulary)
     if len(set(dims.values())) < len(dims):
-        raise InputError(f"{path}: name the axes of {name} with `axes`. {contents.listing()}")
+        raise InputError(
+            f"{path}: name the axes of {name} with `axes` (--axes). {contents.listing()}"
+        )
     renamed = {x: ([dims[dim] for dim in y.dims], y.values) for x, y in coords.items()}
+    renamed |= {x: ([dims[dim] for dim in y.dims], y.values) for x, y in further.items()}
     attrs = {x: y for x, y in array.attrs.items() if isinstance(y, str | Real)}
     curves = xr.DataArray(_numbers(array, name, path), renamed, list(dims.values()), attrs=attrs)
     return curves, path, stated
@@ -195,6 +229,7 @@ def _axis_names(
 def _numbers(variable: xr.Variable, name: str, path: str) -> np.ndarray:
     if variable.dtype.kind not in "iuf":
         raise InputError(f"{path}: {name} must be real numbers, and holds {variable.dtype}.")
+    require_memory(16 * variable.size, f"{path}: {name}, as floats,")
     return variable.values.astype(float)
 
 

@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ..base.errors import InputError, require_choice
+from ..base.errors import InputError, require_choice, warn
 from ..base.paths import user_path
 from ..base.units import NHZ, Array
 from ..physics.fields import GridField
 from .model_tables import FRACTIONAL_RADIUS, LENGTHS_M, MAX_RADIUS, SOLAR_RADII, solar_radius_m
-from .table_columns import report_unused
+from .table_columns import report_assumed_unit, report_unused
 from .table_headers import Exact, Vocabulary, Weak, name_key
 from .tables import Table, has_header, open_table, read_numbers, read_table, require_values
 
@@ -37,6 +37,13 @@ _ANGLES = {"latitude": ["lat", Exact("CRLT"), Exact("HGLT")], "colatitude": ["co
 _ANGLE_UNITS = {"deg": 1.0, "rad": 180 / np.pi}
 _SLOWEST_NHZ = 1e-3
 _LARGEST_CHANGE = 100.0
+# The unit of a column that states none, and the range of its largest value that bears this out.
+_ASSUMED = {
+    "rotation": ("nHz", (100.0, 1000.0)),
+    "u_r": ("m/s", (1e-3, 1000.0)),
+    "u_theta": ("m/s", (0.5, 1000.0)),
+    **dict.fromkeys(["sound_speed", "density", "damping"], ("relative", (0.0, 1.0))),
+}
 
 
 def load_field(path: str | Path, quantity: str, *, radius_m: float | None = None) -> GridField:
@@ -64,7 +71,7 @@ def load_rotation(
     """Ω/2π in nHz, from a table as for `load_field` or from an HMI or MDI rotation map.
 
     path: the table or the map
-    mesh: the file with a map's radii; by default the rmesh.orig beside it
+    mesh: the file with a map's radii; by default the rmesh.orig, or other rmesh, beside it
     radius_m: the star's radius in metres, for a table whose radii are lengths
 
     Returns a function of (radius in R, latitude in °).
@@ -82,13 +89,7 @@ def load_rotation(
 def _rotation_map(table: pd.DataFrame, path: Path, mesh: str | Path | None) -> GridField:
     """Rows are every nth radius of the mesh; columns run evenly from the pole to the equator."""
     if mesh is None:
-        beside = [path.with_name(name) for name in (HMI_MESH, f"{HMI_MESH}.gz")]
-        mesh = next((file for file in beside if file.exists()), None)
-    if mesh is None:
-        raise InputError(
-            f"{path} is an HMI rotation map, whose radii are in a separate file. Put the "
-            f"{HMI_MESH} that was published with it in the same folder."
-        )
+        mesh = _mesh_beside(path)
     radii = read_numbers(mesh, ["radius"])
     r = radii["radius"].to_numpy()
     valid = (r >= 0) & (r <= MAX_RADIUS) & (np.diff(r, prepend=-1) > 0)
@@ -98,9 +99,32 @@ def _rotation_map(table: pd.DataFrame, path: Path, mesh: str | Path | None) -> G
             f"{path} has {len(table)} rows, which are neither all nor every fourth of the {len(r)} "
             f"radii in {mesh}. One file is truncated, or they do not belong together."
         )
+    largest, (unit, (low, high)) = table.abs().max(axis=None), _ASSUMED["rotation"]
+    if largest and not low <= largest <= high:
+        warn(
+            f"{path} states no unit, so {unit} was assumed, as in HMI's maps. Its values reach "
+            f"{largest:.3g}, where {low:g} to {high:g} is usual."
+        )
     values = np.hstack([table.to_numpy(), table.to_numpy()[:, -2::-1]])
     latitude = np.linspace(-90, 90, values.shape[1])
     return GridField(r[:: (len(r) - 1) // (len(table) - 1)], latitude, values, held=True)
+
+
+def _mesh_beside(path: Path) -> Path:
+    """The rmesh.orig, or else the rmesh with the map's own ending, or else the only rmesh."""
+    meshes = sorted(x for x in path.parent.iterdir() if x.name.lower().startswith("rmesh"))
+    ending = path.name.removesuffix(".gz").partition(".")[2]
+    for wanted in (HMI_MESH, f"rmesh.{ending}"):
+        for mesh in meshes:
+            if mesh.name.removesuffix(".gz") == wanted:
+                return mesh
+    if len(meshes) == 1:
+        return meshes[0]
+    advice = f"Put the {HMI_MESH} that was published with it in the same folder."
+    if meshes:
+        names = " or ".join(x.name for x in meshes)
+        advice = f"That may be {names}; give it as mesh, or rename it {HMI_MESH}."
+    raise InputError(f"{path} is an HMI rotation map, whose radii are in a separate file. {advice}")
 
 
 def _read_field(source: Table, quantity: str, radius_m: float | None) -> GridField:
@@ -126,6 +150,8 @@ def _read_field(source: Table, quantity: str, radius_m: float | None) -> GridFie
     _require_both_hemispheres(latitude, quantity, path)
     others = [x for name, (more, _) in QUANTITIES.items() for x in (name, *more)]
     report_unused(table, harmless="|".join(map(name_key, others)))
+    if quantity in _ASSUMED:
+        report_assumed_unit(table, quantity, *_ASSUMED[quantity])
     return GridField(radius, latitude, values, held=quantity == "rotation")
 
 

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from ..base.errors import InputError, warn
+from ..base.errors import InputError
 from ..physics.filters import TableFilter
-from .table_columns import report_unused, states_unit
+from .table_columns import report_assumed_unit, report_unused
 from .table_headers import Weak
 from .tables import read_table
 
@@ -28,11 +28,7 @@ def load_filter(path: str | Path) -> TableFilter:
     """
     table = read_table(path, COLUMNS, units=UNITS)
     report_unused(table)
-    if not states_unit(table, "frequency_mhz") and table["frequency_mhz"].max() > 100:
-        warn(
-            f"{path}: the frequencies state no unit and reach {table['frequency_mhz'].max():g}, "
-            'but are taken as mHz. Label them, as in "frequency (µHz)" or frequency_mhz.'
-        )
+    report_assumed_unit(table, "frequency_mhz", "mHz", (0.1, 100))
     if table.duplicated(["degree", "frequency_mhz"]).any():
         raise InputError(f"{path} gives some (degree, frequency_mhz) more than once.")
     grid = table.pivot(index="degree", columns="frequency_mhz", values="value")

@@ -4,6 +4,7 @@ import re
 import struct
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
@@ -15,6 +16,7 @@ from tomso.adipls import ADIPLSGrandSummary, cs_floats
 from ..base.errors import InputError, warn
 from ..base.units import Array
 from .formats.contents import Contents
+from .numerals import parse_numbers
 from .table_cells import Lines, split_line
 from .tables import Table
 
@@ -23,6 +25,11 @@ _SIGN = r" *(±|\+/-) *"
 _PLUS_MINUS = rf"(\d){_SIGN}(\d)"
 _LAST_LABEL = re.compile(r"(?i)\b((nu|ν|freq|frequency)\s*([(\[][^()\[\]]*[)\]])?)\s*$")
 _LARGEST_INERTIA = 1e-5
+_FROM_ADIPLS_INERTIA = 4 * np.pi
+"""ADIPLS leaves the 4π of the integral over the sphere out of the inertia. GYRE and we keep it."""
+_GYRE_UNITS = {"UHZ": 1.0, "HZ": 1e6, "RAD_PER_SEC": 5e5 / np.pi, "CYC_PER_DAY": 1e6 / 86400}
+"""µHz in each."""
+_G_CGS = 6.674e-8
 
 
 def read_adipls_summary(content: bytes, path: str | Path) -> pd.DataFrame | None:
@@ -44,7 +51,8 @@ def read_adipls_summary(content: bytes, path: str | Path) -> pd.DataFrame | None
         raise InputError(f"{path} is an ADIPLS grand summary, but is truncated or damaged.")
     modes = ADIPLSGrandSummary(records["cs"])
     with np.errstate(all="ignore"):
-        columns = {"l": modes.l, "n": modes.n, "nu_uhz": 1e6 * modes.nu, "inertia": modes.E}
+        inertia = _FROM_ADIPLS_INERTIA * modes.E
+        columns = {"l": modes.l, "n": modes.n, "nu_uhz": 1e6 * modes.nu, "inertia": inertia}
     return pd.DataFrame({name: x.astype(float) for name, x in columns.items()})
 
 
@@ -69,39 +77,79 @@ def read_basta_xml(content: bytes, path: str | Path) -> pd.DataFrame | None:
     return pd.DataFrame(rows)
 
 
-def gyre_rows(source: Table) -> tuple[Table, set[str]]:
-    """GYRE's summary as a plain table, and the `freq_units` that it states; else `source` itself.
-
-    In text, the modes follow a block of scalars, and a line of numbers stands above each header.
-    In HDF5, the frequencies are complex.
-    """
+def gyre_summary(source: Table) -> tuple[Table, float] | None:
+    """GYRE's summary as a plain table, and the µHz in its unit of frequency; else None."""
     if isinstance(source, Contents):
-        group = source.groups.get("")
-        if group is None or "freq" not in group or group["freq"].dtype.kind != "c":
-            return source, set()
-        stated = (
-            group["freq_units"].values
-            if "freq_units" in group
-            else group.attrs.get("freq_units", [])
-        )
-        group = group.assign(freq=group["freq"].real)
-        return Contents(source.path, {"": group}), {str(x).strip() for x in np.ravel(stated)}
-    if not isinstance(source, Lines):
-        return source, set()
+        found = _gyre_hdf5(source)
+    else:
+        found = _gyre_text(source) if isinstance(source, Lines) else None
+    if found is None:
+        return None
+    rows, items = found
+    return rows, _gyre_unit_uhz(items, rows.path)
+
+
+def _gyre_hdf5(source: Contents) -> tuple[Contents, dict[str, list[Any]]] | None:
+    """The table with real frequencies, and the values of each item by its name in GYRE's text."""
+    root = source.groups.get("")
+    if root is None or "freq" not in root or root["freq"].dtype.kind != "c":
+        return None
+    items = {str(name): np.ravel(x).tolist() for name, x in {**root.attrs, **root}.items()}
+    for name in {"freq", "omega"} & set(items):
+        items[f"Re({name})"] = np.real(items[name]).tolist()
+    return Contents(source.path, {"": root.assign(freq=root["freq"].real)}), items
+
+
+def _gyre_text(source: Lines) -> tuple[Lines, dict[str, list[Any]]] | None:
+    """The rows of the modes, and the first value of each item.
+
+    The modes follow a block of scalars. A line that counts the columns stands above each header.
+    """
     head = source.rows(limit=7)
     cells = [split_line(text, " ") for text in head]
-    stated = set()
+    items: dict[str, list[Any]] = {}
     for i, (numbers, labels, first) in enumerate(zip(cells, cells[1:], cells[2:], strict=False)):
-        if numbers == [str(k + 1) for k in range(len(labels))] and len(first) == len(labels):
-            stated |= {x for label, x in zip(labels, first, strict=True) if label == "freq_units"}
-            if {"Re(freq)", "Re(omega)"} & set(labels):
-                if "Re(freq)" not in labels:
-                    raise InputError(
-                        f"{source.path} has only GYRE's dimensionless omega. Add freq to "
-                        "summary_item_list, and set freq_units = 'UHZ'."
-                    )
-                return source.rows(after=head.number[i]), stated
-    return source, set()
+        if numbers != [str(k + 1) for k in range(len(labels))] or len(first) != len(labels):
+            continue
+        items |= {label: [x] for label, x in zip(labels, first, strict=True)}
+        if "Re(freq)" in labels:
+            return source.rows(after=head.number[i]), items
+        if "Re(omega)" in labels:
+            raise InputError(
+                f"{source.path} has only GYRE's dimensionless omega. Add freq to "
+                "summary_item_list, and set freq_units = 'UHZ'."
+            )
+    return None
+
+
+def _gyre_unit_uhz(items: dict[str, list[Any]], path: str | Path) -> float:
+    """The unit that freq_units states, or else that omega, M and R imply, or else µHz."""
+    advice = "Set freq_units = 'UHZ', and add freq_units to summary_item_list."
+    if "freq_units" in items:
+        stated = {str(x).strip().upper() for x in items["freq_units"]}
+        if len(stated) > 1 or not stated <= set(_GYRE_UNITS):
+            raise InputError(
+                f"{path}: GYRE's freq_units is not one of {', '.join(_GYRE_UNITS)}, so the "
+                "frequencies may be dimensionless. Set freq_units = 'UHZ'."
+            )
+        return _GYRE_UNITS[stated.pop()]
+    firsts = [str(items.get(x, [""])[0]) for x in ("Re(freq)", "Re(omega)", "M_star", "R_star")]
+    freq, omega, mass, radius = parse_numbers(pa.array(firsts))
+    if freq == omega:
+        raise InputError(f"{path}: freq equals omega, so it is dimensionless. {advice}")
+    with np.errstate(all="ignore"):
+        implied = 1e6 * omega * np.sqrt(_G_CGS * mass / radius**3) / (2 * np.pi * freq)
+    for factor in _GYRE_UNITS.values():
+        if abs(implied / factor - 1) < 0.01:
+            return factor
+    if np.isfinite(implied):
+        raise InputError(f"{path}: by omega, freq is in none of {', '.join(_GYRE_UNITS)}. {advice}")
+    warn(
+        f"{path} does not state GYRE's freq_units, so µHz was assumed. Its first frequency is "
+        f"{freq:.5g}; in cycles a day, that would be {freq * _GYRE_UNITS['CYC_PER_DAY']:.5g} µHz, "
+        f"and GYRE's default is dimensionless. {advice}"
+    )
+    return 1.0
 
 
 def with_error_column(source: Table) -> Table:
@@ -143,13 +191,18 @@ def plain_list(table: pd.DataFrame) -> pd.DataFrame:
     if table.shape[1] > 3 and (size := table["4"].median()) > 0 and size < 0.01 * np.median(nu):
         names.append("inertia" if size < _LARGEST_INERTIA else "nu_error_uhz")
     reading = ", ".join(names)
+    advice = "A header line would settle it."
+    modes = table.iloc[:, : len(names)].set_axis(names, axis=1)
+    if "inertia" in modes:
+        modes["inertia"] *= _FROM_ADIPLS_INERTIA
+        advice = f"The inertia was taken to be ADIPLS's, and multiplied by 4π. {advice}"
     if table.shape[1] > len(names):
         reading += f", and the other {table.shape[1] - len(names)} ignored"
     warn(
-        f"{path} has no header, so its columns were taken to be {reading}. A header line would "
-        "settle it."
+        f"{path} has no header, so µHz was assumed, and its columns were taken to be {reading}. "
+        + advice
     )
-    return table.iloc[:, : len(names)].set_axis(names, axis=1)
+    return modes
 
 
 def _is_radial_order(order: Array, degree: Array, nu: Array) -> bool:

@@ -13,7 +13,7 @@ from ..physics.model import G_TODAY, StellarModel
 from .formats.contents import Contents
 
 _SMALLEST_STAR_M = 1e4
-_DOUBTFUL_SUPPORT, _IMPOSSIBLE_SUPPORT = 30.0, 1e3
+_DOUBTFUL_SUPPORT = 30.0
 _OTHER_FORMATS = {
     r"(?m)^\s*%%beginoscdata": (
         "a model in Liège's LOSC format. Write its columns r, p, rho and Gamma1 as a table"
@@ -44,11 +44,12 @@ def refuse_other_format(source: str | Contents, path: str | Path) -> None:
         raise InputError(f"{path} is {found[0]}.")
 
 
-def require_support(model: StellarModel, path: str) -> None:
-    """Refuse a star whose sound speed has nothing to do with its weight.
+def report_imbalance(model: StellarModel, path: str) -> None:
+    """Warn of a star whose sound speed has nothing to do with its weight.
 
     By the virial theorem, 3 ∫ c² dm / ∫ (Gm/r) dm is the mean of Γ₁ in hydrostatic balance. A wrong
-    unit or column moves it by a factor of 1e4 or more. Small bodies are not held by gravity.
+    unit or column moves it by a factor of 1e4 or more. Small bodies are not held by gravity,
+    and a toy star need not be, so nothing is refused.
     """
     if model.radius_m < _SMALLEST_STAR_M:
         return
@@ -58,16 +59,14 @@ def require_support(model: StellarModel, path: str) -> None:
     weight = np.trapezoid(G_TODAY * cumulative_trapezoid(shell, r, initial=0) / r * shell, r)
     ratio = 3 * np.trapezoid(c**2 * shell, r) / weight / (5 / 3)
     factor = max(ratio, 1 / ratio)
-    message = (
+    if factor <= _DOUBTFUL_SUPPORT:
+        return
+    warn(
         f"{path} is far from hydrostatic balance: with R = {model.radius_m:.4g} m and, at the "
         f"centre, ρ = {rho[0]:.3g} kg/m³ and c = {c[0]:.3g} m/s, sound is {factor**0.5:.3g} times "
         f"too {'fast' if ratio > 1 else 'slow'} for the star's weight. Check the labels of its "
         "columns, model.units and model.radius_m."
     )
-    if factor > _IMPOSSIBLE_SUPPORT:
-        raise InputError(message)
-    if factor > _DOUBTFUL_SUPPORT:
-        warn(message)
 
 
 def implied_big_g(points: pd.DataFrame, radius_m: float) -> float:

@@ -16,7 +16,7 @@ from tomso.adipls import ADIPLSStellarModel
 from tomso.constants import G_DEFAULT
 from tomso.fgong import FGONG
 
-from ..base.errors import InputError
+from ..base.errors import InputError, warn
 from ..base.units import Array
 from .formats.contents import Contents
 from .numerals import parse_numbers, separate_touching
@@ -34,6 +34,9 @@ BIG_G_RANGE = (6e-11, 7.5e-11)
 
 _GYRE_VERSIONS = (1, 19, 100, 101, 120)
 _FIRST_LINES = 12
+_THINNEST_ATMOSPHERE = 1e-6
+_PHOTOSPHERE_DENSITY = 1e-6
+"""Against the centre's. The Sun's is 1e-9; a star that is denser there is a toy."""
 
 
 @dataclass(frozen=True)
@@ -249,6 +252,20 @@ def _from_cgs(radius_cm: float, table: pd.DataFrame, big_g_cgs: float = 0.0) -> 
         )
     scaled = {name: table[name] * factor for name, factor in CGS.items() if name in table}
     points = table.assign(**scaled | {"radius": table["radius"] / radius_cm})
+    _report_missing_atmosphere(points)
     big_g = float(1e-3 * big_g_cgs)
     stated = big_g if BIG_G_RANGE[0] < big_g < BIG_G_RANGE[1] else None
     return Structure(float(radius_cm) * CGS["radius"], points, stated)
+
+
+def _report_missing_atmosphere(points: pd.DataFrame) -> None:
+    """Waves are reflected at a model's top, so a star that is cut at R rings too high."""
+    ends_at_surface = abs(points["radius"].max() - 1) < _THINNEST_ATMOSPHERE
+    density = points["density"]
+    if ends_at_surface and density.min() < _PHOTOSPHERE_DENSITY * density.max():
+        warn(
+            f"{points.attrs['path']} ends at the photosphere and has no atmosphere, as is usual in "
+            "a MESA profile. With a free surface there, the frequencies of a Sun-like star come "
+            "out about 0.5% too high near its strongest modes. For the whole star, have MESA "
+            "write FGONG or GYRE with add_atmosphere_to_pulse_data = .true."
+        )

@@ -9,7 +9,7 @@ from scipy.interpolate import BSpline
 from ..base.errors import InputError, warn
 from ..base.units import Array
 from ..physics.model import SPLINE_DEGREE, StellarModel, fit_model, layered_model
-from .model_checks import implied_big_g, require_support
+from .model_checks import implied_big_g, report_imbalance
 from .model_formats import MAX_INNER_RADIUS, Structure, require_positive
 from .model_tables import MAX_RADIUS
 from .tables import require_values
@@ -48,7 +48,7 @@ def smooth_model(name: str, structure: Structure) -> StellarModel:
         edges=tuple(fit.top for fit in fits[:-1]),
         big_g=structure.big_g or implied_big_g(points, structure.radius_m),
     )
-    require_support(model, path)
+    report_imbalance(model, path)
     return model
 
 

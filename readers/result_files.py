@@ -2,20 +2,17 @@
 
 from __future__ import annotations
 
-import io
 from pathlib import Path
 
-import pandas as pd
 import xarray as xr
-from pyarrow import csv
 
 from ..base.errors import InputError
-from .formats.contents import Contents
-from .formats.flat import KEY, Result, restore
+from .formats.contents import FROM_HEADER, HEADER_AXES, KEY, Contents, is_nameless
+from .formats.csv_tables import read_csv
+from .formats.flat import Result, restore
 from .formats.opening import file_content, opened
-
-_PARSING = csv.ParseOptions(newlines_in_values=True)
-_TYPES = csv.ConvertOptions(strings_can_be_null=True)
+from .table_cells import require_few_lines
+from .text_files import decode_exactly
 
 
 def load(path: str | Path) -> Result:
@@ -25,35 +22,41 @@ def load(path: str | Path) -> Result:
 
     Returns the DataArray, Dataset, DataFrame or Series that was saved, with its complex values,
     coordinates, units and attributes. A CSV file holds only a table, and gives that. Another
-    program's FITS, HDF5, NetCDF, .npz, ECSV or CDS file gives a Dataset, or its only array.
+    program's FITS, HDF5, NetCDF, .npz, .mat, ECSV or CDS file gives a Dataset, or its only array.
     """
-    contents = opened(file_content(path), path)
+    content = file_content(path)
+    contents = opened(content, path)
     if not isinstance(contents, Contents):
-        return _from_csv(contents, path)
+        require_few_lines(contents, path)
+        return read_csv(decode_exactly(content, path), path)
     if len(contents.groups) > 1:
         raise contents.ambiguous("group", [key or "/" for key in contents.groups])
     flat = next(iter(contents.groups.values()), xr.Dataset())
+    if KEY not in flat.attrs:
+        flat = _with_header_axes(flat)
     if contents.chosen:
         return flat[contents.chosen]
-    try:
-        result = restore(flat)
-    except (KeyError, TypeError, ValueError, IndexError) as error:
-        raise InputError(f"{path}: its attribute {KEY!r} is damaged ({error!r}).") from None
+    result = restored(flat, path)
     if isinstance(result, xr.Dataset) and len(result.data_vars) == 1 and not flat.attrs:
         return next(iter(result.data_vars.values()))
     return result
 
 
-def _from_csv(text: str, path: str | Path) -> pd.DataFrame | pd.Series:
-    advice = "Read other tables with load_travel_times, load_mode_table and the like."
+def restored(flat: xr.Dataset, path: str | Path) -> Result:
+    """The result that was saved in a file, from the arrays that were read from it."""
     try:
-        table = csv.read_csv(io.BytesIO(text.encode()), None, _PARSING, _TYPES).to_pandas()
-    except ValueError as error:
-        raise InputError(f"{path} is not CSV as `save` writes it ({error}). {advice}") from None
-    labels = list(map(str, table.columns))
-    if labels[0].startswith("#") or (len(labels) == 1 and set(labels[0]) & set(" ;\t")):
-        raise InputError(f"{path} is not CSV as `save` writes it. {advice}")
-    if len(labels) == 2 and not labels[0]:
-        name = None if labels[1] == "0" else labels[1]
-        return pd.Series(table.iloc[:, 1].to_numpy(), table.iloc[:, 0].to_numpy(), name=name)
-    return table
+        return restore(flat)
+    except (KeyError, TypeError, ValueError, IndexError) as error:
+        raise InputError(f"{path}: its attribute {KEY!r} is damaged ({error!r}).") from None
+
+
+def _with_header_axes(group: xr.Dataset) -> xr.Dataset:
+    """Make coordinates of the values that a FITS header gives for axes that it does not name."""
+    for name, x in list(group.variables.items()):
+        x.attrs.pop(FROM_HEADER, None)
+        in_header = x.attrs.pop(HEADER_AXES, [None] * x.ndim)
+        for axis, (dim, stated) in enumerate(zip(x.dims, in_header, strict=True)):
+            if stated is not None and is_nameless(dim):
+                values = (dim, stated.values, {"units": stated.attrs["units"]})
+                group = group.assign_coords({f"{name}_axis_{x.ndim - axis}": values})
+    return group

@@ -10,10 +10,14 @@ import pandas as pd
 import xarray as xr
 
 from ..base.errors import InputError
+from ..base.limits import require_memory
 from .formats.contents import Contents, full_name
 from .table_cells import MAX_CELLS
 from .table_columns import Found
 from .table_headers import Vocabulary, unit_key
+
+_BYTES_PER_NUMBER = 24
+"""However it is stored, a number becomes a float, and is copied twice on its way into a table."""
 
 
 @dataclass(frozen=True)
@@ -118,6 +122,8 @@ def lone_array(source: Contents | pd.DataFrame, units: Sequence[str] | None) -> 
         unit = str(x.attrs.get("units", ""))
         if units is not None and unit_key(unit) not in map(unit_key, ["", "1", *units]):
             raise InputError(f"{source.path}: {name} is in {unit!r}, which is not converted here.")
+    cells = sum(x.size for x in (grids or arrays).values())
+    require_memory(_BYTES_PER_NUMBER * cells, f"Reading {source.path}")
     if grids:
         (matrix,) = grids.values()
         values = list(matrix.values.T)
@@ -158,6 +164,7 @@ def _rows(source: Contents, key: str, labels: dict[str, str], vocabulary: Vocabu
         raise InputError(
             f"{source.path} has {count * len(known):,} cells; a table has from 1 to {MAX_CELLS:,}."
         )
+    require_memory(_BYTES_PER_NUMBER * count * len(known), f"Reading {source.path}")
     values = [
         variables[name].set_dims(sizes).transpose(*sizes).values.ravel() if name in known else None
         for name in fitting

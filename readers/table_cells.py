@@ -65,10 +65,15 @@ class Lines:
         return self.take(np.flatnonzero(~self.is_comment & (self.number > after))[:limit])
 
 
+def require_few_lines(text: str, path: str | Path) -> None:
+    """Refuse a text that has too many lines for a table, before it is cut into them."""
+    if max(text.count("\n"), text.count("\r")) > MAX_LINES:
+        raise InputError(f"{path} has more than {MAX_LINES:,} lines, the limit for a table.")
+
+
 def split_lines(text: str, path: str | Path) -> Lines:
     """Find the lines, comments and quotes of a table, and obey Excel's `sep=` line."""
-    if text.count("\n") > MAX_LINES:
-        raise InputError(f"{path} has more than {MAX_LINES:,} lines, the limit for a table.")
+    require_few_lines(text, path)
     separators = tuple(SEPARATORS)
     if declared := re.match(r'(?i)"?sep=([^\n])"?[,;]*(?=\n)', text):
         separators, text = (declared[1],), text[declared.end() :]

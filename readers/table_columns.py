@@ -48,11 +48,27 @@ def identify_columns(
             )
         if len(best) == 1:
             try:
+                _require_clear_prefix(labels[best[0]], name, vocabulary, place)
                 found[name] = Column(best[0], vocabulary.factor(name, units[best[0]], place))
             except InputError:
                 if name not in vocabulary.dispensable:
                     raise
     return found
+
+
+def _require_clear_prefix(label: str, name: str, vocabulary: Vocabulary, place: str) -> None:
+    """Case does not count in a label, except that it tells mega from milli.
+
+    A label in capitals, as FITS and IDL have them, cannot show it.
+    """
+    if mega := re.search(r"(?<![^\W_])M(s|[Hh]z)(?![^\W_])", label):
+        milli = "ms" if mega[1] == "s" else "mHz"
+        raise InputError(
+            f"{place}: column {label!r} is in {mega[0]}, where M means a million. If {milli} is "
+            "meant, write that; otherwise convert the values."
+        )
+    if "Mm" in vocabulary.units.get(name, ()) and re.search(r"(?<![^\W_])mm(?![^\W_])", label):
+        warn(f"{place}: column {label!r} is taken to be in Mm, not in millimetres. Label it Mm.")
 
 
 def require_columns(

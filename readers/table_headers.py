@@ -27,6 +27,12 @@ _SPELLINGS = {"μ": "u", "micro": "u", "°": "deg", "☉": "sun", "⊙": "sun", 
 _USUAL_UNITS = {"deg", "rad", "s", "min", "m", "km", "ms", "mhz", "uhz", "nhz"}
 _UNIT_WORDS = {r"degrees?": "deg", r"sec(onds?)?": "s", r"radians?": "rad", "muhz": "uhz"}
 _UNIT_WORDS |= {r"minutes?": "min", "hertz": "hz", r"^deg(north|east)$": "deg", "solrad": "rsun"}
+# A factor before a unit, as in "0.1 s", "1e-3 s", "10^-3 s" and the CDS's "10-3s".
+_SCALED = re.compile(
+    r"[x×]?\s*(?:10(?:\^|\*\*|(?=[-+]))\{?(?P<power>[-+]?\d\d?)\}?"
+    r"|(?P<factor>\d*\.?\d+(?:[eE][-+]?\d\d?)?))[\s*]*(?P<unit>[^\W\d].*)"
+)
+_DIVISION = re.compile(r"/|[-−⁻]|\bper\b")
 _REMARKS = ("", "1", "symmetric", "1sigma", "1σ")
 
 
@@ -72,6 +78,21 @@ def unit_key(unit: str) -> str:
     for old, new in _UNIT_WORDS.items():
         key = re.sub(old, new, key)
     return key
+
+
+def _split_scale(unit: str) -> tuple[float, str]:
+    """The factor before a unit, and the unit without it."""
+    match = _SCALED.fullmatch(unit.strip())
+    if match is None or not float(match["factor"] or 1):
+        return 1.0, unit
+    return float(match["factor"] or f"1e{match['power']}"), match["unit"]
+
+
+def _is_same_unit(stated: str, known: str) -> bool:
+    """`unit_key` drops what divides, but m/s is not ms, and s-1 is not s."""
+    if _DIVISION.search(re.sub(r"(?i)(micro|milli|kilo)-", "", stated)) and "/" not in known:
+        return False
+    return unit_key(stated) == unit_key(known)
 
 
 class Vocabulary:
@@ -156,18 +177,16 @@ class Vocabulary:
 
     def factor(self, name: str, unit: str, place: str) -> float | None:
         """What converts a column from its stated unit; None if the label states none."""
-        key, known = unit_key(unit), self.units.get(name, {})
-        for spelling, factor in known.items():
-            if key == unit_key(spelling):
-                return factor
-        own = {unit_key("_".join(name.split("_")[i:])) for i in range(1, name.count("_") + 1)}
-        if (
-            key in _REMARKS
-            or name in self.text
-            or known is ANY_UNIT
-            or (not known and key in {*own, "deg"})
-        ):
+        known = self.units.get(name, {})
+        if unit_key(unit) in _REMARKS or name in self.text or known is ANY_UNIT:
             return None
+        scale, bare = _split_scale(unit)
+        for spelling, factor in known.items():
+            if _is_same_unit(bare, spelling):
+                return scale * factor
+        endings = ["_".join(name.split("_")[i:]) for i in range(1, name.count("_") + 1)]
+        if not known and unit_key(bare) in map(unit_key, [*endings, "deg"]):
+            return None if scale == 1 else scale
         raise InputError(
             f"{place}: column {name} cannot be in {unit!r}. "
             + (f"Give it in {' or '.join(known)}." if known else f"Convert it and label it {name}.")

@@ -35,7 +35,7 @@ _OTHER_FORMATS = {
     b"SIMPLE  =": "a FITS file, not text",
     b"\x0e\x03\x13\x01": "an HDF4 file; convert it with h4toh5",
     b"CDF\x05": "a NetCDF file of the kind CDF-5; convert it with `nccopy -k nc4`",
-    b"MATLAB ": "a MATLAB file; read it with scipy.io.loadmat, and save its arrays as .npz",
+    b"MATLAB ": "a MATLAB file, not text",
     b"SR\x00\x04": "an IDL save file; read it with scipy.io.readsav, and save its arrays as .npz",
     b"PAR1\x15": "a Parquet file; read it with pandas.read_parquet, and save it as CSV",
     b"\x89PNG": "a picture, which holds no data to read",
@@ -86,7 +86,17 @@ def read_text(path: str | Path) -> str:
 
 
 def decode_text(content: bytes, path: str | Path) -> str:
-    """Decode UTF-8, UTF-16, UTF-32 or else Windows-1252; `path` names the file in messages."""
+    """The text, with "\\n" for every kind of line end; `path` names the file in messages."""
+    return with_plain_line_ends(decode_exactly(content, path))
+
+
+def with_plain_line_ends(text: str) -> str:
+    """A second conversion to CRLF doubles the CR, and Unicode has line ends of its own."""
+    return re.sub("\r\r\n|\r\n?|[\x85\u2028]", "\n", text)
+
+
+def decode_exactly(content: bytes, path: str | Path) -> str:
+    """Decode UTF-8, UTF-16, UTF-32 or else Windows-1252, and leave the line ends as they are."""
     for mark, description in _OTHER_FORMATS.items():
         if content.startswith(mark):
             raise InputError(f"{path} is {description}.")
@@ -102,8 +112,8 @@ def decode_text(content: bytes, path: str | Path) -> str:
         text = content.decode("utf-8", errors="surrogateescape").translate(_WINDOWS_BYTES)
     if "\0" in text:
         raise InputError(f"{path} is not a text file, or is damaged: it holds zero bytes.")
-    # DOS programs end a file with Ctrl-Z, and a second conversion to CRLF doubles the CR.
-    text = re.sub("\r\r\n|\r\n?|[\x85\u2028]", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
+    # DOS programs end a file with Ctrl-Z.
+    text = text.lstrip("\ufeff").rstrip("\x1a")
     if not text or text.isspace():
         raise InputError(f"{path} is empty.")
     return text

@@ -10,7 +10,16 @@ import numpy as np
 import xarray as xr
 
 from ...base.errors import InputError
+from ...base.limits import require_memory
 from ...base.units import Array
+
+KEY = "heliokern"
+"""The attribute that marks a file as ours, and describes the result in it."""
+HEADER_AXES = "axes_in_header"
+"""The attribute with the values that a FITS header gives for axes that it does not name: for each
+axis of the array, a Variable or None."""
+FROM_HEADER = "from_header"
+"""The attribute that marks each such Variable."""
 
 Groups = dict[str, xr.Dataset]
 """The groups or tables of a file by name. Arrays that belong to none are in the group ""."""
@@ -84,8 +93,12 @@ class Contents:
             key: xr.Variable(axes, x.data, x.attrs) if x.dims == old.dims else x
             for key, x in group.variables.items()
         }
-        for axis, size in zip(axes, old.shape, strict=True):
-            for key in _matching(axis, {str(key): key for key in variables}):
+        in_header = old.attrs.get(HEADER_AXES, [None] * old.ndim)
+        for axis, size, stated in zip(axes, old.shape, in_header, strict=True):
+            keys = _matching(axis, {str(key): key for key in variables})
+            if not keys and stated is not None:
+                variables[axis] = xr.Variable([axis], stated.data, stated.attrs)
+            for key in keys:
                 if variables[key].shape != (size,):
                     raise InputError(
                         f"{self.path}: {name} has shape {old.shape}, so {axis} cannot be its axis "
@@ -122,14 +135,34 @@ def native(values: Any) -> Array:
     if array.dtype.kind in "SO":
         words = [x.decode(errors="replace") if isinstance(x, bytes) else x for x in array.flat]
         array = np.array([str(word) for word in words], str).reshape(array.shape)
-    if np.ma.is_masked(values):
-        array = np.where(values.mask, "" if array.dtype.kind == "U" else np.nan, array)
+    # astropy's masked quantities are no masked arrays of NumPy's, but have a mask as those do.
+    array = with_gaps(array, np.asarray(getattr(values, "mask", False)))
     return array.astype(array.dtype.newbyteorder("="), copy=False)
+
+
+def with_gaps(values: Array, is_missing: Array) -> Array:
+    """The values with NaN, or "" in text, where they are missing."""
+    if not is_missing.any():
+        return values
+    require_memory(8 * values.size, "Marking its gaps")
+    return np.where(is_missing, "" if values.dtype.kind in "UO" else np.nan, values)
+
+
+def _masks_applied(group: xr.Dataset) -> xr.Dataset:
+    """astropy writes the gaps of a column `x` as a column `x.mask` of truth values."""
+    if KEY in group.attrs:
+        return group
+    for name, x in list(group.variables.items()):
+        mask = group.variables.get(f"{name}.mask")
+        if mask is not None and mask.dtype == bool and mask.shape == x.shape:
+            masked = xr.Variable(x.dims, with_gaps(x.values, mask.values), x.attrs)
+            group = group.drop_vars(f"{name}.mask").assign({name: masked})
+    return group
 
 
 def linked(groups: Groups) -> Groups:
     """The groups that hold anything, each with the axes that its grids have elsewhere."""
-    groups = {key: group for key, group in groups.items() if group.variables}
+    groups = {key: _masks_applied(group) for key, group in groups.items() if group.variables}
     result = {}
     for key, group in groups.items():
         grids = [x for x in group.variables.values() if x.ndim > 1]

@@ -1,27 +1,26 @@
 """Any result as a flat dataset, which every format can hold, and back again.
 
 A flat dataset has real numbers, truth values and text, and attributes that are text or numbers.
-Its attribute `heliokern` is JSON with the rest: the kind of result, the types of its variables, and
-any other attributes.
+Its attribute `heliokern` is JSON with the rest: the kind of result, the names and types of its
+variables, and any other attributes.
 """
 
-import base64
-import json
 import re
 from collections.abc import Hashable, Iterable, Mapping
 from contextlib import suppress
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ...base.errors import InputError
 from ...base.units import Array
-from .contents import native
+from .contents import KEY
+from .json_values import from_json, to_json
 from .unit_names import unit_in_name
 
 Result: TypeAlias = xr.DataArray | xr.Dataset | pd.DataFrame | pd.Series
-KEY = "heliokern"
 
 # Readers of NetCDF and HDF5 act on these attributes.
 _RESERVED = re.compile(
@@ -29,28 +28,48 @@ _RESERVED = re.compile(
 )
 
 
+class _Entry(NamedTuple):
+    """A variable or a column of a result, with what `restore` must know about it."""
+
+    name: Hashable
+    variable: xr.Variable
+    is_coordinate: bool
+    notes: dict[str, Any]
+
+
 def flatten(result: Result) -> xr.Dataset:
     """A complex variable `x` becomes `x_re` and `x_im`, and a table's columns get their units."""
     entries = _entries(result)
-    stored = unique_names(re.sub("[^ -~]|/", "_", str(entry[0])) for entry in entries)
-    taken, variables, coordinates, described = set(stored), {}, [], []
-    for key, (name, variable, is_coordinate, notes) in zip(stored, entries, strict=True):
-        plain, others = _split(variable.attrs)
-        values, keys = _storable(variable.values), [key]
+    keys, axis_keys = _stored_names(entries)
+    taken = {*keys, *axis_keys.values()}
+    variables, coordinates, described = {}, [], []
+    for key, entry in zip(keys, entries, strict=True):
+        values, objects = _storable(entry.variable.values)
+        arrays = {key: values}
         if np.iscomplexobj(values):
             while taken & {f"{key}_re", f"{key}_im"}:
                 key += "_"
-            keys = [f"{key}_re", f"{key}_im"]
-        for key, part in zip(keys, [values.real, values.imag][: len(keys)], strict=True):
-            variables[key] = xr.Variable(variable.dims, part, plain)
-        coordinates += keys if is_coordinate else []
-        notes = {"dtype": str(variable.dtype)} | notes | ({"attrs": others} if others else {})
-        described.append({"name": name, "stored": keys, **notes})
+            arrays = {f"{key}_re": values.real, f"{key}_im": values.imag}
+        dims = tuple(axis_keys[dim] for dim in entry.variable.dims)
+        plain, others = _split(entry.variable.attrs)
+        variables |= {name: xr.Variable(dims, x, plain) for name, x in arrays.items()}
+        if entry.is_coordinate:
+            coordinates += arrays
+        notes = {"dtype": str(entry.variable.dtype)} | entry.notes
+        if others:
+            notes["attrs"] = others
+        if objects:
+            notes["objects"] = objects
+        if dims != entry.variable.dims:
+            notes["dims"] = entry.variable.dims
+        described.append({"name": entry.name, "stored": list(arrays), **notes})
     plain, others = _split({} if isinstance(result, xr.DataArray) else result.attrs)
     kind = next(x.__name__ for x in Result.__args__ if isinstance(result, x))
     description = {"kind": kind, "variables": described, "attrs": others}
     if isinstance(result, xr.DataArray | pd.Series):
         description["name"] = result.name
+    if stacked := _stacked_axes(result):
+        description["stacked"] = stacked
     attrs = plain | {KEY: to_json(description)}
     return xr.Dataset(variables, attrs=attrs).set_coords(coordinates)
 
@@ -76,9 +95,11 @@ def restore(flat: xr.Dataset) -> Result:
         with suppress(TypeError, ValueError):
             values = _as_type(values, entry["dtype"])
         own = first.attrs | entry.get("attrs", {})
-        variables[entry["name"]] = xr.Variable(first.dims, values, own)
+        variables[entry["name"]] = xr.Variable(entry.get("dims", first.dims), values, own)
     coordinates = [entry["name"] for entry in entries if entry["stored"][0] in flat.coords]
     data = xr.Dataset(variables, attrs=attrs).set_coords(coordinates)
+    if "stacked" in description:
+        data = data.set_index(description["stacked"])
     if description["kind"] == "Dataset":
         return data
     return data[entries[-1]["name"]].rename(description["name"])
@@ -111,6 +132,24 @@ def is_table(flat: xr.Dataset) -> bool:
     return bool(from_json(flat.attrs[KEY])["kind"] == "DataFrame")
 
 
+def main_variable(flat: xr.Dataset) -> str | None:
+    """The variable that a file is mainly about: the largest of its table's, or else of all."""
+    names = table_variables(flat) or list(flat.data_vars) or list(flat.variables)
+    return max(map(str, names), key=lambda name: flat.variables[name].size, default=None)
+
+
+def table_variables(data: xr.Dataset) -> list[str]:
+    """Those that the attribute table_variables names. A selection may have lost some of them."""
+    return [x for x in str(data.attrs.get("table_variables", "")).split() if x in data.variables]
+
+
+def require_writable_text(words: Iterable[str]) -> None:
+    """Refuse a zero byte or half a surrogate pair, which no format would give back."""
+    for word in words:
+        if re.search("[\0\ud800-\udfff]", word):
+            raise InputError(f"The label {word!r:.80} holds a character that is not text.")
+
+
 def unique_names(names: Iterable[str], fold_case: bool = False) -> list[str]:
     """The names, with a number after each that an earlier one has."""
     result: dict[str, str] = {}
@@ -123,96 +162,114 @@ def unique_names(names: Iterable[str], fold_case: bool = False) -> list[str]:
     return list(result.values())
 
 
-def to_json(value: Any) -> str:
-    """ASCII JSON that keeps arrays and tuples. What JSON cannot hold is kept as its text."""
-    return json.dumps(_encoded(value))
-
-
-def from_json(text: str) -> Any:
-    """The inverse of `to_json`."""
-    return json.loads(text, object_hook=_decoded)
-
-
-def _encoded(value: Any) -> Any:
-    if isinstance(value, np.generic):
-        value = value.item()
-    if isinstance(value, np.ndarray):
-        array = native(value)
-        data = base64.b64encode(array.tobytes()).decode()
-        return {"$array": [array.dtype.str, array.shape, data]}
-    if isinstance(value, Mapping):
-        if all(isinstance(key, str) for key in value):
-            return {key: _encoded(x) for key, x in value.items()}
-        return {"$items": [[_encoded(key), _encoded(x)] for key, x in value.items()]}
-    if isinstance(value, list | tuple):
-        items = [_encoded(x) for x in value]
-        return {"$tuple": items} if isinstance(value, tuple) else items
-    if isinstance(value, complex):
-        return {"$complex": [value.real, value.imag]}
-    return value if value is None or isinstance(value, str | int | float) else str(value)
-
-
-def _decoded(value: dict[str, Any]) -> Any:
-    match value:
-        case {"$array": [dtype, shape, data]}:
-            return np.frombuffer(base64.b64decode(data), dtype).reshape(shape).copy()
-        case {"$items": items}:
-            return dict(items)
-        case {"$tuple": items}:
-            return tuple(items)
-        case {"$complex": parts}:
-            return complex(*parts)
-    return value
-
-
-def _entries(result: Result) -> list[tuple[Hashable, xr.Variable, bool, dict[str, Any]]]:
-    """Each variable's name and values, whether it is a coordinate, and notes for `restore`."""
+def _entries(result: Result) -> list[_Entry]:
+    """The coordinates or the index, and then the values."""
     if isinstance(result, pd.Series):
         return [
-            (key, xr.Variable((), _storable(np.array(value)), _unit(key)), False, {})
+            _Entry(key, xr.Variable((), _scalar(value), _unit(key)), False, {})
             for key, value in result.items()
         ]
     if isinstance(result, pd.DataFrame):
-        index = result.index
-        dim = str(index.name) if index.name and index.name not in result else "index"
-        while dim in result:
-            dim += "_"
-        levels = [
-            ((name or f"level_{i}") if index.nlevels > 1 else dim, index.get_level_values(i), name)
-            for i, name in enumerate(index.names)
-        ]
-        return [
-            *(_column(key, dim, x, True, level=name) for key, x, name in levels),
-            *(_column(key, dim, x, False) for key, x in result.items()),
-        ]
-    entries = [(name, x.variable, True, {}) for name, x in result.coords.items()]  # type: ignore[var-annotated]
+        return _table_entries(result)
+    if stacked := _stacked_axes(result):
+        result = result.reset_index(list(stacked))
+    coordinates = [_Entry(name, x.variable, True, {}) for name, x in result.coords.items()]
     if isinstance(result, xr.Dataset):
-        return entries + [(name, x.variable, False, {}) for name, x in result.data_vars.items()]
+        values = [_Entry(name, x.variable, False, {}) for name, x in result.data_vars.items()]
+        return coordinates + values
     name = result.name or "value"
-    return [*entries, (f"{name}_" if name in result.coords else name, result.variable, False, {})]
+    if name in result.coords or name in result.dims:
+        name = f"{name}_"
+    return [*coordinates, _Entry(name, result.variable, False, {})]
+
+
+def _scalar(value: Any) -> Array:
+    if isinstance(value, np.generic | int | float | complex | str):
+        return np.array(value)
+    holder = np.empty((), object)
+    holder[()] = value
+    return holder
+
+
+def _table_entries(table: pd.DataFrame) -> list[_Entry]:
+    index = table.index
+    dim = str(index.name) if index.name and index.name not in table else "index"
+    while dim in table:
+        dim += "_"
+    entries = []
+    for i, name in enumerate(index.names):
+        key = dim if index.nlevels == 1 else name or f"level_{i}"
+        entries.append(_column(key, dim, index.get_level_values(i), True, level=name))
+    return entries + [_column(key, dim, column, False) for key, column in table.items()]
 
 
 def _column(
     name: Hashable, dim: str, column: pd.Series | pd.Index, is_index: bool, **notes: Any
-) -> tuple[Hashable, xr.Variable, bool, dict[str, Any]]:
+) -> _Entry:
     gaps = np.flatnonzero(column.isna())
-    if column.dtype.kind not in "biufc":
+    if column.dtype == object or isinstance(column.dtype, pd.CategoricalDtype):
+        values = column.to_numpy(object)
+    elif column.dtype.kind not in "biufc":
         values = column.astype("string").to_numpy(object, na_value="")
-        notes |= {"missing": gaps.tolist()} if len(gaps) else {}
+        if len(gaps):
+            notes["missing"] = gaps.tolist()
     elif len(gaps) and not isinstance(column.dtype, np.dtype):
         values = column.to_numpy(float, na_value=np.nan)
     else:
         values = np.asarray(column)
     notes["dtype"] = str(column.dtype)
-    return name, xr.Variable([dim], values, _unit(name)), is_index, notes
+    return _Entry(name, xr.Variable([dim], values, _unit(name), fastpath=True), is_index, notes)
+
+
+def _stacked_axes(result: Result) -> dict[Hashable, list[Hashable]]:
+    """The coordinates that make up each axis that `stack` has made."""
+    if isinstance(result, pd.DataFrame | pd.Series):
+        return {}
+    indexes = {dim: result.indexes.get(dim) for dim in result.dims}
+    return {dim: list(x.names) for dim, x in indexes.items() if isinstance(x, pd.MultiIndex)}
+
+
+def _stored_names(entries: list[_Entry]) -> tuple[list[str], dict[Hashable, str]]:
+    """Distinct ASCII names for the entries, and for their axes. An axis shares its coordinate's."""
+
+    def ascii_name(name: Hashable, is_coordinate: bool) -> str:
+        word = re.sub(r"[^ -~]|/|^ *\. *$", "_", str(name)).strip()
+        # NetCDF lists the coordinates in one attribute, with spaces between them.
+        return word.replace(" ", "_") if is_coordinate else word
+
+    labelled = {x.name: i for i, x in enumerate(entries) if x.variable.dims == (x.name,)}
+    dims = dict.fromkeys(dim for x in entries for dim in x.variable.dims)
+    bare = [dim for dim in dims if dim not in labelled]
+    words = [ascii_name(x.name, x.is_coordinate) for x in entries]
+    keys = unique_names([*words, *(ascii_name(dim, True) for dim in bare)])
+    axis_keys = {dim: keys[position] for dim, position in labelled.items()}
+    axis_keys |= zip(bare, keys[len(entries) :], strict=True)
+    return keys[: len(entries)], axis_keys
 
 
 def _unit(name: Hashable) -> dict[str, str]:
     return {"units": unit} if (unit := unit_in_name(str(name))) else {}
 
 
-def _storable(values: Array) -> Array:
-    return values if values.dtype.kind in "biufc" else values.astype(str)
+def _storable(values: Array) -> tuple[Array, list[tuple[int, Any]]]:
+    """Numbers or text, and the place and value of each Python object that has become text."""
+    if values.dtype == np.float16:
+        return values.astype(np.float32), []
+    if values.dtype.kind in "biufc":
+        return values, []
+    if values.dtype.kind != "O":
+        require_writable_text(map(str, values.flat))
+        return values.astype(str), []
+    items = [None if x is pd.NA or x is pd.NaT else x for x in values.flat]
+    words = [_as_text(x) for x in items]
+    require_writable_text(words)
+    objects = [(place, x) for place, x in enumerate(items) if not isinstance(x, str)]
+    return np.array(words, str).reshape(values.shape), objects
+
+
+def _as_text(value: Any) -> str:
+    is_gap = value is None or (isinstance(value, float) and np.isnan(value))
+    return "" if is_gap else str(value)
 
 
 def _split(attrs: Mapping[Any, Any]) -> tuple[dict[str, Any], dict[Any, Any]]:
@@ -220,10 +277,10 @@ def _split(attrs: Mapping[Any, Any]) -> tuple[dict[str, Any], dict[Any, Any]]:
     plain, others = {}, {}
     for key, value in attrs.items():
         usual = re.fullmatch(r"[A-Za-z]\w*", str(key), re.ASCII) and not _RESERVED.fullmatch(key)
-        whole = isinstance(value, int | np.integer) and not isinstance(value, bool)
+        whole = isinstance(value, int | np.integer) and not isinstance(value, bool | np.timedelta64)
         is_vector = isinstance(value, np.ndarray) and value.ndim == 1 and len(value) > 1
         if usual and (
-            (isinstance(value, str) and value and "\0" not in value)
+            (isinstance(value, str) and re.fullmatch("[^\0\ud800-\udfff]+", value))
             or isinstance(value, float)
             or (whole and abs(value) < 2**31)
             or (is_vector and value.dtype == float)
@@ -241,7 +298,16 @@ def _split(attrs: Mapping[Any, Any]) -> tuple[dict[str, Any], dict[Any, Any]]:
 
 def _values(flat: xr.Dataset, entry: Mapping[str, Any]) -> Array:
     real, *imaginary = (flat.variables[key].values for key in entry["stored"])
-    return _complex(real, imaginary[0]) if imaginary else real
+    if imaginary:
+        return _complex(real, imaginary[0])
+    if "objects" not in entry:
+        return real
+    values = real.astype(object).ravel()
+    for place, value in entry["objects"]:
+        # The file may have been edited since.
+        if place < len(values) and values[place] == _as_text(value):
+            values[place] = value
+    return values.reshape(real.shape)
 
 
 def _complex(real: Array, imaginary: Array) -> Array:
@@ -252,9 +318,15 @@ def _complex(real: Array, imaginary: Array) -> Array:
 
 def _as_type(values: Array, dtype: str) -> Array:
     """Values in the type that they had, unless they have since been changed so as not to fit."""
-    if np.dtype(dtype).kind in "biu" and (values % 1 != 0).any():
+    kind = np.dtype(dtype).kind
+    if kind in "biu" and values.dtype.kind == "f" and (values % 1 != 0).any():
         return values
-    return values.astype(str if np.dtype(dtype).kind == "U" else dtype, copy=False)
+    if kind == "m":
+        values = pd.to_timedelta(values.ravel()).to_numpy().reshape(values.shape)
+    if kind == "U":
+        words = values.astype(str)
+        return words.astype(np.promote_types(words.dtype, dtype))
+    return values.astype(dtype, copy=False)
 
 
 def _table(flat: xr.Dataset, description: Mapping[str, Any]) -> pd.DataFrame | pd.Series:
@@ -265,7 +337,10 @@ def _table(flat: xr.Dataset, description: Mapping[str, Any]) -> pd.DataFrame | p
     levels: list[pd.Series] = []
     columns: list[pd.Series] = []
     for entry in entries:
-        column = pd.Series(_values(flat, entry), name=entry.get("level", entry["name"]))
+        dtype = object if "objects" in entry else None
+        column = pd.Series(
+            _values(flat, entry), dtype=dtype, name=entry.get("level", entry["name"])
+        )
         if "missing" in entry:
             column = column.mask(column.index.isin(entry["missing"]) & (column == ""))
         with suppress(TypeError, ValueError):

@@ -1,27 +1,32 @@
 """Knowing a file's format by its content, and opening it."""
 
+import io
 import re
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import IO
 
 import xarray as xr
 
-from ...base.errors import InputError
+from ...base.errors import HeliokernWarning, InputError
 from ...base.paths import user_path
-from ..text_files import decode_text, read_bytes
-from . import cds, ecsv, fits, hdf5, netcdf, npz, vtk
+from ..table_cells import require_few_lines
+from ..text_files import decode_exactly, read_bytes, with_plain_line_ends
+from . import cds, ecsv, fits, hdf5, matlab, netcdf, npz, vtk
 from .contents import Contents, Groups, linked
+from .request import Request
 
-_BINARY: dict[str, tuple[tuple[bytes, ...], Callable[[bytes], Groups | None]]] = {
+# The name, first bytes and reader of each format. Of these, only what is needed is read.
+_READ_IN_PIECES: dict[str, tuple[tuple[bytes, ...], Callable[[IO[bytes], Request], Groups | None]]]
+_READ_IN_PIECES = {
     "FITS": (fits.MARKS, fits.read_fits),
     "HDF5": (hdf5.MARKS, hdf5.read_hdf5),
-    "NetCDF": (netcdf.MARKS, netcdf.read_netcdf),
+    "MATLAB": (matlab.MARKS, matlab.read_matlab),
     "NumPy": (npz.MARKS, npz.read_npz),
-    "VTK": (vtk.MARKS, vtk.read_vtk),
 }
-_MARKS = tuple(mark for marks, _ in _BINARY.values() for mark in marks)
+_READ_WHOLE = {"NetCDF": (netcdf.MARKS, netcdf.read_netcdf), "VTK": (vtk.MARKS, vtk.read_vtk)}
+_FIRST_BYTES = 4096
 
 
 def split_choice(path: str | Path) -> tuple[str | Path, str]:
@@ -36,28 +41,35 @@ def split_choice(path: str | Path) -> tuple[str | Path, str]:
 
 
 def file_content(path: str | Path) -> bytes:
-    """The bytes of a file. Only memory limits the size of a binary one that is not gzipped."""
-    return read_bytes(split_choice(path)[0], unlimited=_MARKS)
+    """The bytes of a file, or only the first of them if `opened` will read it in pieces.
+
+    Only memory limits the size of a binary file that is not gzipped.
+    """
+    file = split_choice(path)[0]
+    return _start_of_pieces(file) or read_bytes(file, unlimited=netcdf.MARKS + vtk.MARKS)
 
 
 def opened(content: bytes, path: str | Path) -> Contents | str:
-    """The named arrays of a file or, if it is plain text, that."""
+    """The named arrays of a file or, if it is plain text, that. `content` is its `file_content`."""
     file, choice = split_choice(path)
-    groups = None
-    for name, (marks, reader) in _BINARY.items():
-        if content.startswith(marks):
-            groups = _read(name, reader, content, file)
+    request = Request(file, choice)
+    groups = _binary_groups(content, request)
     if groups is None:
-        text = decode_text(content, file)
+        exact = decode_exactly(content, file)
+        text = with_plain_line_ends(exact)
         if text.startswith(ecsv.MARK):
-            groups = _read("ECSV", ecsv.read_ecsv, text, file)
-        elif lines := cds.described(text, user_path(file)):
-            groups = _read("CDS", cds.read_cds, lines, file)
+            require_few_lines(exact, file)
+            with _reading("ECSV", file):
+                groups = ecsv.read_ecsv(exact, request)
+        elif described := cds.described(text, user_path(file)):
+            require_few_lines(described, file)
+            with _reading("CDS", file):
+                groups = cds.read_cds(described.rstrip("\n").split("\n"))
         elif choice:
             raise InputError(f"{file} is plain text, so it has no group [{choice}] to choose.")
         else:
             return text
-    contents = Contents(file, linked(groups or {}))
+    contents = Contents(file, linked(groups))
     return contents.choose(choice) if choice else contents
 
 
@@ -70,12 +82,39 @@ def contents_of(data: xr.DataArray | xr.Dataset) -> Contents:
     return Contents(place, {"": data})
 
 
-def _read(
-    name: str, reader: Callable[[Any], Groups | None], content: Any, path: str | Path
-) -> Groups | None:
+def _start_of_pieces(file: str | Path) -> bytes:
+    """The first bytes of an ordinary file in a format that is read in pieces; else none."""
+    marks = tuple(mark for marks, _ in _READ_IN_PIECES.values() for mark in marks)
+    with suppress(OSError, ValueError):
+        if user_path(file).is_file():
+            with user_path(file).open("rb") as stream:
+                start = stream.read(_FIRST_BYTES)
+            return start if start.startswith(marks) else b""
+    return b""
+
+
+def _binary_groups(content: bytes, request: Request) -> Groups | None:
+    for name, (marks, read_whole) in _READ_WHOLE.items():
+        if content.startswith(marks):
+            with _reading(name, request.path):
+                return read_whole(content)
+    for name, (marks, read_pieces) in _READ_IN_PIECES.items():
+        if content.startswith(marks):
+            on_disk = _start_of_pieces(request.path)
+            with (
+                _reading(name, request.path),
+                user_path(request.path).open("rb") if on_disk else io.BytesIO(content) as stream,
+            ):
+                return read_pieces(stream, request)
+    return None
+
+
+@contextmanager
+def _reading(name: str, path: str | Path) -> Iterator[None]:
+    """Name the file, and its format, in whatever goes wrong."""
     try:
-        return reader(content)
-    except ImportError:
+        yield
+    except (ImportError, HeliokernWarning):
         raise
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

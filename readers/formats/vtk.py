@@ -8,8 +8,9 @@ import xarray as xr
 from ...base.errors import InputError
 from ...base.units import Array
 from ...physics.geometry import unit_vectors
-from .contents import Groups
-from .flat import KEY, from_json, from_layout, layout_of, to_json, unique_names
+from .contents import KEY, Groups
+from .flat import from_layout, layout_of, unique_names
+from .json_values import from_json, to_json
 
 MARKS = (b"# vtk DataFile",)
 AXES = ("radius", "latitude", "longitude")

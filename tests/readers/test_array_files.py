@@ -231,6 +231,23 @@ def test_covariances_that_were_saved(tmp_path, ending):
         xr.testing.assert_allclose(found, curves)
 
 
+@pytest.mark.parametrize("ending", [".nc", ".fits", ".h5", ".ecsv"])
+def test_saved_segments_keep_their_labels(tmp_path, ending):
+    coords = {
+        "segment": [4, 5, 6],
+        "date": ("segment", pd.date_range("2020-01-01", periods=3)),
+        "duration_days": (("segment", "pair"), np.ones((3, 2))),
+        "lat_a": ("pair", [10.0, 20]),
+        "lat_b": ("pair", [0.0, 0]),
+        "filter": ("pair", ["none", "ridge:1"]),
+        "antisymmetric": ("pair", [True, False]),
+        "time_s": LAG,
+    }
+    curves = xr.DataArray(CURVES, coords, ("segment", "pair", "time_s"), "covariance")
+    hk.save(curves, tmp_path / f"x{ending}")
+    xr.testing.assert_equal(load_covariances(tmp_path / f"x{ending}"), curves)
+
+
 def test_covariances_as_the_rows_of_a_fits_table(tmp_path):
     Table({"lat1": [10, 20], "lat2": [0, 0], "xcorr": CURVES[0]}).write(tmp_path / "x.fits")
     found = load_covariances(tmp_path / "x.fits", cadence_s=45, first_lag_s=-900)

@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import heliokern as hk
 from heliokern.base.errors import HeliokernWarning, InputError
 from heliokern.readers.mode_tables import load_mode_table
 from support import data_file
@@ -54,7 +55,7 @@ def test_unknown_layout_is_not_guessed(tmp_path):
         ("2.5,9,3000,1", "degree is 2.5"),
         ("2,9,3000,-1", "nu_error_uhz is -1"),
         ("1,9,3000,1", "an earlier row"),
-        ("2,9,nan,1", "line 3, column nu_uhz"),
+        ("nan,9,3000,1", "line 3: degree is nan"),
     ],
 )
 def test_bad_rows_are_refused(tmp_path, row, message):
@@ -96,6 +97,7 @@ def gyre_summary(unit="", scale=1.0):
 def grand_summary(order):
     records = np.zeros((3, 50))
     records[:, [17, 18]], records[:, 19:21] = np.array(MODES)[:, :2], 800
+    records[:, 23] = 1e-9
     records[:, 24] = 1e6 / 60 / np.array(MODES)[:, 2]
     mark = struct.pack(f"{order}i", 400)
     return b"".join(mark + x.astype(f"{order}f8").tobytes() + mark for x in records)
@@ -106,7 +108,7 @@ BASTA = (
     '<frequency error="0.5" unit="uHz" value="{2}"/></mode>'
 )
 LISTS = {
-    "gyre": gyre_summary(),
+    "gyre": gyre_summary("UHZ"),
     "gyre in Hz": gyre_summary("HZ", 1e-6),
     "gyre in cycles a day": gyre_summary("CYC_PER_DAY", 0.0864),
     "adipls": grand_summary("<"),
@@ -175,7 +177,10 @@ def test_g_modes_are_counted_and_left_out(load):
 
 
 REFUSED = {
-    "look dimensionless": gyre_summary(scale=0.01),
+    "freq equals omega": "1 2 3 4\nl n_pg Re(omega) Re(freq)\n0 20 29.1 29.1",
+    "has this l, n and m too": "l n m nu\n1 20 1 2965\n1 20 1 2966",
+    "from −l to l": "l n m nu\n1 20 2 2965",
+    "M means a million": "l,n,nu_MHz\n0,20,2.9",
     "Set freq_units": gyre_summary("NONE"),
     "only GYRE's dimensionless omega": gyre_summary().replace("freq", "omega"),
     "truncated or damaged": grand_summary("<")[:-8],
@@ -195,6 +200,7 @@ def test_unclear_lists_are_refused(load, message):
 def test_two_codes_give_the_same_modes_of_model_s():
     adipls, gyre = (load_mode_table(data_file(f"modes/{x}")) for x in ("modelS.agsm", "gyre.summ"))
     np.testing.assert_allclose(adipls[list(gyre)], gyre, rtol=1e-6)
+    assert adipls["inertia"][1] == pytest.approx(4.0055e-9, rel=1e-4)
     assert gyre.iloc[1].tolist() == pytest.approx([1, 20, 2967.384262])
 
 
@@ -204,5 +210,70 @@ def test_published_lists():
         np.testing.assert_array_equal(load_mode_table(path), np.loadtxt(path, usecols=(1, 0, 2, 3)))
     path = data_file("modes/freqs_summary_a09.txt")
     rows = np.loadtxt(path, skiprows=6, usecols=(2, 5, 0))
-    with pytest.warns(HeliokernWarning, match="left out 55 of 194"):
+    with pytest.warns(HeliokernWarning, match="left out 55 of 194|µHz was assumed"):
         np.testing.assert_array_equal(load_mode_table(path), rows[rows[:, 1] >= 0])
+
+
+def test_adipls_inertia_is_in_gyres_convention(load):
+    assert load(grand_summary("<"))["inertia"][0] == pytest.approx(
+        4 * np.pi * 1e-9, rel=1e-12, abs=0
+    )
+    with pytest.warns(HeliokernWarning, match="ADIPLS's, and multiplied by 4π"):
+        np.testing.assert_allclose(load(listed("", "{} {} {} 1e-9"))["inertia"], 4 * np.pi * 1e-9)
+    np.testing.assert_array_equal(load(listed("l n nu E_norm", "{} {} {} 1e-9"))["inertia"], 1e-9)
+
+
+@pytest.mark.parametrize(
+    ("content", "message", "nu"),
+    [
+        (gyre_summary(scale=0.0864), "µHz was assumed.*would be 2900 µHz", 250.56),
+        ("l n nu\n0 20 250.56", "µHz was assumed.*cycles a day", 250.56),
+        ("l n nu\n0 20 29", "µHz was assumed.*look dimensionless", 29),
+        ("l n nu a1\n1 20 2900 0.44", "'a1' states no unit, so nHz was assumed", 2900),
+    ],
+)
+def test_an_assumed_unit_is_reported(load, content, message, nu):
+    with pytest.warns(HeliokernWarning, match=message):
+        assert load(content)["nu_uhz"][0] == pytest.approx(nu)
+
+
+def test_a_unit_that_is_stated_or_implied_is_not_reported(load):
+    assert load("l n nu_uhz\n0 20 29")["nu_uhz"][0] == 29
+    assert load("l,n,nu (c/d)\n0,20,250.56")["nu_uhz"][0] == pytest.approx(2900)
+    sun = "1 2\nM_star R_star\n1.989E33 6.9599E10\n1 2 3 4\nl n_pg Re(omega) Re(freq)\n"
+    assert load(sun + "0 20 29.04 250.56")["nu_uhz"][0] == pytest.approx(2900)
+
+
+def test_v_is_the_frequency_unless_there_is_a_nu(load):
+    assert load("# l n v sig\n0 20 2900.0 0.02").iloc[0].tolist() == [0, 20, 2900, 0.02]
+    with pytest.warns(HeliokernWarning, match="ignored the column 'V'"):
+        assert load("l n V nu\n0 20 1500 2900")["nu_uhz"][0] == 2900
+
+
+def test_ring_fits_keep_their_degrees_and_give_a_damping(load):
+    rows = [f"1 {351.5 + 23.5 * i} {2430 + 60 * i} 2 30" for i in range(8)]
+    modes = load("\n".join(["#n l nu d_nu fwhm", *rows]))
+    assert modes["degree"][:2].tolist() == [351.5, 375]
+    assert hk.fit_damping(modes)(2.6, 400) == pytest.approx(15, rel=1e-3)
+
+
+def test_gaps_in_a_mode_table(load):
+    with pytest.warns(HeliokernWarning, match=r"left out 1 of 3 modes.*line 3"):
+        modes = load("l,n,nu,width\n0,20,2900,\n1,20,NaN,1\n0,21,3035,1.5")
+    np.testing.assert_array_equal(modes[["nu_uhz", "width_uhz"]], [[2900, np.nan], [3035, 1.5]])
+
+
+def test_a_row_for_each_order_gives_a_coefficients(load):
+    # For l = 2, P_1 = m, P_2 = m² − 2 and P_3 = (5m³ − 17m)/3.
+    rows = [f"20 1 {m} {2965 + 0.44 * m} 0.1" for m in (-1, 0, 1)] + ["20 0 0 2900 0.1"]
+    for m in range(-2, 3):
+        shift_nhz = 430 * m + 10 * (m**2 - 2) + 20 * (5 * m**3 - 17 * m) / 3
+        rows.append(f"20 2 {m} {3025 + shift_nhz / 1e3} 0.1")
+    rows += [f"21 2 {m} {3160 + 0.43 * m} 0.1" for m in (-2, 2)]
+    modes = load("\n".join(["n l m nu dnu", *rows]))
+    expected = [[2965, 440, 0, 0], [2900, 0, 0, 0], [3025, 430, 10, 20], [3160, 430, 0, 0]]
+    np.testing.assert_allclose(modes[["nu_uhz", "a1_nhz", "a2_nhz", "a3_nhz"]], expected, atol=1e-8)
+    np.testing.assert_allclose(modes["nu_error_uhz"], 0.1 / np.sqrt([3, 1, 5, 2]))
+    np.testing.assert_allclose(
+        modes["a1_error_nhz"], [100 / 2**0.5, 0, 100 / 10**0.5, 100 / 8**0.5]
+    )

@@ -266,8 +266,6 @@ REFUSED = {
     "positive number of metres": (table(), {"radius_m": -1}),
     "remove model.columns": (fgong(), {"columns": ["r"]}),
     "OSC file announces 201 points": (osc()[:-300], {}),
-    "times too fast for the star's weight": (table("x,c,rho"), {"units": "si", "radius_m": 5e8}),
-    "times too slow": (table(columns=[X, speed(X) / 1e5, density(X)]), {"radius_m": 5e8}),
     "gamma1 is typically 0.4": (
         table("x,rho,p,gamma1", [X, X + 1, X + 1, X * 0 + 0.4]),
         {"units": "si"},
@@ -326,6 +324,7 @@ def test_model_s_file_reproduces_the_built_in_coefficients():
         ("mesa.profile.gz", "mesa.fgong", 1e-3),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*profile.gz ends at the photosphere")
 def test_one_star_in_several_formats(name, reference, tolerance):
     model, other = (load_model(data_file(f"models/{file}")) for file in (name, reference))
     assert model.radius_m == pytest.approx(other.radius_m, rel=1e-9)

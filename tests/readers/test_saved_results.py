@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+import xxhash
 from astropy import units
 from astropy.io import fits
 from astropy.table import Table
@@ -17,6 +18,7 @@ from astropy.wcs import WCS
 import heliokern as hk
 from heliokern.cli import output
 from heliokern.query import export
+from heliokern.readers.formats import netcdf
 
 WHOLE = [".nc", ".fits", ".h5", ".ecsv"]
 ATTRS = {
@@ -81,6 +83,28 @@ def table():
     return result
 
 
+def series_of_cubes():
+    sizes = {"date": 2, "direction": 2, "radius": 3, "δ/2": 1, "x": 2}
+    values = np.arange(24, dtype=np.float32).reshape([*sizes.values()])
+    variables = {
+        "flow": (list(sizes), np.where(values == 5, np.nan, values), {"valid_max": 1.0}),
+        "seen": (list(sizes), values % 3 == 0),
+        "frames": (("date", "x"), np.array([[0, 255], [200, 7]], np.uint8)),
+        "counts": ("x", [-32767, 2**62 + 1]),
+        "note": ("x", np.array([None, "NA"], object)),
+        "first frame": np.datetime64("2012-06-06T05:00:19", "ns"),
+    }
+    coords = {
+        "date": np.array(["2012-06-06", "2012-06-07T08:00:00.5"], "datetime64[ns]"),
+        "direction": ["# out − in", " west\u2028east"],
+        "radius": RADIUS,
+        "δ/2": [1.5],
+        "time covered": ("date", np.array([45, "NaT"], "timedelta64[s]")),
+    }
+    attrs = {"grid_json": '{"a": [1, null], "b": "é\\n"}', "start": coords["date"][0]}
+    return xr.Dataset(variables, coords, attrs)
+
+
 RESULTS = {
     "kernel": lambda: kernel().assign_attrs(ATTRS),
     "complex": lambda: (kernel() * (1 - 2j)).isel(radius=0, longitude=0).rename(None),
@@ -92,6 +116,9 @@ RESULTS = {
     "indexed": lambda: table().set_index("degree"),
     "two indices": lambda: table().set_index(["degree", "when"]),
     "wide": lambda: pd.DataFrame(np.eye(2, 1001)).add_prefix("k_"),
+    "series of cubes": series_of_cubes,
+    "stacked": lambda: kernel().stack(point=["radius", "latitude"]),
+    "no points": lambda: dataset().isel(pair=[]),
     "series": lambda: pd.Series({"a1_nhz": 440.5, "a3_nhz": np.nan}, name="fit"),
 }
 
@@ -126,16 +153,70 @@ def test_a_table_wider_than_a_fits_table(tmp_path):
     assert_same(hk.load(tmp_path / "x.fits"), RESULTS["wide"]())
 
 
+@pytest.mark.parametrize("make", [dataset, series_of_cubes])
+def test_a_catalogue_keeps_any_dataset(tmp_path, make):
+    catalogue = hk.Catalogue(tmp_path)
+    catalogue.save_result("x", make().assign_attrs(kind="maps"))
+    found = catalogue.result("x")
+    assert_same(found, make().assign_attrs(kind="maps", created=found.attrs["created"]))
+    assert catalogue.results().kind.tolist() == ["maps"]
+
+
+def test_a_catalogue_keeps_an_array_and_opens_plain_netcdf(tmp_path):
+    catalogue = hk.Catalogue(tmp_path)
+    catalogue.save_result("k", kernel())
+    assert_same(catalogue.result("k").kernel, kernel())
+    plain = series_of_cubes()[["note"]].fillna("").drop_attrs().assign(on=("x", [True, False]))
+    content = bytes(plain.to_netcdf(engine="scipy"))
+    (tmp_path / "results" / f"plain.{xxhash.xxh3_64_hexdigest(content)}.nc").write_bytes(content)
+    xr.testing.assert_identical(catalogue.result("plain"), plain)
+    with pytest.raises(hk.InputError, match="to_xarray"):
+        catalogue.save_result("t", table())
+
+
+def test_what_netcdf_3_cannot_hold_is_netcdf_4(tmp_path, monkeypatch):
+    assert hk.as_bytes(kernel(), ".nc").startswith(b"CDF")
+    monkeypatch.setattr(netcdf, "MAX_VARIABLE_BYTES", kernel().nbytes - 1)
+    hk.save(kernel(), tmp_path / "k.nc")
+    assert h5py.is_hdf5(tmp_path / "k.nc")
+    assert_same(hk.load(tmp_path / "k.nc"), kernel())
+    assert_same(xr.load_dataset(tmp_path / "k.nc", engine="netcdf4").kernel, kernel())
+
+
+@pytest.mark.parametrize("engine", ["h5netcdf", "netcdf4"])
+def test_hdf5_has_named_axes_in_xarray(tmp_path, engine):
+    coords = {"lat_a": ("pair", [1.0, 2]), "name": ("pair", ["a", "b"])}
+    matrix = xr.DataArray(np.eye(2), coords, ("pair", "coefficient"), "matrix")
+    hk.save(matrix, tmp_path / "m.h5")
+    xr.testing.assert_equal(xr.load_dataset(tmp_path / "m.h5", engine=engine).matrix, matrix)
+
+
+def test_the_values_come_first_in_fits(tmp_path):
+    latitude = [-85.0, -20, 0, 5, 70]
+    result = kernel().isel(longitude=[2]).assign_coords(latitude=latitude)
+    result.coords["weight"] = (("radius", "latitude"), np.ones((3, 5)))
+    hk.save(result, tmp_path / "k.fits")
+    np.testing.assert_array_equal(fits.getdata(tmp_path / "k.fits"), result)
+    with fits.open(tmp_path / "k.fits") as file:
+        world = WCS(file[1].header, file).wcs_pix2world(0, np.arange(5), 2, 0)
+        np.testing.assert_allclose(world, [[180] * 5, latitude, [1] * 5], atol=1e-12)
+        fits.HDUList(file[:2] + file[-2:-1]).writeto(tmp_path / "bare.fits")
+    np.testing.assert_allclose(hk.load(tmp_path / "bare.fits").latitude, latitude, atol=1e-12)
+    hk.save(result.isel(radius=0, longitude=0), tmp_path / "line.fits")
+    np.testing.assert_array_equal(fits.getdata(tmp_path / "line.fits")["kernel"], result[0, :, 0])
+
+
 def test_fits_by_astropy(tmp_path):
     hk.save(kernel(), tmp_path / "k.fits")
     with fits.open(tmp_path / "k.fits") as file:
         file.verify("exception")
-        assert [x.name for x in file[1:-1]] == ["KERNEL", "RADIUS", "LATITUDE", "LONGITUDE"]
+        assert [x.name for x in file[1:5]] == ["KERNEL", "RADIUS", "LATITUDE", "LONGITUDE"]
         image = file["KERNEL"]
         np.testing.assert_array_equal(image.data, kernel())
         assert units.Unit(image.header["BUNIT"], format="fits") == units.s**2 / units.m
         assert image.header["HK RUN"] == "quiet"
-        assert WCS(image.header).wcs_pix2world([[1, 3, 0]], 0)[0, :2].tolist() == [90, -30]
+        world = WCS(image.header, file).wcs_pix2world([[1, 3, 1]], 0)
+        np.testing.assert_allclose(world, [[90, -30, 0.9]])
     radii = Table.read(tmp_path / "k.fits", "RADIUS")
     assert radii["radius"].tolist() == RADIUS.tolist()
     assert (radii["radius"].unit, radii["sound_speed"].unit) == (None, units.m / units.s)
