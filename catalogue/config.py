@@ -1,7 +1,7 @@
 """The keys of a run's configuration, their defaults and their limits."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from copy import copy
 from pathlib import PurePath
 from typing import Annotated, Any, Literal, Self
@@ -48,14 +48,17 @@ DAMPING_KEYS = {
     "degree": "table",
 }
 """The law that each key belongs to."""
-FORMAT_2_KEYS = {
-    "damping": ("amplitude_uhz", "exponent", "file", "degree"),
-    "excitation": ("peak_mhz", "width_mhz", "spectrum"),
-    "model": ("gravity",),
-    "grid": ("max_lag_s",),
-    "flow": ("tracking_nhz",),
+NEWER_KEYS = {
+    2: {
+        "damping": ("amplitude_uhz", "exponent", "file", "degree"),
+        "excitation": ("peak_mhz", "width_mhz", "spectrum"),
+        "model": ("gravity",),
+        "grid": ("max_lag_s",),
+        "flow": ("tracking_nhz",),
+    },
+    3: {"solver": ("every_order",)},
 }
-"""Keys that store format 1 lacks. At their defaults they are left out of hashes and files."""
+"""The keys that each store format brought. At their defaults they stay out of hashes and files."""
 
 
 def check_name(name: str) -> str:
@@ -286,6 +289,7 @@ class FilterSection(Section):
 class SolverSection(Section):
     method: Annotated[Literal["auto", "radial", "modal", "fem2d"], Keyword] = "auto"
     accuracy: Annotated[Any, PlainValidator(_accuracy)] = "standard"
+    every_order: bool = False
 
     @property
     def refinement(self) -> float:
@@ -316,17 +320,22 @@ class Config(Section):
     def plain(self) -> dict[str, Any]:
         """All keys as plain data, but for those of a later format that are at their defaults."""
         data = self.model_dump()
-        for name, keys in FORMAT_2_KEYS.items():
-            for key in keys:
-                if data[name][key] == type(getattr(self, name)).model_fields[key].default:
-                    del data[name][key]
+        for _, name, key in _newer_keys():
+            if data[name][key] == type(getattr(self, name)).model_fields[key].default:
+                del data[name][key]
         return {name: value for name, value in data.items() if value != {}}
 
     @property
     def format_version(self) -> int:
-        """The oldest store format that can hold this run."""
+        """The oldest store format that has the keys of this configuration."""
         data = self.plain()
-        for name, keys in FORMAT_2_KEYS.items():
-            if any(key in data.get(name, ()) for key in keys):
-                return 2
-        return 1
+        used = (version for version, name, key in _newer_keys() if key in data.get(name, ()))
+        return max(used, default=1)
+
+
+def _newer_keys() -> Iterator[tuple[int, str, str]]:
+    """Each key that format 1 lacks, as (format, section, key)."""
+    for version, sections in NEWER_KEYS.items():
+        for name, keys in sections.items():
+            for key in keys:
+                yield version, name, key

@@ -4,13 +4,14 @@ import re
 import tomllib
 import typing
 from collections.abc import Mapping
+from importlib import resources
 from pathlib import Path
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
 from ..base.errors import InputError, suggestion
-from ..base.paths import user_path
+from ..base.paths import user_path, write_user_file
 from ..readers.text_files import read_text
 from .config import Config
 
@@ -30,6 +31,16 @@ def read_config(source: ConfigLike) -> tuple[Config, Path]:
     except (ValueError, RecursionError) as error:
         raise InputError(f"{source} is not valid TOML: {error}.{_hint(text, str(error))}") from None
     return validate(Config, data, str(source)), user_path(source).parent
+
+
+def write_template(path: str | Path = "run.toml") -> None:
+    """Write a commented configuration to start from.
+
+    path: a file that does not exist yet.
+    """
+    if user_path(path).exists():
+        raise InputError(f"{path} exists already. Name another file.")
+    write_user_file(path, resources.files(__package__).joinpath("template.toml").read_bytes())
 
 
 def validate(section: type[Parsed], data: Mapping[str, Any], origin: str) -> Parsed:

@@ -28,6 +28,11 @@ _FILE_OPTIONS = "BLOCK_SIZE 16384, STORAGE_VERSION 'v1.2.0'"
 """The storage version is that of the lowest DuckDB that heliokern allows."""
 _UNREADABLE = (duckdb.Error, UnicodeDecodeError)
 """DuckDB may quote a damaged file's bytes in its message, which then fails to decode."""
+_INDEXED = (
+    "runs/[!.]*/run.json",
+    "results/[!.]*.nc",
+    "observations/name=*/segment=*/part-*.parquet",
+)
 _IDLE: list[duckdb.DuckDBPyConnection] = []
 
 
@@ -128,19 +133,24 @@ def snapshot(root: Path, read_only: bool) -> Iterator[duckdb.DuckDBPyConnection]
 
 
 def _copy(connection: duckdb.DuckDBPyConnection, root: Path) -> str | None:
-    """Load the tables, and return the fingerprint that the catalogue had when they were built."""
+    """Load the tables, and return the fingerprint that the catalogue had when they were built.
+
+    An index from an older heliokern lacks some tables. It has only fallen behind, and gives None.
+    """
     _attach(connection, root)
-    for table in SCHEMA:
+    listed = "SELECT table_name FROM duckdb_tables() WHERE database_name = 'stored'"
+    tables = SCHEMA.keys() & {name for (name,) in connection.execute(listed).fetchall()}
+    for table in tables:
         connection.execute(f"CREATE TABLE {table} AS FROM stored.{table}")
     built = connection.execute("SELECT state FROM stored.built").fetchone()
     connection.execute("DETACH stored")
-    return built[0] if built else None
+    return built[0] if built and tables == SCHEMA.keys() else None
 
 
 def _fingerprint(root: Path) -> str:
-    """A hash that changes when a run or a result comes, goes or grows. Dates play no part."""
+    """A hash that changes when what is indexed comes, goes or grows. Dates play no part."""
     state = xxhash.xxh3_64(str(FORMAT_VERSION).encode())
-    for path in sorted([*root.glob("runs/[!.]*/run.json"), *root.glob("results/[!.]*.nc")]):
+    for path in sorted(path for pattern in _INDEXED for path in root.glob(pattern)):
         state.update(os.fsencode(path.relative_to(root)))
         if path.suffix == ".json":
             with suppress(OSError):

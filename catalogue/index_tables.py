@@ -14,6 +14,7 @@ from .named_filters import describe_filter
 from .record import RunRecord
 from .run_json import load_record
 from .saved_results import scan_results
+from .segment_files import SEGMENT_COLUMNS, scan_segments
 
 SCHEMA = {
     "runs": """name VARCHAR, status VARCHAR, progress DOUBLE, method VARCHAR, store VARCHAR,
@@ -29,13 +30,15 @@ SCHEMA = {
         stored INTEGER, expected INTEGER""",
     "results": """name VARCHAR, kind VARCHAR, run VARCHAR, created VARCHAR, description VARCHAR,
         bytes BIGINT, path VARCHAR""",
+    "segments": SEGMENT_COLUMNS,
 }
 Rows = dict[str, list[dict[str, Any]]]
 
 
 def fill_index(connection: duckdb.DuckDBPyConnection, root: Path) -> None:
     """Create every table from what is on disk. A run that cannot be read is listed as such."""
-    rows: Rows = defaultdict(list, results=list(scan_results(root)))
+    rows: Rows = defaultdict(list)
+    rows["results"], rows["segments"] = list(scan_results(root)), list(scan_segments(root))
     for name in run_names(root):
         try:
             _add_run(rows, root, load_record(root, name))
@@ -104,7 +107,7 @@ def _add_run(rows: Rows, root: Path, record: RunRecord) -> None:
             "bytes": sum(file.size for file in files),
             "created": record.provenance.get("created"),
             "hash": record.digest,
-            "format_version": config.format_version,
+            "format_version": record.format_version,
             "max_lag_s": config.grid.max_lag_s,
             "gravity": config.model.gravity,
             "all_latitudes": record.every_latitude,

@@ -28,7 +28,7 @@ class StoredFile(NamedTuple):
     def path(self, root: Path, run: str) -> Path:
         """The file. Its name carries the frequency range and the XXH3 hash of its bytes."""
         name = f"part-{self.start:07d}-{self.stop:07d}-{self.checksum}.parquet"
-        return partition_folder(root, run, self.partition) / name
+        return root / f"{_relative_folder(run, self.partition)}/{name}"
 
 
 def checked_name(name: str) -> str:
@@ -51,8 +51,12 @@ def data_folder(root: Path, run: str, kind: str) -> Path:
 
 def partition_folder(root: Path, run: str, partition: Partition) -> Path:
     """The folder of one partition."""
+    return root / _relative_folder(run, partition)
+
+
+def _relative_folder(run: str, partition: Partition) -> str:
     kind, flow, source, order = partition
-    return data_folder(root, run, kind) / f"flow={flow}/source={source}/m={order}"
+    return f"{kind}/run={checked_name(run)}/flow={flow}/source={source}/m={order}"
 
 
 def run_names(root: Path) -> list[str]:

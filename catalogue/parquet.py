@@ -100,7 +100,10 @@ def read_columns(
 
 
 def _stamp(record: RunRecord, partition: Partition, start: int, stop: int) -> str:
-    version = record.spec.config.format_version
+    # The other files keep their version when a stored run gains the response to every latitude.
+    version = record.spec.format_version
+    if partition.kind == "responses":
+        version = record.format_version
     identity = {"format_version": version, "hash": record.digest, **partition._asdict()}
     return json.dumps(identity | {"start": start, "stop": stop})
 

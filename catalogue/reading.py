@@ -85,6 +85,7 @@ def require_current(root: Path, record: RunRecord) -> None:
         and heights[0] == heights[1]
         and set(record.sources) <= set(now.sources)
         and record.max_order <= now.max_order
+        and (record.order_fit == now.order_fit or not record.every_latitude)
     ):
         raise CatalogueError(
             f"Run {name!r} was removed and computed again, with other settings, after it was "

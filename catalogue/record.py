@@ -9,9 +9,10 @@ import numpy as np
 
 from ..base.elements import RadialMesh
 from ..base.units import Array
+from .order_fit import OrderFit
 from .spec import RunSpec
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 """The newest format. A run is written in the oldest one that can hold it."""
 Kind = Literal["modes", "nodes", "responses", "profiles"]
 """G at the stored heights: on the real axis, at complex frequencies, and from degree to degree.
@@ -20,6 +21,8 @@ KINDS: tuple[Kind, ...] = ("modes", "nodes", "responses", "profiles")
 SAME_PLACE = 1e-9
 """Latitudes (degrees) and heights (km) closer than this differ by rounding only."""
 RESPONSE_TOLERANCE = 3e-8
+FITTED_RESPONSE_TOLERANCE = 5e-9
+"""With few orders, the errors of their solves average out less."""
 
 
 @dataclass(frozen=True)
@@ -86,7 +89,8 @@ class RunRecord:
 
     `guard_degrees` is how many degrees are carried beyond those of a source. `provenance` holds
     plain facts about the making, such as the date. `max_offset` is the largest |l − l′| of the
-    response from degree l′ to degree l, in a run that holds every latitude.
+    response from degree l′ to degree l, in a run that holds every latitude. Such a run has an
+    `order_fit` unless it solves every order.
     """
 
     spec: RunSpec
@@ -98,11 +102,17 @@ class RunRecord:
     sources: tuple[Source, ...] = ()
     provenance: dict[str, str | float] = field(default_factory=dict)
     max_offset: int | None = None
+    order_fit: OrderFit | None = None
 
     @property
     def name(self) -> str:
         """The run's name."""
         return self.spec.config.name
+
+    @cached_property
+    def format_version(self) -> int:
+        """The oldest store format that can hold the run."""
+        return 3 if self.order_fit else self.spec.format_version
 
     @property
     def spherical(self) -> bool:
@@ -113,11 +123,6 @@ class RunRecord:
     def every_latitude(self) -> bool:
         """Whether the run holds the response from degree to degree, which gives every pair."""
         return self.max_offset is not None
-
-    @property
-    def reach(self) -> int | None:
-        """The old name of `max_offset`."""
-        return self.max_offset
 
     @property
     def lacks_orders(self) -> bool:
@@ -155,7 +160,8 @@ class RunRecord:
     def tolerance(self, source: Source) -> float:
         """The relative residual to which `modal` iterates. A response is cut off far above it."""
         if source.every_latitude:
-            return RESPONSE_TOLERANCE / self.spec.config.solver.refinement**4
+            standard = FITTED_RESPONSE_TOLERANCE if self.order_fit else RESPONSE_TOLERANCE
+            return standard / self.spec.config.solver.refinement**4
         return 1e-10
 
     def has_reverse(self, source: Source) -> bool:
@@ -176,10 +182,14 @@ class RunRecord:
         return (1, -1) if self.has_reverse(source) else (1,)
 
     def orders(self, source: Source) -> Sequence[int]:
-        """The orders m that are stored for a source. Without rotation, −m equals m."""
-        highest = self.highest_order(source)
-        lowest = -highest if self.spec.background.rotates else 0
-        return range(lowest, highest + 1)
+        """The orders m that are stored for a source. Without rotation, −m equals m.
+
+        A fit over m needs its orders above `max_order` too.
+        """
+        fitted = source.every_latitude and self.order_fit is not None
+        highest = self.spec.max_degree if fitted else self.highest_order(source)
+        orders = range(-highest if self.spec.background.rotates else 0, highest + 1)
+        return [m for m in orders if self.degrees(source, m)] if fitted else orders
 
     def frequency_count(self, kind: Kind) -> int:
         """How many frequencies a whole partition of a kind has."""
@@ -197,16 +207,11 @@ class RunRecord:
     @property
     def components(self) -> tuple[str, ...]:
         """What a file of modes holds: G and, with gravity, V just below and above each height."""
-        return ("green", "below", "above") if self.spec.gravity else ("green",)
+        return self.spec.equation.components
 
     def cell_rows(self, layer: Layer) -> Array:
-        """The rows of a profile that belong to each cell, over (cell, local row).
-
-        They are its nodes. With gravity they are U at its Gauss points, and then rV there.
-        """
-        if self.spec.gravity:
-            return np.arange(len(layer.scale)).reshape(layer.mesh.cell_count, -1)
-        return layer.mesh.cell_nodes
+        """The rows of a profile that belong to each cell, over (cell, row of the cell)."""
+        return self.spec.equation.cell_rows(layer.mesh)
 
     @cached_property
     def source_by_id(self) -> dict[str, Source]:
@@ -241,10 +246,21 @@ class RunRecord:
             return min(source.degree, self.max_order)
         return 0 if source.spherical or abs(source.latitude or 0) == 90 else self.max_order
 
+    def coupled_degrees(self, source: Source, order: int) -> range:
+        """The degrees that one solve carries. A response has receivers above its last source."""
+        stored = self.degrees(source, order)
+        if not source.every_latitude:
+            return stored
+        margin = self.offsets[-1]
+        highest = min(stored[-1] + margin, self.spec.max_degree + min(margin, self.guard_degrees))
+        return range(stored.start, highest + 1)
+
     def degrees(self, source: Source, order: int) -> range:
-        """The degrees stored for one source and order."""
+        """The degrees stored for one source and order; of a response, the source degrees."""
         if source.spherical:
             return range(self.spec.max_degree + 1)
+        if source.every_latitude and self.order_fit:
+            return range(abs(order), self.order_fit.last_degree[abs(order)] + 1)
         if source.every_latitude:
             return range(abs(order), self.spec.max_degree + 1)
         if source.degree is None:

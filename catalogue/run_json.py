@@ -3,7 +3,7 @@
 import io
 import json
 import shlex
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,7 @@ from ..physics.frequency_rules import EarlyTimes
 from ..physics.model import StellarModel
 from .config import Config
 from .layout import present, read_whole, run_folder, run_names, write_whole
+from .order_fit import OrderFit
 from .record import FORMAT_VERSION, Layer, RunRecord, Source
 from .spec import RunSpec
 
@@ -35,7 +36,7 @@ def save_record(root: Path, record: RunRecord) -> None:
             write_whole(folder / "tables.npz", buffer.getvalue())
         tables = xxhash.xxh3_64_hexdigest((folder / "tables.npz").read_bytes())
     data = {
-        "format_version": record.spec.config.format_version,
+        "format_version": record.format_version,
         "hash": record.digest,
         "provenance": record.provenance,
         "config": record.spec.config.plain(),
@@ -61,6 +62,8 @@ def save_record(root: Path, record: RunRecord) -> None:
         data["frequency_rule"] = early.to_dict()
     if record.every_latitude:
         data["reach"] = record.max_offset
+    if record.order_fit:
+        data["order_fit"] = asdict(record.order_fit)
     text = json.dumps(data | {"checksum": _checksum(data)}, indent=1)
     write_whole(folder / "run.json", (text + "\n").encode())
 
@@ -96,6 +99,7 @@ def load_record(root: Path, name: str) -> RunRecord:
     if rule := data.get("frequency_rule"):
         early = EarlyTimes(spec.omega, **rule, source=arrays.get("source_filter"))
         spec = replace(spec, early=early)
+    fit = data.get("order_fit")
     return RunRecord(
         spec,
         data["hash"],
@@ -106,6 +110,7 @@ def load_record(root: Path, name: str) -> RunRecord:
         tuple(_source_from_json(source) for source in data["sources"]),
         data["provenance"],
         data.get("reach"),
+        OrderFit(tuple(fit["terms"]), tuple(fit["last_degree"])) if fit else None,
     )
 
 

@@ -78,6 +78,11 @@ class RunSpec:
         return VectorEquation() if self.gravity else ScalarEquation()
 
     @cached_property
+    def format_version(self) -> int:
+        """The oldest store format that has the keys of the configuration."""
+        return self.config.format_version
+
+    @cached_property
     def background(self) -> Background:
         """The medium."""
         flow = self.config.flow

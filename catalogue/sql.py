@@ -16,29 +16,38 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _KEYS = pa.schema({"run": pa.string(), "flow": pa.int32(), "source": pa.string(), "m": pa.int32()})
-_VALUES = pa.schema(
-    dict.fromkeys(["height_km", "frequency_mhz"], pa.float64())
-    | {"degree": pa.int32()}
-    | dict.fromkeys(["green_re", "green_im"], pa.float64())
-)
+_GREEN = {"green_re": pa.float64(), "green_im": pa.float64()}
+FILE_TABLES = {
+    "modes": {"height_km": pa.float64(), "frequency_mhz": pa.float64(), "degree": pa.int32()},
+    "nodes": {"height_km": pa.float64(), "node_mhz": pa.float64(), "degree": pa.int32()},
+    "responses": {
+        "height_km": pa.float64(),
+        "source_degree": pa.int32(),
+        "degree_offset": pa.int32(),
+        "node_mhz": pa.float64(),
+    },
+}
+"""The tables that hold the rows of one kind of Parquet file, with the columns that label a row."""
 
 
 def run_sql(root: Path, query: str, read_only: bool = False) -> "pd.DataFrame":
-    """Answer one SELECT on the tables of the index and the view `modes`."""
+    """Answer one SELECT on the tables of the index and those of `FILE_TABLES`."""
     with snapshot(root, read_only) as connection:
         connection.execute("SET enable_external_access = false; SET lock_configuration = true")
         try:
             statements = connection.extract_statements(query)
             if len(statements) != 1 or statements[0].type != duckdb.StatementType.SELECT:
                 raise InputError("sql takes one SELECT statement, and cannot change a catalogue.")
+            named = [kind for kind in FILE_TABLES if kind in query.lower()]
             try:
                 return _fetch(connection, query)
             except duckdb.CatalogException:
-                if "modes" not in query.lower():
+                if not named:
                     raise
-            return _fetch_with_modes(connection, root, query)
+            return _fetch_with_files(connection, root, query, named)
         except duckdb.Error as error:
-            raise InputError(f"{error}\nThe tables are {', '.join(SCHEMA)} and modes.") from None
+            tables = ", ".join([*SCHEMA, *FILE_TABLES])
+            raise InputError(f"{error}\nThe tables are {tables}.") from None
 
 
 def _fetch(connection: duckdb.DuckDBPyConnection, query: str) -> "pd.DataFrame":
@@ -53,29 +62,31 @@ def _fetch(connection: duckdb.DuckDBPyConnection, query: str) -> "pd.DataFrame":
     return pd.concat(pieces, ignore_index=True)
 
 
-def _fetch_with_modes(
-    connection: duckdb.DuckDBPyConnection, root: Path, query: str
+def _fetch_with_files(
+    connection: duckdb.DuckDBPyConnection, root: Path, query: str, kinds: list[str]
 ) -> "pd.DataFrame":
     """Arrow reads the files that the index lists, since it checks the checksums of their pages."""
     import pyarrow.dataset as ds
 
     partial = connection.execute("SELECT name FROM runs WHERE status <> 'complete'").fetchall()
-    if partial:
-        names = ", ".join(name for (name,) in partial)
-        warn(f"The table modes leaves out the runs that are not complete: {names}.")
-    paths = connection.execute(
-        "SELECT path FROM partitions JOIN runs ON run = name "
-        "WHERE kind = 'modes' AND status = 'complete' ORDER BY run, source, flow, m, start"
-    ).fetchall()
     checked = ds.ParquetFragmentScanOptions(page_checksum_verification=True)
-    files = ds.dataset(
-        [str(root.absolute() / path) for (path,) in paths],
-        pa.unify_schemas([_KEYS, _VALUES]),
-        ds.ParquetFileFormat(default_fragment_scan_options=checked),
-        partitioning=ds.partitioning(_KEYS, flavor="hive"),
-        partition_base_dir=str(root.absolute() / "modes"),
-    )
-    connection.register("modes", files)
+    for kind in kinds:
+        if partial:
+            names = ", ".join(name for (name,) in partial)
+            warn(f"The table {kind} leaves out the runs that are not complete: {names}.")
+        paths = connection.execute(
+            "SELECT path FROM partitions JOIN runs ON run = name "
+            "WHERE kind = ? AND status = 'complete' ORDER BY run, source, flow, m, start",
+            [kind],
+        ).fetchall()
+        files = ds.dataset(
+            [str(root.absolute() / path) for (path,) in paths],
+            pa.unify_schemas([_KEYS, pa.schema(FILE_TABLES[kind] | _GREEN)]),
+            ds.ParquetFileFormat(default_fragment_scan_options=checked),
+            partitioning=ds.partitioning(_KEYS, flavor="hive"),
+            partition_base_dir=str(root.absolute() / kind),
+        )
+        connection.register(kind, files)
     try:
         return _fetch(connection, query)
     except duckdb.Error as error:

@@ -89,17 +89,19 @@ class StoredRun:
 
         return self.remembered(partition, load)
 
-    def response(self, source: Source, flow: int, order: int) -> Array:
-        """R in s²/kg over (observed height, source degree from |m|, offset, node)."""
+    def response(self, source: Source, flow: int, order: int, row: int = 0) -> Array:
+        """R in s²/kg at one observed height, over (source degree from |m|, offset, node)."""
         record = self.record
-        heights, degrees = record.layer_of(source).observed_km, record.degrees(source, order)
-        shape = len(heights), len(degrees), len(record.offsets), record.frequency_count("responses")
-        require_memory(32 * math.prod(shape), f"Reading source {source.id}")
-        values = np.empty(shape, dtype=complex)
+        shape = len(record.degrees(source, order)), len(record.offsets)
+        nodes = record.frequency_count("responses")
+        heights = len(record.layer_of(source).observed_km)
+        require_memory(16 * (heights + 1) * math.prod(shape) * nodes, f"Reading source {source.id}")
+        values = np.empty((*shape, nodes), dtype=complex)
         partition = record.partition("responses", source, flow, order)
-        for file, columns in self._read(partition, ["green_re", "green_im"]):
+        for file, (real, imaginary) in self._read(partition, ["green_re", "green_im"]):
             block = values[..., file.start : file.stop]
-            block.real, block.imag = (x.reshape(block.shape) for x in columns)
+            block.real = real.reshape(heights, *block.shape)[row]
+            block.imag = imaginary.reshape(heights, *block.shape)[row]
         return values
 
     def require_profiles(self) -> None:

@@ -23,6 +23,7 @@ from .reading import DamagedFileError
 from .record import RunRecord
 from .run_json import load_record
 from .saved_results import load_result, result_names
+from .segment_files import series_problems
 
 RECOMPUTABLE = ("damaged", "duplicate", "missing")
 """The faults that deleting the file, if there is one, and resuming the run will mend."""
@@ -46,6 +47,8 @@ def find_faults(root: Path, name: str | None = None) -> Iterator[Fault]:
         yield from _run_faults(root, run)
     if name is None:
         yield from _result_faults(root)
+        for series, path, detail in series_problems(root):
+            yield Fault(series, "unreadable", path, detail)
     if runs and (problem := index_problem(root)):
         yield Fault("", "index", INDEX, problem)
 

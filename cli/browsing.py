@@ -16,8 +16,6 @@ app = typer.Typer()
 @app.command("list")
 def list_runs(catalogue: CatalogueFolder = DEFAULT_CATALOGUE) -> None:
     """List the runs and the saved results."""
-    from ..base.units import format_bytes
-
     store = hk.open_catalogue(catalogue)
     runs, results = store.runs(), store.results()
     readable = runs[runs.status != "unreadable"]
@@ -31,7 +29,7 @@ def list_runs(catalogue: CatalogueFolder = DEFAULT_CATALOGUE) -> None:
             ],
             frequencies=readable.frequencies.astype(int),
             max_degree=readable.max_degree.astype(int),
-            size=readable.bytes.map(format_bytes),
+            size=readable.bytes.map(hk.drawing.format_bytes),
         )
         typer.echo(describe(table))
     for problem in runs.problem.dropna():
@@ -42,7 +40,7 @@ def list_runs(catalogue: CatalogueFolder = DEFAULT_CATALOGUE) -> None:
 
 @app.command()
 def show(name: RunName, catalogue: CatalogueFolder = DEFAULT_CATALOGUE) -> None:
-    """Show how a run was made and what it holds."""
+    """Show what a run holds, and how it was solved."""
     typer.echo(str(hk.open_catalogue(catalogue)[name]))
 
 
@@ -52,7 +50,11 @@ def sql(
     catalogue: CatalogueFolder = DEFAULT_CATALOGUE,
     output: TableOutputs = None,
 ) -> None:
-    """Query the tables runs, sources, partitions, coverage, results and modes."""
+    """Query the catalogue with SQL.
+
+    The tables are runs, sources, partitions, coverage, results, segments, modes, nodes and
+    responses.
+    """
     check_outputs(output, endings=TABLE_ENDINGS)
     deliver(hk.open_catalogue(catalogue).sql(query), output)
 

@@ -1,7 +1,6 @@
 """Commands that make runs."""
 
 import shlex
-from importlib import resources
 from pathlib import Path
 from typing import Annotated
 
@@ -14,6 +13,7 @@ from .options import DEFAULT_CATALOGUE, CatalogueFolder, Ranks, RunName
 app = typer.Typer()
 ConfigFile = Annotated[Path, typer.Argument(metavar="CONFIG", help="A TOML configuration.")]
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress.")]
+Verbose = Annotated[bool, typer.Option("--verbose", "-v", help="Also show how the run is solved.")]
 
 
 @app.command()
@@ -21,22 +21,20 @@ def init(
     path: Annotated[Path, typer.Argument(help="The file to write.")] = Path("run.toml"),
 ) -> None:
     """Write a commented configuration to start from."""
-    from ..base.paths import user_path, write_user_file
-
-    if user_path(path).exists():
-        raise hk.InputError(f"{path} exists already. Name another file.")
-    template = resources.files("heliokern.catalogue").joinpath("template.toml")
-    write_user_file(path, template.read_bytes())
+    hk.write_template(path)
     typer.echo(f"Wrote {path}. Edit it, then: heliokern precompute {shlex.quote(str(path))}")
 
 
 @app.command()
 def plan(
-    config: ConfigFile, catalogue: CatalogueFolder = DEFAULT_CATALOGUE, ranks: Ranks = 1
+    config: ConfigFile,
+    catalogue: CatalogueFolder = DEFAULT_CATALOGUE,
+    ranks: Ranks = 1,
+    verbose: Verbose = False,
 ) -> None:
-    """Estimate the solves, disk, memory and time of a run, without solving."""
+    """Say what a run will hold, and estimate its disk, memory and time."""
     job = hk.plan(config, catalogue, ranks)
-    typer.echo(str(job))
+    typer.echo(job.describe(verbose))
     try:
         job.require_room(catalogue)
     except hk.InputError as error:
@@ -49,11 +47,12 @@ def precompute(
     catalogue: CatalogueFolder = DEFAULT_CATALOGUE,
     ranks: Ranks = 1,
     quiet: Quiet = False,
+    verbose: Verbose = False,
 ) -> None:
     """Solve what the catalogue lacks of a run. It also runs under mpiexec or srun."""
-    from ..workflows.solving import precompute
-
-    precompute(config, catalogue, ranks, not quiet)
+    if quiet and verbose:
+        raise hk.InputError("Give either --quiet or --verbose.")
+    hk.fill_catalogue(config, catalogue, ranks, not quiet, details=verbose)
 
 
 @app.command()
@@ -63,11 +62,11 @@ def extend(
     latitude: Annotated[list[float] | None, typer.Option(help="Add a source latitude.")] = None,
     height_km: Annotated[list[float] | None, typer.Option(help="Add a height.")] = None,
     degree: Annotated[list[int] | None, typer.Option(help="Add a harmonic source.")] = None,
-    max_order: Annotated[int, typer.Option(help="Add orders up to this one.")] = 0,
+    max_order: Annotated[int, typer.Option(help="Add azimuthal orders |m| up to this one.")] = 0,
     ranks: Ranks = 1,
     quiet: Quiet = False,
     all_latitudes: Annotated[
-        bool, typer.Option("--all-latitudes", help="Add the response to every latitude.")
+        bool, typer.Option("--all-latitudes", help="Let points lie at every latitude.")
     ] = False,
 ) -> None:
     """Add sources or orders to a stored run, or just finish it. Options can be repeated."""

@@ -17,7 +17,7 @@ from .inversion_options import (
     stated,
 )
 from .options import Outputs, Ranks, RunOptions, TimingOptions, grouped
-from .output import check_outputs, deliver
+from .output import VOLUME_ENDINGS, check_outputs, deliver
 
 app = typer.Typer()
 _STEPS: dict[str, Any] = {"rich_help_panel": "Iteration"}
@@ -47,9 +47,7 @@ def iterate(
     output: Outputs = None,
 ) -> None:
     """Invert for a strong flow, solving the star with it in each step. Run it again to resume."""
-    from ..precompute.world import is_leader
-
-    check_outputs(output, table, noise.noise)
+    check_outputs(output, table, noise.noise, endings=VOLUME_ENDINGS)
     settings = method.settings
     if settings.pop("method") != "rls":
         raise hk.InputError("The iteration takes --method rls.")
@@ -69,7 +67,7 @@ def iterate(
         **settings,
         **work,
     )
-    if is_leader():
+    if hk.mpi.is_leader():
         typer.echo(f"{result.attrs['description']}; saved as {name}\n  step  misfit / σ  change")
         for row in result[["step_misfit", "step_change"]].to_dataframe().itertuples():
             typer.echo(f"  {row.Index:4d}  {row.step_misfit:10.4g}  {row.step_change:6.2%}")

@@ -7,7 +7,6 @@ import typer
 
 import heliokern as hk
 
-from ..precompute.world import is_leader
 from .options import DEFAULT_CATALOGUE, CatalogueFolder, Ranks
 
 app = typer.Typer()
@@ -29,7 +28,7 @@ def verify(
     store = hk.open_catalogue(catalogue)
     faults = store.verify(name, repair=repair, ranks=ranks)
     left = faults[~faults.repaired]
-    if is_leader():
+    if hk.mpi.is_leader():
         # Files that were never written can be very many, so they come last.
         ordered = faults.assign(late=faults.fault == "missing").sort_values(
             ["repaired", "late"], kind="stable"

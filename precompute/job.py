@@ -8,6 +8,7 @@ from functools import cache, lru_cache, partial
 from pathlib import Path
 
 from ..base.errors import CatalogueError, HeliokernError, RankError, Stopped, WriteError
+from ..base.progress import Progress
 from ..base.units import format_bytes, format_duration
 from ..catalogue.coverage import missing_work
 from ..catalogue.index import rebuild_index
@@ -21,7 +22,6 @@ from ..catalogue.run_json import load_record, save_record
 from .agreement import eventually, require_shared_folder
 from .dispatch import Halt, halt_on_signals, on_leader, run_tasks
 from .plan import Plan, checked_plan
-from .progress import Progress
 from .solvers.green import GreenSolver
 from .world import communicator, is_leader
 
@@ -34,7 +34,9 @@ def stored_record(root: Path, name: str) -> RunRecord | None:
     return load_record(root, name) if present(run_folder(root, name) / "run.json") else None
 
 
-def run_job(root: Path, name: str, revise: Revision, show_progress: bool = True) -> Plan:
+def run_job(
+    root: Path, name: str, revise: Revision, show_progress: bool = True, details: bool = False
+) -> Plan:
     """Bring a run up to the record that `revise` gives. Every rank must call this."""
     world, began = communicator(), time.monotonic()
     ranks = world.size if world else 1
@@ -69,7 +71,7 @@ def run_job(root: Path, name: str, revise: Revision, show_progress: bool = True)
         on_leader(world, lock)
         require_shared_folder(world, root, name, halt.check)
         plan = on_leader(world, lambda: _prepare(root, name, revise, ranks, draft))
-        progress.say(str(plan))
+        progress.say(plan.describe(details))
         try:
             written = _execute(root, plan, progress, checks)
         except (HeliokernError, Stopped):
@@ -78,8 +80,8 @@ def run_job(root: Path, name: str, revise: Revision, show_progress: bool = True)
             raise
         on_leader(world, partial(conclude, False))
     if plan.tasks:
-        elapsed = format_duration(time.monotonic() - began)
-        progress.say(f"{name}: {plan.solves:,} solves done in {elapsed}, {format_bytes(written)}")
+        elapsed, size = format_duration(time.monotonic() - began), format_bytes(written)
+        progress.say(f"{name}: {plan.solves:,} solves done in {elapsed}, {size} written")
     return plan
 
 

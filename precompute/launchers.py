@@ -11,11 +11,10 @@ from pathlib import Path
 import psutil
 
 from ..base.errors import HeliokernError, require_choice
+from ..base.progress import TERMINAL_VARIABLE
 
 SWITCH = "HELIOKERN_MPI"
 """If this is "off", a process works alone whatever started it."""
-TERMINAL_VARIABLE = "HELIOKERN_TERMINAL_WIDTH"
-"""Set for ranks whose output reaches a terminal through mpiexec's pipes."""
 INSTALL = "Install one with `pip install mpich`, or load your cluster's MPI module."
 
 _SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")

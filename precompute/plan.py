@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from numbers import Integral
 from pathlib import Path
 
+from ..base.display import facts_as_html, facts_as_text
 from ..base.errors import InputError
 from ..base.limits import require_disk, require_memory
 from ..base.paths import user_path
@@ -13,7 +14,7 @@ from ..base.units import format_bytes, format_duration
 from ..catalogue.coverage import missing_work
 from ..catalogue.layout import scan_files
 from ..catalogue.record import RunRecord
-from ..catalogue.summary import describe_lags, describe_reach
+from ..catalogue.summary import advice_on, plain_facts, solver_facts
 from .costs import JOB_S, PROCESS_BYTES, cost_per_frequency
 from .dispatch import working_ranks
 from .tasks import FILE_BYTES, SolveTask, plan_tasks
@@ -24,7 +25,7 @@ MAX_BYTES = 50e12
 SMALLER = 'Use store = "surface", or fewer frequencies, degrees, orders or sources.'
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Plan:
     """The work that a run still lacks. Its sizes and times are estimates."""
 
@@ -63,23 +64,42 @@ class Plan:
         return JOB_S + finishing_time(durations, len(working_ranks(self.ranks)))
 
     def __str__(self) -> str:
-        record = self.record
-        nodes = max(layer.mesh.node_count for layer in record.layers)
-        head = f"Run {record.name}: method {record.method}, {nodes} radial unknowns"
-        if record.spec.early:
-            head += f"\n  lags    {describe_lags(record)}"
-        if record.every_latitude:
-            head += f"\n  reach   {describe_reach(record)}"
+        return self.describe()
+
+    def __repr__(self) -> str:
+        return self.describe()
+
+    def _repr_html_(self) -> str:
+        return facts_as_html(self._title, self._facts(details=False).items())
+
+    def describe(self, details: bool = False) -> str:
+        """The plan as it prints.
+
+        details: add how the run is solved: its method, mesh, and number of solves.
+        """
+        return facts_as_text(self._title, self._facts(details).items())
+
+    @property
+    def _title(self) -> str:
+        return f"Plan for run {self.record.name}"
+
+    def _facts(self, details: bool) -> dict[str, str]:
+        facts = plain_facts(self.record)
+        if details:
+            facts |= solver_facts(self.record)
         if not self.tasks:
-            return f"{head}\n  Nothing to do: all of it is stored."
-        return (
-            f"{head}\n"
-            f"  solves  {self.solves:,} (frequency, m, source), in {len(self.tasks):,} tasks\n"
-            f"  disk    about {format_bytes(self.disk_bytes)} in {self.files:,} files\n"
-            f"  memory  about {format_bytes(self.memory_bytes)} per rank\n"
-            f"  time    about {format_duration(self.seconds)} on {self.ranks} "
-            f"rank{'s' * (self.ranks > 1)}, after start-up"
-        )
+            return facts | {"time": "Nothing to do: all of it is stored."}
+        if details:
+            facts["solves"] = (
+                f"{self.solves:,} (frequency, m, source), in {len(self.tasks):,} tasks"
+            )
+        ranks = "1 rank" if self.ranks == 1 else f"{self.ranks} ranks"
+        facts["disk"] = f"about {format_bytes(self.disk_bytes)} in {self.files:,} files"
+        facts["memory"] = f"about {format_bytes(self.memory_bytes)} per rank"
+        facts["time"] = f"about {format_duration(self.seconds)} on {ranks}, after start-up"
+        if advice := advice_on(self.record):
+            facts["a quicker way"] = advice
+        return facts
 
     def require_room(self, root: Path) -> None:
         """Refuse a job that cannot fit this disk, or the memory of this machine."""
@@ -120,10 +140,13 @@ def _checked_size(record: RunRecord) -> float:
     """The bytes of a whole run. It refuses an absurd one before its files are listed one by one."""
     folders, size = 0, 0.0
     for source in record.sources:
-        highest = record.highest_order(source)
-        count = len(record.orders(source)) * len(record.flows(source))
-        folders += count
-        size += count * cost_per_frequency(record, source, (highest + 1) // 2, 1).disk_bytes
+        orders, flows = record.orders(source), len(record.flows(source))
+        folders += flows * len(orders)
+        if source.every_latitude:
+            size += flows * sum(cost_per_frequency(record, source, m, 1).disk_bytes for m in orders)
+        else:
+            typical = (orders[-1] + 1) // 2
+            size += flows * len(orders) * cost_per_frequency(record, source, typical, 1).disk_bytes
     size *= record.frequency_count(record.surface_kind)
     if folders > MAX_PARTITIONS or size > MAX_BYTES:
         raise InputError(

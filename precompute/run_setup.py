@@ -23,6 +23,7 @@ from ..physics.cowling import require_resolved
 from ..physics.fields import GridField
 from ..physics.meshing import FIELD_TOLERANCE, radial_mesh, refine_for
 from .bandwidth import measured_max_offset
+from .fewest_orders import with_fewest_orders
 from .solvers.separation import (
     CONTRAST_LIMIT,
     MAX_BACKGROUND_DEGREE,
@@ -46,6 +47,8 @@ def record_for(spec: RunSpec, existing: RunRecord | None = None, root: Path = Pa
             differences.append(
                 f"solver.method: stored {existing.method!r}, now {config.solver.method!r}"
             )
+        if config.solver.every_order and existing.order_fit:
+            differences.append("solver.every_order: stored False, now True")
         if differences:
             raise InputError(
                 "\n  ".join([f"Run {config.name!r} exists with other settings:", *differences])
@@ -108,6 +111,7 @@ def extended(record: RunRecord, sources: Iterable[Source], max_order: int = 0) -
         sources += [Source(height, every_latitude=True) for height in heights]
         if not record.every_latitude:
             record = replace(record, max_offset=measured_max_offset(record))
+            record = with_fewest_orders(record, max(record.max_order, max_order))
     for asked in sources:
         height = min(heights, key=lambda known: abs(known - asked.height_km))
         source = replace(asked, height_km=height)

@@ -2,7 +2,8 @@
 
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 from numbers import Real
 from typing import Any, TypeVar
 
@@ -14,13 +15,14 @@ from ..base.arguments import checked_axis
 from ..base.errors import HeliokernWarning, InputError
 from ..base.legendre import legendre, zonal_weights
 from ..base.limits import require_memory
+from ..base.progress import Progress
 from ..base.units import Array, format_duration
 from ..catalogue.record import RunRecord, Source
 from ..catalogue.spec import RunSpec
 from ..catalogue.stored_run import StoredRun
 from ..physics.geometry import Point
 from ..precompute.costs import cost_per_frequency
-from ..precompute.progress import Progress
+from ..precompute.fewest_orders import OrderProbe
 from ..precompute.run_setup import refined
 from ..precompute.solvers.green import Forcing, GreenSolver
 from ..query.times.measurement import travel_time_weights
@@ -31,6 +33,8 @@ from ..query.waves.stored_sources import source_gain
 DISTANCES_DEG = (10.0, 30.0, 60.0, 90.0, 120.0)
 SOURCES, ORDERS = 3, 3
 """The most sources that are sampled besides the spherical part, and the most orders of each."""
+FITTED_DEGREES, FITTED_ORDERS = (0.18, 0.37, 0.72), 5
+"""Where a fit over m is checked, as shares of the highest degree, and at how many orders."""
 Item = TypeVar("Item")
 
 
@@ -41,11 +45,16 @@ class Accuracy:
     `green` has a row for each sampled source, order and frequency, whose `error` is the norm over
     degrees of the difference in Im G, divided by that of Im G. `travel_times` has a row for each
     distance from the pole, with the `error_s` of the travel time.
+
+    A run that fits most of its azimuthal orders has a row in `fitted_orders` for each of some
+    orders that it left out, which were solved for this check. Its `error` is a share of the wave
+    of that `degree`, at lags up to the run's longest.
     """
 
     description: str
     green: pd.DataFrame
     travel_times: pd.DataFrame
+    fitted_orders: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def green_error(self) -> float:
@@ -66,12 +75,20 @@ class Accuracy:
                 for distance, error in self.travel_times[["distance_deg", "error_s"]].to_numpy()
             )
             times = f"{1e3 * self.travel_time_error_s:.2g} ms at most ({each})"
-        return (
+        text = (
             f"{self.description}\n"
             f"  Im G         {self.green_error:.1e} at most, of {len(self.green)} samples (source "
             f"{worst.source}, m = {worst.order}, {worst.frequency_mhz:.5g} mHz)\n"
             f"  travel time  {times}"
         )
+        if len(self.fitted_orders):
+            worst = self.fitted_orders.loc[self.fitted_orders["error"].idxmax()]
+            text += (
+                f"\n  fitted m     {worst.error:.1e} of the wave at most, of "
+                f"{len(self.fitted_orders)} azimuthal orders that the run left out "
+                f"(l = {worst.degree:.0f}, |m| = {worst.order:.0f})"
+            )
+        return text
 
 
 def measure_accuracy(
@@ -124,7 +141,29 @@ def measure_accuracy(
         f"against a mesh {refinement:g} times finer, "
         f"{' → '.join(map(str, unknowns))} radial unknowns"
     )
-    return Accuracy(description, green, pd.DataFrame(times, dtype=float))
+    return Accuracy(description, green, pd.DataFrame(times, dtype=float), _fit_errors(run))
+
+
+def _fit_errors(run: StoredRun) -> pd.DataFrame:
+    """The stored fit over m against fresh solves, at other degrees than those that chose it."""
+    record, rows = run.record, []
+    if fit := record.order_fit:
+        probe = OrderProbe(record)
+        for degree in sorted({int(share * record.spec.max_degree) for share in FITTED_DEGREES}):
+            left_out = np.setdiff1d(np.arange(degree + 1), fit.orders_at(degree))
+            if len(left_out):
+                checked = np.array(_spread(left_out.tolist(), FITTED_ORDERS))
+                response = partial(_stored_response, run, degree)
+                errors = probe.stored_errors(degree, fit, response, checked)
+                rows += [(degree, *row) for row in zip(checked, errors, strict=True)]
+    return pd.DataFrame(rows, columns=["degree", "order", "error"])
+
+
+def _stored_response(run: StoredRun, degree: int, order: int) -> Array:
+    """R of one source degree at the run's first height, over (offset, node)."""
+    layer = run.record.layers[0]
+    source, row = Source(layer.height_km, every_latitude=True), layer.row_of(layer.height_km) or 0
+    return run.response(source, 1, order, row)[degree - abs(order)]
 
 
 def _spread(items: Sequence[Item], count: int) -> list[Item]:

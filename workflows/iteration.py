@@ -23,6 +23,7 @@ from numpy.typing import ArrayLike
 
 from ..base.arguments import checked_axis, whole_number
 from ..base.errors import ConvergenceError, InputError, warn
+from ..base.progress import Progress
 from ..base.units import Array
 from ..catalogue.config import Config
 from ..catalogue.maintenance import remove_run
@@ -33,7 +34,6 @@ from ..physics.continuity import require_mass_conservation
 from ..physics.fields import sample
 from ..physics.meshing import STANDARD_EDGES
 from ..precompute.dispatch import on_leader
-from ..precompute.progress import Progress
 from ..precompute.run_setup import record_for
 from ..precompute.world import communicator, is_leader
 from ..query.inversions.bases import Basis, MeridionalBasis, RotationBasis

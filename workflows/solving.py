@@ -9,8 +9,10 @@ from typing import cast
 
 from ..base.errors import HeliokernError
 from ..base.paths import user_path
+from ..base.progress import Progress
 from ..catalogue.config_files import ConfigLike
 from ..catalogue.index import rebuild_index
+from ..catalogue.layout import run_names
 from ..catalogue.locks import run_lock
 from ..catalogue.record import RunRecord, Source
 from ..catalogue.resolve import resolve
@@ -23,14 +25,37 @@ from ..precompute.job import Revision, run_job, saying_how_to_resume, stored_rec
 from ..precompute.launch import run_on_ranks
 from ..precompute.plan import Plan, checked_plan, make_plan
 from ..precompute.run_setup import extended, record_for
-from ..precompute.world import communicator
+from ..precompute.world import communicator, is_leader
 
 
-def precompute(config: ConfigLike, catalogue: str | Path, ranks: int, progress: bool) -> str:
-    """`compute` without loading the query side; it returns the run's name."""
+def fill_catalogue(
+    config: ConfigLike,
+    catalogue: str | Path = "catalogue",
+    ranks: int = 1,
+    progress: bool = True,
+    *,
+    details: bool = False,
+) -> str:
+    """Solve whatever a catalogue lacks of a run, and return the run's name.
+
+    This is `compute` for batch jobs: it does not open the run, and so starts sooner.
+
+    config: a TOML file, or a dict of the same shape.
+    catalogue: the folder that holds the runs.
+    ranks: how many MPI processes to start. Under mpiexec or srun, leave it at 1.
+    progress: show the plan, and how the work advances.
+    details: also show how the run is solved.
+    """
     spec, root = _agreed_spec(config), user_path(catalogue).absolute()
-    complete(root, spec.config.name, partial(record_for, spec, root=root), ranks, progress)
-    return spec.config.name
+    name = spec.config.name
+    if spec.config.every_latitude and not spec.background.spherical and name not in run_names(root):
+        say = Progress(name, progress and is_leader()).say
+        say(f"{name}: trial solves measure how much of the run must be solved")
+    complete(root, name, partial(record_for, spec, root=root), ranks, progress, details)
+    return name
+
+
+precompute = fill_catalogue
 
 
 def _agreed_spec(config: ConfigLike) -> RunSpec:
@@ -94,14 +119,25 @@ def _discard(root: Path, name: str, suspects: list[str]) -> None:
             (root / path).unlink(missing_ok=True)
 
 
-def complete(root: Path, name: str, revise: Revision, ranks: int, progress: bool) -> None:
+def complete(
+    root: Path, name: str, revise: Revision, ranks: int, progress: bool, details: bool = False
+) -> None:
     """Run a job here, or on `ranks` new processes."""
     # A job that would be refused, or has nothing to do, need not wait for ranks to start.
     if ranks != 1 and not communicator():
         existing = stored_record(root, name)
-        ranks = ranks if checked_plan(root, revise(existing), ranks).tasks else 1
+        plan = checked_plan(root, revise(existing), ranks)
+        if existing is None:
+            revise = partial(_drafted, plan.record, revise)
+        if not plan.tasks:
+            ranks = 1
     with saying_how_to_resume(root, name):
-        run_on_ranks(ranks, partial(run_job, root, name, revise, progress))
+        run_on_ranks(ranks, partial(run_job, root, name, revise, progress, details))
+
+
+def _drafted(draft: RunRecord, revise: Revision, existing: RunRecord | None) -> RunRecord:
+    """A new run's trial solves need not be repeated, unless another job has made it meanwhile."""
+    return draft if existing is None else revise(existing)
 
 
 def _grown(sources: list[Source], max_order: int, existing: RunRecord | None) -> RunRecord:

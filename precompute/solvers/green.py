@@ -35,10 +35,6 @@ class Forcing(NamedTuple):
     real_axis: bool = False
 
 
-Excitation = Forcing
-"""The old name of `Forcing`."""
-
-
 class Solution(NamedTuple):
     """The two arrays that `write_file` takes; `profiles` is empty in a surface run."""
 
@@ -142,22 +138,27 @@ class GreenSolver:
     ) -> Solution:
         """R over (height, source degree, offset, frequency), from combs of source degrees.
 
-        The teeth of a comb are further apart than the band is wide, so each has its own stretch
-        of the solution. Where the parities do not mix, a comb has teeth in both.
+        A comb is one load with many source degrees, its teeth. They are further apart than the band
+        of offsets is wide, so each has its own stretch of the solution. Where even and odd degrees
+        do not mix, a comb has teeth in both.
         """
         record, source, offsets = self.record, forcing.source, self.record.offsets
-        stored = record.degrees(source, order)
-        degrees = range(stored.start, stored.stop + min(offsets[-1], record.guard_degrees))
-        place = np.arange(len(stored))
-        comb = place // offsets.step % len(offsets)
-        teeth = np.zeros((comb.max() + 1, len(frequencies), len(degrees)))
-        teeth[comb, :, place] = 1
-        loads = [Load(x, forcing.transposed, record.tolerance(source)) for x in teeth]
+        degrees = record.coupled_degrees(source, order)
+        # Source degrees and receivers are counted from l = |m|.
+        tooth = np.arange(len(record.degrees(source, order)))
+        comb = tooth // offsets.step % len(offsets)
+        amplitudes = np.zeros((comb.max() + 1, len(frequencies), len(degrees)))
+        amplitudes[comb, :, tooth] = 1
+        tolerance = self.tolerance or record.tolerance(source)
+        loads = [Load(amplitude, forcing.transposed, tolerance) for amplitude in amplitudes]
         solved = self._solutions(source, order, degrees, frequencies, loads, checkpoint)
-        receiver = place[:, None] + offsets
-        inside = (receiver >= 0) & (receiver < len(stored))
-        band = np.array([x.modes for x in solved])[comb[:, None], :, :, receiver * inside]
-        return Solution((band * inside[:, :, None, None]).transpose(2, 0, 1, 3), np.empty(0))
+
+        receiver = tooth[:, None] + offsets
+        inside = (receiver >= 0) & (receiver <= self.spec.max_degree - abs(order))
+        by_comb = np.array([solution.modes for solution in solved])
+        band = by_comb[comb[:, None], :, :, np.where(inside, receiver, 0)]
+        band[~inside] = 0
+        return Solution(band.transpose(2, 0, 1, 3), np.empty(0))
 
     def _displacements(self, frequencies: range, checkpoint: Callable[[], None]) -> Solution:
         """The solution of a run with gravity, which has its spherical part only."""

@@ -64,10 +64,10 @@ def test_a_catalogue_of_format_2_gives_its_results_and_can_be_resumed(tmp_path):
 
 def test_a_newer_format_is_refused_by_version(whole, tmp_path):
     catalogue, path = copy_run(whole, tmp_path), tmp_path / "runs" / NAME / "run.json"
-    path.write_text(json.dumps({"format_version": 3, "anything": "else"}))
+    path.write_text(json.dumps({"format_version": 4, "anything": "else"}))
     before = identities(tmp_path)
     for attempt in (lambda: catalogue[NAME], lambda: hk.compute(FLOWING, tmp_path)):
-        with pytest.raises(hk.CatalogueError, match=r"version 3.*up to version 2.*Upgrade"):
+        with pytest.raises(hk.CatalogueError, match=r"version 4.*up to version 3.*Upgrade"):
             attempt()
     assert catalogue.runs().status.tolist() == ["unreadable"]
     assert not catalogue.verify(repair=True).repaired.any()

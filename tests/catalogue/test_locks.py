@@ -100,7 +100,7 @@ def test_a_job_that_lost_its_claim_stops(tmp_path, monkeypatch):
         for claim in tmp_path.glob("locks/run-run.claims/*"):
             claim.unlink()
 
-    monkeypatch.setattr("heliokern.precompute.progress.Progress.update", lose)
+    monkeypatch.setattr("heliokern.base.progress.Progress.update", lose)
     with pytest.raises(hk.CatalogueError, match="another took over its lock"):
         hk.compute(tiny("run", sources={"latitudes_deg": [61]}, flow={"rotation": 400}), tmp_path)
 

@@ -21,16 +21,16 @@ def test_from_init_to_remove(cli, tmp_path):
     assert cli("init")[::2] == (1, "Error: run.toml exists already. Name another file.\n")
 
     plan = cli("plan", "run.toml", "--ranks", 4)[1]
-    assert re.search(
-        r"solves  8 .*\n  disk .*B in 2 files\n  memory .*MB.*\n  time .*4 ranks", plan
-    )
+    assert re.search(r"  disk .*B in 2 files\n  memory .*MB.*\n  time .*4 ranks", plan)
+    assert "solves" not in plan.replace("resolves", "") and "radial" not in plan
+    assert re.search(r"method +radial.*solves +8 ", cli("plan", "run.toml", "-v")[1], re.DOTALL)
     assert not (tmp_path / "catalogue").exists()
     assert "quiet-sun: 8 solves done" in cli("precompute", "run.toml")[2]
     assert "Nothing to do" in cli("precompute", "run.toml", "--ranks", 2)[2]
     assert cli("precompute", "run.toml", "--quiet") == (0, "", "")
 
     assert re.search(r"quiet-sun +complete +radial +volume +spherical +8 +9 ", cli("list")[1])
-    assert "frequencies 8 from 1.5 to 4.5 mHz" in cli("show", "quiet-sun")[1]
+    assert re.search("frequencies +8 from 1.5 to 4.5 mHz", cli("show", "quiet-sun")[1])
     assert cli("sql", "SELECT count(*) AS n FROM modes")[1].split() == ["n", "80"]
     assert cli("sql", "SELECT name, files FROM runs", "-o", "runs.csv")[0] == 0
     assert pd.read_csv("runs.csv", comment="#").to_numpy().tolist() == [["quiet-sun", 2]]
@@ -49,7 +49,7 @@ def test_extend_adds_sources(cli, solved, tmp_path):
     assert status == 0
     # −61° is the mirror image of a stored source. 5° has 3 orders both ways; the harmonic has 2.
     assert f"{4 * (3 * 2 + 2)} solves done" in errors
-    assert "h0_lat61, h0_lat5, h0_l1\n" in cli("show", NAME)[1]
+    assert re.search(r"latitude 61°, 5° \(north or south\).*\n.*l = 1\n", cli("show", NAME)[1])
     assert "must be from 0 to max_degree = 2" in cli("extend", NAME, "--max-order", 3)[2]
     assert "latitudes_deg = 95 must be" in cli("extend", NAME, "--latitude", 95)[2]
 

@@ -9,9 +9,8 @@ import pytest
 from stores import FLOWING, contents
 
 import heliokern as hk
-from heliokern.base import limits
+from heliokern.base import limits, progress
 from heliokern.catalogue.run_json import save_record
-from heliokern.precompute import progress
 from support import band
 
 ROTATING = {"name": "rotating", "flow": {"rotation": "solar", "meridional_m_s": 20}}

@@ -117,7 +117,7 @@ def test_rigid_rotation_is_diagonal_and_shifts_the_radial_solve(solved):
     record.spec.__dict__["sigma_squared"] = run.spec.sigma_squared - 2 * order * nodes * 500 * NHZ
     solver = GreenSolver(record, record.layers[0])
     (radial,) = solver.solve(0, range(len(nodes)), [Forcing(Source(0.0))])
-    response = run.response(Source(0.0, every_latitude=True), 1, order)[0, :, 0]
+    response = run.response(Source(0.0, every_latitude=True), 1, order)[:, 0]
     assert relative_error(response.T, radial.modes[0, :, 2:]) < 1e-9
     assert relative_error(response.T, run.surface(Source(0.0))[0, :, 2:]) > 1e-6
 
