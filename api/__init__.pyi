@@ -94,5 +94,6 @@ from .segments import measure_covariances as measure_covariances
 from .segments import measure_segments as measure_segments
 from .store import Catalogue as Catalogue
 from .store import open_catalogue as open_catalogue
+from .workflows.solving import fill_catalogue as fill_catalogue
 
 __version__: str
