@@ -9,6 +9,7 @@ from .base.errors import InputError as InputError
 from .base.errors import NotStoredError as NotStoredError
 from .base.errors import Stopped as Stopped
 from .base.paths import require_writable as require_writable
+from .catalogue.config_files import write_template as write_template
 from .computing import check_accuracy as check_accuracy
 from .computing import compute as compute
 from .computing import plan as plan
