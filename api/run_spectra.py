@@ -10,9 +10,11 @@ from .base.errors import InputError
 from .glossary import explained
 from .physics.filters import FilterLike, NoFilter
 from .physics.geometry import Point
+from .physics.observables import LineOfSight
 from .query.modes.line_fits import fit_lines
 from .query.modes.multiplets import fit_multiplet, multiplet_coefficients
-from .query.modes.spectra import degree_spectrum, order_spectrum
+from .query.modes.spectra import degree_spectrum, line_of_sight_spectrum, order_spectrum
+from .query.waves.averages import checked_point
 from .query.waves.sections import Section
 from .query.waves.time_distance import default_source, time_distance
 from .run_base import RunBase
@@ -34,6 +36,8 @@ class SpectrumQueries(RunBase):
         height_km: float | None = None,
         spherical_part: bool = False,
         solve_missing: bool = False,
+        observable: LineOfSight | None = None,
+        point: Point | None = None,
     ) -> xr.DataArray:
         """The power over (degree, frequency_mhz): Π Im G_l/(2ω), in s³/kg.
 
@@ -41,13 +45,34 @@ class SpectrumQueries(RunBase):
         mean over m: for the degrees of the harmonic sources, or else as the point source nearest
         the equator weights the orders.
 
+        Along a line of sight it is the local spectrum, as of a small patch: the horizontal motion
+        counts more towards the limb. Leaks between degrees are not part of it.
+
         degrees: one l or several, by default all that the run can give.
+        point: for a line of sight, the `Point` on the disk, with its height. By default the power
+            is the mean over the visible hemisphere.
         """
+        if point is not None:
+            point = checked_point("point", point)
+            if observable is None:
+                raise InputError(
+                    "point (--at) needs a line of sight in observable (--line-of-sight). The power "
+                    "of the radial velocity has no place on the disk."
+                )
+            if height_km is not None and height_km != point.height_km:
+                raise InputError(
+                    f"height_km = {height_km} differs from the height of the point, "
+                    f"{point.height_km:g} km. Give the height with the point alone."
+                )
+            height_km = point.height_km
         height = self._height(height_km)
-        return self._answer(
-            lambda: degree_spectrum(self.stored, filter, degrees, height, spherical_part),
-            solve_missing,
-        )
+
+        def spectrum() -> xr.DataArray:
+            if observable is None:
+                return degree_spectrum(self.stored, filter, degrees, height, spherical_part)
+            return line_of_sight_spectrum(self.stored, filter, degrees, height, observable, point)
+
+        return self._answer(spectrum, solve_missing)
 
     @explained
     def order_spectrum(
@@ -164,17 +189,26 @@ class SpectrumQueries(RunBase):
         bearing_deg: float = 180.0,
         spherical_part: bool = False,
         solve_missing: bool = False,
+        observable: LineOfSight | None = None,
     ) -> xr.DataArray:
         """The covariance over (distance_deg, time_s). `ray_time_s` is the ray's first skip, in s.
 
         distances_deg: distances in °, by default up to 180°.
         time_s: lags in s, by default up to five acoustic radii.
-        start: with flow, the `Point` that distances are counted from; by default the first source.
-        bearing_deg: with flow, the direction in °: 0 is north, and 90 is towards rising longitude.
+        start: with flow or a line of sight, the `Point` that distances are counted from; by default
+            the first source, or the north pole.
+        bearing_deg: the direction from there in °: 0 is north, and 90 is towards rising longitude.
         """
         return self._answer(
             lambda: time_distance(
-                self.stored, distances_deg, time_s, filter, start, bearing_deg, spherical_part
+                self.stored,
+                distances_deg,
+                time_s,
+                filter,
+                start,
+                bearing_deg,
+                spherical_part,
+                observable,
             ),
             solve_missing,
         )

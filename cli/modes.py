@@ -10,7 +10,7 @@ import heliokern as hk
 
 from .inversion_options import MethodOptions, SaveOptions
 from .options import DEFAULT_CATALOGUE, CatalogueFolder, Outputs, RunName, grouped, parse_numbers
-from .output import check_outputs, deliver, describe
+from .output import ENDINGS, VOLUME_ENDINGS, check_outputs, deliver, describe
 
 app = typer.Typer()
 _LIST = "N,FIRST:LAST"
@@ -33,13 +33,25 @@ Model = Annotated[
 ]
 Atmosphere = Annotated[str, typer.Option(metavar="free-surface|exponential", help="The top.")]
 Gravity = Annotated[
-    str, typer.Option(metavar="none|cowling|full", help="none is the scalar wave equation.")
+    str,
+    typer.Option(
+        metavar="none|cowling|full",
+        help="none is the equation of a scalar run, and cowling that of a run with gravity. "
+        "Observed modes need full.",
+    ),
 ]
 Band = Annotated[str | None, typer.Option(metavar="LOW,HIGH", help="Frequencies in mHz.")]
 Rotation = Annotated[
     str | None, typer.Option(metavar="solar|NHZ|FILE", help="A law, for the a-coefficients.")
 ]
 Count = Annotated[int | None, typer.Option(metavar="J", help="The last a-coefficient; default 6.")]
+_WHAT_IS_LEFT_OUT = {
+    "none": "Gravity is left out, as in a scalar run. In the Sun that raises the frequencies by "
+    "about 60 µHz at l = 1, and by 3 µHz from l = 60.",
+    "cowling": "The waves' own gravity is left out, as in a run with gravity (the Cowling "
+    "approximation). In the Sun that raises the frequencies by about 20 µHz at l = 2, and by 1 µHz "
+    "at l = 20.",
+}
 
 
 @app.command()
@@ -66,10 +78,18 @@ def mode_frequencies(
     )
     deliver(table if output else table.drop(columns=["height", "background", "misfit"]), output)
     _count_statuses(table)
-    if floored := table["floored"].sum():
+    if not output:
         typer.echo(
-            f"The damping floor sets the width of {floored:,} lines; damping.floor = false in a "
-            "new run turns it off.",
+            "nu_uhz is the centre of the fitted line, width_uhz its full width at half maximum, "
+            "and model_nu_uhz the eigenfrequency of the run's model.",
+            err=True,
+        )
+    widened = table["floored"].sum()
+    if widened:
+        typer.echo(
+            f"{widened:,} lines (`floored`) are wider than the damping law makes them, because "
+            "the run raises the damping to its frequency step. For their true widths, make a run "
+            "with damping.floor = false and more frequencies.",
             err=True,
         )
 
@@ -98,6 +118,10 @@ def a_coefficients(
     run = hk.open_catalogue(catalogue)[name]
     series = run.a_coefficients(
         degree, radial_order, count, height_km=height_km, solve_missing=solve_missing
+    )
+    typer.echo(
+        f"The multiplet {series.name}: its mean frequency in µHz, and a-coefficients in nHz.",
+        err=True,
     )
     typer.echo(series.to_string(float_format="{:.4f}".format))
     for path in output or []:
@@ -132,9 +156,14 @@ def eigenmodes(
         gravity=gravity,
     )
     table = modes.frequencies() if rotation is None else modes.a_coefficients(rotation, count)
-    typer.echo(repr(modes), err=True)
+    typer.echo(
+        f"{len(modes):,} modes of {modes.model.name}, from {modes.nu_uhz.min():.1f} to "
+        f"{modes.nu_uhz.max():.1f} µHz. The top is {atmosphere}.",
+        err=True,
+    )
     rounded = {name: table[name].round(4) + 0 for name in table.filter(regex="hz$")}
     deliver(table if output else table.assign(**rounded), output)
+    _say_what_is_left_out(gravity)
 
 
 @app.command()
@@ -144,18 +173,26 @@ def eigenfunction(
     rotation_kernel: Annotated[
         int | None, typer.Option(metavar="M", help="Give the rotation kernel of this order.")
     ] = None,
+    structure_kernels: Annotated[
+        bool, typer.Option("--structure-kernels", help="Give the kernels for c and ρ.")
+    ] = False,
     model: Model = "model-s",
     atmosphere: Atmosphere = "free-surface",
     gravity: Gravity = "none",
     output: Outputs = None,
 ) -> None:
-    """The eigenfunction of one mode of a model, or its rotation kernel."""
-    check_outputs(output)
+    """The eigenfunction of one mode of a model, or its kernels for rotation or structure."""
+    if structure_kernels and rotation_kernel is not None:
+        raise hk.InputError("Give either --rotation-kernel or --structure-kernels.")
+    check_outputs(output, model, endings=ENDINGS if rotation_kernel is None else VOLUME_ENDINGS)
     modes = hk.eigenmodes(model, degree, radial_order, atmosphere=atmosphere, gravity=gravity)
-    if rotation_kernel is None:
+    if structure_kernels:
+        deliver(modes.structure_kernels(degree, radial_order), output)
+    elif rotation_kernel is None:
         deliver(modes.eigenfunction(degree, radial_order), output)
     else:
         deliver(modes.rotation_kernel(degree, radial_order, rotation_kernel), output)
+    _say_what_is_left_out(gravity)
 
 
 @app.command()
@@ -167,6 +204,12 @@ def compare_modes(
     band: Band = None,
     atmosphere: Atmosphere = "free-surface",
     gravity: Gravity = "none",
+    remove_surface_term: Annotated[
+        bool,
+        typer.Option(
+            "--remove-surface-term", help="Take off what the model's outermost layers explain."
+        ),
+    ] = False,
     output: Outputs = None,
 ) -> None:
     """Compare a model's modes with observed ones; --output FILE.png draws the differences."""
@@ -179,9 +222,18 @@ def compare_modes(
         band_mhz=_parse_band(band),
         atmosphere=atmosphere,
         gravity=gravity,
+        remove_surface_term=remove_surface_term,
     )
     typer.echo(describe(_summary(result).round(3)))
     _count_statuses(result)
+    if remove_surface_term:
+        term = result["surface_term_uhz"]
+        typer.echo(
+            f"A surface term of {term.min():+.1f} to {term.max():+.1f} µHz was taken off the "
+            "differences in frequency.",
+            err=True,
+        )
+    _say_what_is_left_out(gravity)
     if output:
         deliver(result, output)
 
@@ -275,10 +327,19 @@ def parse_band(text: str | None) -> Any:
 _parse_band = parse_band
 
 
+def _say_what_is_left_out(gravity: str) -> None:
+    if gravity in _WHAT_IS_LEFT_OUT:
+        advice = "To compare with observations, GYRE or ADIPLS, use --gravity full."
+        typer.echo(f"{_WHAT_IS_LEFT_OUT[gravity]} {advice}", err=True)
+
+
 def _count_statuses(table: Any) -> None:
     counts = table["status"].value_counts()
     summary = ", ".join(f"{status}: {count:,}" for status, count in counts.items())
-    typer.echo(summary or "The model has no mode of these degrees within the band.", err=True)
+    if summary:
+        typer.echo(f"Number of modes by status: {summary}", err=True)
+    else:
+        typer.echo("The model has no mode of these degrees within the band.", err=True)
 
 
 def _summary(comparison: Any) -> Any:

@@ -7,8 +7,16 @@ import typer
 
 from . import modes, structure
 from .modes import Degrees, Height, SolveMissing, parse_integers
-from .options import Outputs, RunOptions, grouped, parse_axis, parse_numbers, parse_point
-from .output import check_outputs, deliver
+from .options import (
+    Outputs,
+    RunOptions,
+    SeenOptions,
+    grouped,
+    parse_axis,
+    parse_numbers,
+    parse_point,
+)
+from .output import VOLUME_ENDINGS, check_outputs, deliver
 
 app = typer.Typer()
 SphericalPart = Annotated[
@@ -53,9 +61,16 @@ class PlaneOptions:
 @app.command()
 @grouped
 def power_spectrum(
-    chosen: RunOptions,
+    chosen: SeenOptions,
     degrees: Degrees = None,
     height_km: Height = None,
+    at: Annotated[
+        str | None,
+        typer.Option(
+            metavar="LAT[,LON[,KM]]",
+            help="With --line-of-sight, the place on the disk; by default the mean over all.",
+        ),
+    ] = None,
     spherical_part: SphericalPart = False,
     solve_missing: SolveMissing = False,
     output: Outputs = None,
@@ -66,6 +81,8 @@ def power_spectrum(
         chosen.filter,
         degrees=parse_integers(degrees),
         height_km=height_km,
+        observable=chosen.observable,
+        point=None if at is None else parse_point(at),
         spherical_part=spherical_part,
         solve_missing=solve_missing,
     )
@@ -92,13 +109,13 @@ def order_spectrum(
 @app.command()
 @grouped
 def time_distance(
-    chosen: RunOptions,
+    chosen: SeenOptions,
     distances: Annotated[
         str | None, typer.Option(metavar="30,60,90", help="In degrees; by default 0 to 180.")
     ] = None,
     times: Times = None,
     start: Origin = None,
-    bearing: Annotated[float, typer.Option(help="With flow: 0 is north, 90 is prograde.")] = 180.0,
+    bearing: Annotated[float, typer.Option(help="From there: 0 is north, 90 is prograde.")] = 180.0,
     spherical_part: SphericalPart = False,
     solve_missing: SolveMissing = False,
     output: Outputs = None,
@@ -112,6 +129,7 @@ def time_distance(
         time_s=parse_axis(times),
         start=None if start is None else parse_point(start),
         bearing_deg=bearing,
+        observable=chosen.observable,
         spherical_part=spherical_part,
         solve_missing=solve_missing,
     )
@@ -128,7 +146,7 @@ def green_section(
     output: Outputs = None,
 ) -> None:
     """The Green's function in the meridional plane, at one frequency."""
-    check_outputs(output)
+    check_outputs(output, endings=VOLUME_ENDINGS)
     deliver(chosen.run.green_section(frequency, order=order, **plane.arguments(chosen)), output)
 
 
@@ -138,7 +156,7 @@ def snapshots(
     chosen: RunOptions, plane: PlaneOptions, times: Times = None, output: Outputs = None
 ) -> None:
     """The wave of an impulse as it crosses the meridional plane."""
-    check_outputs(output)
+    check_outputs(output, endings=VOLUME_ENDINGS)
     deliver(chosen.run.snapshots(parse_axis(times), **plane.arguments(chosen)), output)
 
 

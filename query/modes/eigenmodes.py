@@ -54,7 +54,8 @@ def eigenmodes(
     atmosphere: the top. "free-surface" has no change of pressure on the moving surface.
         "exponential" is isothermal, as in a default run; modes above its cut-off are absent.
     gravity: "none" for the scalar wave equation, "cowling" for the adiabatic equations without the
-        perturbed potential, or "full".
+        perturbed potential, or "full". Only "full" compares with observations, GYRE or ADIPLS: in
+        the Sun, "none" is about 60 µHz too high at l = 1.
     """
     require_choice("gravity", gravity, GRAVITIES)
     star = as_model(model)

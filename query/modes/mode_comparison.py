@@ -18,9 +18,11 @@ from ...readers.mode_tables import load_mode_table
 from ...readers.rotation_laws import RotationLike, rotation_law
 from .eigenmodes import GRAVITIES, ModelLike, as_model, checked_band, find_modes
 from .mode_sets import MAX_RADIAL_ORDER, Eigenmodes
+from .surface_term import default_spline_count, surface_term_basis
 
 KEYS = ["degree", "radial_order"]
 COMPARED = "compared"
+FEWEST_FOR_SURFACE = 6
 
 
 def compare_modes(
@@ -32,6 +34,7 @@ def compare_modes(
     band_mhz: tuple[float, float] | None = None,
     atmosphere: str = "free-surface",
     gravity: str = "none",
+    remove_surface_term: bool = False,
 ) -> pd.DataFrame:
     """A model's modes against observed ones, with a row for each observed multiplet.
 
@@ -46,7 +49,10 @@ def compare_modes(
     degrees: keep only the table's modes of these l.
     band_mhz: keep only its modes within (low, high), in mHz.
     atmosphere: the top, "free-surface" or "exponential".
-    gravity: "none" for the scalar wave equation, "cowling" or "full".
+    gravity: "none" for the scalar wave equation, "cowling" or "full". Only "full" is all the
+        physics of observed modes: in the Sun, "none" is about 60 µHz too high at l = 1.
+    remove_surface_term: fit F(ν)/inertia, with a smooth F, to the differences of the p modes. It
+        is given as surface_term_uhz, and taken off delta_nu_uhz.
     """
     star, table = as_model(model), chosen_modes(observed, degrees, band_mhz)
     law = None if rotation is None else rotation_law(star, rotation)
@@ -69,9 +75,34 @@ def compare_modes(
         columns[f"model_{name}"] = theory[name]
         columns[f"delta_{name}"] = theory[name] - columns[name]
     result = pd.DataFrame(columns)
+    if remove_surface_term:
+        surface_term = _surface_term_uhz(modes, result)
+        result["delta_nu_uhz"] -= surface_term
+        result.insert(list(result).index("delta_nu_uhz"), "surface_term_uhz", surface_term)
     source = Path(table.attrs.get("path", "observed")).name
     result.attrs = origin | {"kind": "mode_comparison", "observed": source}
     return result
+
+
+def _surface_term_uhz(modes: Eigenmodes, comparison: pd.DataFrame) -> Array:
+    """The surface term that fits delta_nu_uhz best, for each row. It is zero for f modes."""
+    differences = comparison["delta_nu_uhz"].to_numpy(float)
+    fitted = np.isfinite(differences) & (comparison["radial_order"].to_numpy() > 0)
+    if fitted.sum() < FEWEST_FOR_SURFACE:
+        raise InputError(
+            f"A surface term needs at least {FEWEST_FOR_SURFACE} p modes, but only {fitted.sum()} "
+            "are compared."
+        )
+    rows = comparison[fitted]
+    basis = surface_term_basis(modes, modes.places_of(rows), default_spline_count(len(rows)))
+    basis *= rows["model_nu_uhz"].to_numpy()[:, None]
+    weights = np.ones(len(rows))
+    if "nu_error_uhz" in rows and (rows["nu_error_uhz"] > 0).all():
+        weights = 1 / rows["nu_error_uhz"].to_numpy(float)
+    coefficients = np.linalg.lstsq(weights[:, None] * basis, weights * differences[fitted])[0]
+    term = np.where(np.isfinite(differences), 0.0, np.nan)
+    term[fitted] = basis @ coefficients
+    return term
 
 
 def modes_of_table(

@@ -70,10 +70,10 @@ class Eigenmodes:
         return len(self.degree)
 
     def __repr__(self) -> str:
-        gravity = "" if self.gravity == "none" else f"{self.gravity} gravity, "
+        gravity = "without gravity" if self.gravity == "none" else f"{self.gravity} gravity"
         return (
-            f"Eigenmodes({len(self):,} of {self.model.name}, {gravity}{self.atmosphere}, degrees "
-            f"{spans(np.unique(self.degree))}, {self.nu_uhz.min():.1f} to "
+            f"Eigenmodes({len(self):,} of {self.model.name}, {gravity}, {self.atmosphere}, "
+            f"degrees {spans(np.unique(self.degree))}, {self.nu_uhz.min():.1f} to "
             f"{self.nu_uhz.max():.1f} µHz)"
         )
 
@@ -188,7 +188,8 @@ class Eigenmodes:
             labelled("density", density, {"radius": r}, "K_ρ, at fixed sound speed", "1"),
         ]
         attrs = self._about(row) | {"kind": "structure_kernels", "long_name": "Structure kernels"}
-        return xr.Dataset({kernel.name: kernel for kernel in kernels}, attrs=attrs)
+        coords = {"model_sound_speed": ("radius", self.model.sound_speed(r), {"units": "m s-1"})}
+        return xr.Dataset({kernel.name: kernel for kernel in kernels}, coords, attrs)
 
     def _kernels_in_cells(self, rows: slice) -> Array:
         """K_c and K_ρ over (kernel, mode, cell, point), at `kernel_points`."""
@@ -254,6 +255,15 @@ class Eigenmodes:
             return [squared / (squared @ mass)[:, None]]
 
         return terms
+
+    def places_of(self, table: pd.DataFrame) -> Array:
+        """For each row of a table, the place of its mode in this set, or −1 if there is none.
+
+        table: a DataFrame with the columns degree and radial_order.
+        """
+        known = pd.MultiIndex.from_arrays([self.degree, self.radial_order])
+        asked = pd.MultiIndex.from_frame(table[["degree", "radial_order"]].astype(int))
+        return np.asarray(known.get_indexer(asked))
 
     def _row(self, degree: int, radial_order: int) -> int:
         same = self.degree == whole_number("degree", degree, 0, MAX_DEGREE)

@@ -39,8 +39,7 @@ class PairedModes:
     ) -> PairedModes:
         """Find the model's mode for each row. Rows without one are left out."""
         modes = modes_of_table(star, table, atmosphere, gravity)
-        known = pd.MultiIndex.from_arrays([modes.degree, modes.radial_order])
-        places = known.get_indexer(pd.MultiIndex.from_frame(table[KEYS].astype(int)))
+        places = modes.places_of(table)
         return cls(table[places >= 0], modes, places[places >= 0])
 
     @property

@@ -22,7 +22,10 @@ from ...base.units import Array, colatitude
 from ...catalogue.record import Source
 from ...catalogue.stored_run import MissingSourceError, StoredRun
 from ...physics.filters import FilterLike
-from ..waves.covariance import covariance_units, excitation_factor
+from ...physics.geometry import Point
+from ...physics.observables import LineOfSight, require_visible
+from ..waves.covariance import degree_covariance
+from ..waves.line_of_sight import PARTS, part_modes, require_observable, seen_as
 from ..waves.results import AXES, labelled, provenance
 from ..waves.stored_sources import spherical_modes
 
@@ -45,7 +48,7 @@ def degree_spectrum(
         ells = whole_numbers("degrees", degrees, 0, spec.max_degree, "the run's max_degree")
     filtered = spec.filter_values(filter)
     if spherical_part or record.spherical:
-        power = _power(run, spherical_modes(run, height_km, height_km).imag[:, ells].T)
+        power = _power(run, spherical_modes(run, height_km, height_km)[:, ells].T)
         power *= filtered.T[ells] ** 2
         attrs = _attributes(run, filter, height_km, Source(height_km))
         return _spectrum(run, "power_spectrum", power, {"degree": ells}, attrs)
@@ -72,6 +75,39 @@ def degree_spectrum(
     return _spectrum(run, "power_spectrum", power, {"degree": ells}, attrs)
 
 
+def line_of_sight_spectrum(
+    run: StoredRun,
+    filter: FilterLike | None,
+    degrees: ArrayLike | None,
+    height_km: float,
+    observable: LineOfSight,
+    point: Point | None,
+) -> xr.DataArray:
+    """The power that the waves of each degree have along a line of sight n, at a point.
+
+    With P_l the power of the radial velocity, and V/U the ratio of horizontal to radial motion, it
+    is the mean over the waves' directions of travel,
+
+        [n_r² + ½ (1 − n_r²) l(l+1) (V/U)²] P_l.
+
+    Without a point it is the mean over the visible hemisphere, where n_r² has the mean ⅓.
+    """
+    require_observable(run, observable)
+    vertical_share, place = 1 / 3, "mean over the visible hemisphere"
+    if point is not None:
+        require_visible(observable, point.direction)
+        vertical_share, place = float(point.direction @ observable.direction) ** 2, f"at {point}"
+    radial = degree_spectrum(run, filter, degrees, height_km, spherical_part=True)
+    ells = radial["degree"].values
+    both_horizontal = PARTS.index((1, 1, 1))
+    green = part_modes(run, (height_km, height_km), both_horizontal)[:, ells].T
+    horizontal = _power(run, green) * run.spec.filter_values(filter).T[ells] ** 2
+    horizontal *= (ells * (ells + 1) / 2)[:, None]
+    power = vertical_share * radial.values + (1 - vertical_share) * horizontal
+    attrs = seen_as(run, observable) | {"seen_at": f"line of sight, {place}"}
+    return radial.copy(data=power).assign_attrs(attrs)
+
+
 def order_spectrum(
     run: StoredRun, degree: int, filter: FilterLike | None, height_km: float
 ) -> xr.DataArray:
@@ -82,7 +118,7 @@ def order_spectrum(
     orders, filtered = np.arange(-l, l + 1), spec.filter_values(filter)
     if record.spherical:
         source = Source(height_km)
-        power = _power(run, spherical_modes(run, height_km, height_km)[:, l].imag)
+        power = _power(run, spherical_modes(run, height_km, height_km)[:, [l]].T)
         power = np.tile(power * filtered[:, l] ** 2, (len(orders), 1))
     else:
         _require_orders(run, l, l)
@@ -106,9 +142,9 @@ def order_spectrum(
     return spectrum.assign_coords(degree=((), l, {"long_name": AXES["degree"][0], "units": "1"}))
 
 
-def _power(run: StoredRun, imaginary_green: Array) -> Array:
-    """Π Im G/(2ω), with frequency as the last axis."""
-    return (2j * excitation_factor(run.spec)).real * imaginary_green
+def _power(run: StoredRun, green: Array) -> Array:
+    """Π Im G/(2ω), over (degree or order, frequency)."""
+    return degree_covariance(run.spec, green.T).T
 
 
 def _at_source(run: StoredRun, source: Source, flow: int, order: int) -> Array:
@@ -122,16 +158,16 @@ def _from_harmonic(run: StoredRun, source: Source) -> Array:
     Reversing flow and order transposes G, so its diagonal needs no second solve.
     """
     l = source.degree or 0
-    green = np.empty((2 * l + 1, len(run.spec.omega)))
+    green = np.empty((2 * l + 1, len(run.spec.omega)), complex)
     for m in range(-l, l + 1):
         column = run.record.degrees(source, m).index(l)
-        green[m + l] = _at_source(run, source, 1, m)[:, column].imag
+        green[m + l] = _at_source(run, source, 1, m)[:, column]
     return _power(run, green)
 
 
 def _projected(run: StoredRun, source: Source, order: int) -> Array:
     """The covariance with a point source, projected on P̄_lm; over (frequency, degree from |m|)."""
-    both = _at_source(run, source, 1, order).imag + _at_source(run, source, -1, -order).imag
+    both = _at_source(run, source, 1, order) + _at_source(run, source, -1, -order)
     return _power(run, both.T / 2).T
 
 
@@ -154,7 +190,8 @@ def _gain(run: StoredRun, filtered: Array, degrees: Array) -> Array:
         raise NotStoredError(
             f"The filter of run {run.record.name!r} is built into its point sources, and leaves "
             f"almost nothing of degree {degrees[row]} at {run.spec.frequency_mhz[column]:g} mHz. "
-            f"Add a harmonic source: {run.command(f'--degree {degrees[row]}')}"
+            "Add a harmonic source:",
+            command=run.command(f"--degree {degrees[row]}"),
         )
     divisor = np.where(faint, np.maximum(np.abs(wanted), WEAKEST_SOURCE), np.abs(built_in))
     return wanted**2 / np.copysign(divisor, built_in)
@@ -174,7 +211,8 @@ def _require_orders(run: StoredRun, needed: int, degree: int, advice: str = "") 
         raise NotStoredError(
             f"The spectrum of degree {degree} needs orders up to {needed}, but run "
             f"{run.record.name!r} was solved to max_order = {run.record.max_order}. "
-            f"{advice}Add the orders with: {run.command(f'--max-order {needed}')}"
+            f"{advice}Add the orders with:",
+            command=run.command(f"--max-order {needed}"),
         )
 
 
@@ -184,7 +222,7 @@ def _attributes(
     attrs = provenance(run, filter)
     attrs.pop("orders", None)
     attrs |= {"height_km": float(height_km), "atmosphere": run.spec.config.model.atmosphere}
-    attrs["gravity"] = "cowling" if run.spec.gravity else "none"
+    attrs["gravity"] = run.spec.equation.mode_physics
     if source.latitude is not None:
         return attrs | {"source": "point", "source_latitude": source.latitude}
     return attrs | {"source": "spherical part" if source.spherical else "harmonic"}
@@ -194,4 +232,4 @@ def _spectrum(
     run: StoredRun, name: str, power: Array, axis: dict[str, Array], attrs: dict[str, Any]
 ) -> xr.DataArray:
     axes = axis | {"frequency_mhz": run.spec.frequency_mhz.copy()}
-    return labelled(name, power, axes, "Power", covariance_units(run.spec), **attrs)
+    return labelled(name, power, axes, "Power", run.spec.equation.covariance_unit(), **attrs)

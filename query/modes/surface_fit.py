@@ -71,7 +71,7 @@ def fit_surface(
     require_choice("gravity", gravity, GRAVITIES)
     star = as_model(model)
     layer = _Layer.of(star, plain_number("depth_km", depth_km, "km"))
-    table = fitted_rows(mode_table, gravity, degrees, band_mhz)
+    table = _fitted_rows(mode_table, gravity, degrees, band_mhz)
     pairs = trusted_pairs(star, table, atmosphere, gravity)
     table, name = pairs.table, f"{star.name} fitted to {table_name(table)}"
 
@@ -92,7 +92,7 @@ def fit_surface(
     )
 
 
-def fitted_rows(
+def _fitted_rows(
     mode_table: pd.DataFrame | str | Path,
     gravity: str,
     degrees: ArrayLike | None,

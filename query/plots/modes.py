@@ -35,7 +35,9 @@ def plot_eigenfunction(mode: xr.DataArray) -> Figure:
     else:
         axes.plot(radius, scaled, linewidth=1.0)
         axes.set(xlabel=label(radius), ylabel="r √ρ ψ")
-    set_title(axes, attrs["model"], attrs["mode"], f"{attrs['nu_uhz']:.3f} µHz", _physics(attrs))
+    set_title(
+        axes, attrs["model"], attrs["mode"], f"{attrs['nu_uhz']:.3f} µHz", equation_in_words(attrs)
+    )
     return figure
 
 
@@ -72,7 +74,8 @@ def plot_mode_frequencies(table: pd.DataFrame) -> Figure:
         figure.legend(loc="outside lower left", ncols=4, frameon=False, markerscale=6 / size**0.5)
     panels[0].set(xlabel=name, ylabel=FREQUENCY)
     panels[0].xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    set_title(panels[0], table.attrs.get("run"), table.attrs.get("model"))
+    equation = equation_in_words(table.attrs) if "gravity" in table.attrs else None
+    set_title(panels[0], table.attrs.get("run"), table.attrs.get("model"), equation)
     if second and table[second].notna().any():
         dots = panels[1].scatter(nu, table[second], size, table[across], linewidths=0)
         figure.colorbar(dots, ax=panels[1], label=name)
@@ -146,7 +149,8 @@ def plot_comparison(table: pd.DataFrame) -> Figure:
     set_title(
         panels[0],
         f"{table.attrs.get('model')} against {table.attrs.get('observed')}",
-        _physics(table.attrs),
+        equation_in_words(table.attrs),
+        "surface term taken off" if "surface_term_uhz" in table else None,
     )
     return figure
 
@@ -155,6 +159,7 @@ def _dot_size(count: int) -> float:
     return float(np.clip(8000 / max(count, 1), 4, 25))
 
 
-def _physics(attrs: Mapping[Any, Any]) -> str | None:
+def equation_in_words(attrs: Mapping[Any, Any]) -> str:
+    """For a title: the gravity and the top of the modes that a result comes from."""
     gravity = attrs.get("gravity", "none")
-    return None if gravity == "none" else f"{gravity} gravity, {attrs['atmosphere']}"
+    return "without gravity" if gravity == "none" else f"{gravity} gravity, {attrs['atmosphere']}"

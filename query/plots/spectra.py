@@ -12,7 +12,7 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 from ...base.errors import InputError
-from . import modes, rotation, sections
+from . import modes, rotation, sections, structure
 from .style import DIVERGING, label, new_figure, set_title
 
 MOST_CURVES = 6
@@ -39,7 +39,7 @@ def draw_spectrum(axes: Axes, spectrum: xr.DataArray, decades: float = 4.0) -> N
     spectrum = spectrum.transpose(..., "frequency_mhz")
     frequency, across = spectrum["frequency_mhz"], spectrum[spectrum.dims[0]]
     fixed = [f"{x} = {int(spectrum[n])}" for x, n in _LETTERS if _is_fixed(spectrum, n)]
-    set_title(axes, spectrum.attrs.get("run"), *fixed)
+    set_title(axes, spectrum.attrs.get("run"), *fixed, spectrum.attrs.get("seen_at"))
     if spectrum.ndim == 1 or len(across) <= MOST_CURVES:
         axes.semilogy(frequency, spectrum.where(spectrum > 0).T, linewidth=0.9)
         if spectrum.ndim == 2:
@@ -139,6 +139,8 @@ FIGURES: dict[object, Callable[..., Figure]] = {
     "snapshots": sections.plot_snapshots,
     "eigenfunction": modes.plot_eigenfunction,
     "rotation_kernel": modes.plot_rotation_kernel,
+    "structure_kernels": structure.plot_structure_kernels,
+    "structure_inversion": structure.plot_structure,
     "mode_frequencies": modes.plot_mode_frequencies,
     "line_fits": modes.plot_line_fits,
     "mode_comparison": modes.plot_comparison,
