@@ -132,7 +132,7 @@ def invert_structure(
     degrees: Degrees = None,
     band: Band = None,
     error_uhz: Annotated[
-        float | None, typer.Option(metavar="µHZ", help="One error, in place of the table's.")
+        float | None, typer.Option(metavar="UHZ", help="One error, in place of the table's.")
     ] = None,
     reject_above: Annotated[
         float | None,

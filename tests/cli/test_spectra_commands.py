@@ -28,6 +28,7 @@ ROTATING = {
         ("a-coefficients commands-rotating --degree 10 --radial-order 17", "fit"),
         ("eigenmodes --degrees 84:85 --rotation solar", "a3_nhz"),
         ("eigenfunction -l 20 -n 3", "eigenfunction"),
+        ("eigenfunction -l 20 -n 3 --structure-kernels", "density"),
         ("eigenfunction -l 20 -n 3 --rotation-kernel 5", "rotation_kernel"),
     ],
 )

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import heliokern as hk
-from support import band
+from support import band, relative_error
 
 
 def lines(atmosphere):
@@ -59,3 +59,38 @@ def test_only_a_run_with_gravity_has_an_f_mode(solved, quiet):
         hk.plan(config | {"model": {}})
     with pytest.raises(hk.InputError, match="f mode needs gravity"):
         quiet.mode_frequencies(20, 0)
+
+
+def test_the_spectrum_along_a_line_of_sight_has_the_eigenmodes_horizontal_motion(solved):
+    """At the limb only horizontal motion is seen, and at the centre of the disk only radial."""
+    run, sight = solved(lines("exponential")), hk.LineOfSight(0, 0)
+    modes = hk.eigenmodes("model-s", 200, [0, 1], atmosphere="exponential", gravity="cowling")
+    radial = run.power_spectrum(degrees=200)[0]
+    centre, limb, mean = (
+        run.power_spectrum(degrees=200, observable=sight, point=point)[0]
+        for point in (hk.Point(0, 0), hk.Point(0, 90), None)
+    )
+    assert np.allclose(centre / radial.max(), radial / radial.max())
+    assert np.allclose(mean / radial.max(), (centre + 2 * limb) / 3 / radial.max())
+    for radial_order, nu_uhz in zip(modes.radial_order, modes.nu_uhz, strict=True):
+        u, v = modes.eigenfunction(200, radial_order, 1.0).values[:, 0]
+        ratio = (limb / radial).sel(frequency_mhz=nu_uhz / 1e3, method="nearest")
+        assert float(ratio) == pytest.approx(200 * 201 / 2 * (v / u) ** 2, rel=0.01)
+
+
+def test_a_line_of_sight_that_means_nothing_is_refused(solved, quiet):
+    run, sight = solved(lines("exponential")), hk.LineOfSight(0, 0)
+    with pytest.raises(hk.InputError, match="scalar waves"):
+        quiet.power_spectrum(observable=sight)
+    with pytest.raises(hk.InputError, match="behind the limb"):
+        run.power_spectrum(observable=sight, point=hk.Point(0, 120))
+    with pytest.raises(hk.InputError, match="needs a line of sight"):
+        run.power_spectrum(point=hk.Point(0, 30))
+
+
+def test_a_diagram_along_a_line_of_sight_holds_the_covariances_of_its_pairs(solved):
+    run, sight, start = solved(lines("exponential")), hk.LineOfSight(0, 0), hk.Point(50, 0)
+    time_s = np.linspace(3000, 6000, 31)
+    diagram = run.time_distance([30], time_s=time_s, start=start, observable=sight)
+    pair = run.cross_covariance_in_time(start, hk.Point(20, 0), time_s=time_s, observable=sight)
+    assert relative_error(diagram[0], pair) < 1e-9
