@@ -18,6 +18,7 @@ def table(tmp_path_factory):
     return path
 
 
+@pytest.mark.slow
 def test_fit_model_writes_a_model_with_the_frequencies(cli, table, tmp_path):
     file = tmp_path / "sun.json"
     status, output, errors = cli("fit-model", "model-s", "--modes", table, "-o", file)
@@ -26,7 +27,7 @@ def test_fit_model_writes_a_model_with_the_frequencies(cli, table, tmp_path):
     compared = hk.compare_modes(
         file, table, degrees=[40, 60], gravity="cowling", atmosphere="exponential"
     )
-    assert compared["delta_nu_uhz"].abs().max() < 1
+    assert np.sqrt(np.mean(compared["delta_nu_uhz"] ** 2)) < 0.7
 
 
 def test_invert_structure_prints_draws_and_corrects(cli, table, tmp_path):

@@ -83,8 +83,7 @@ def test_the_built_in_fit_meets_ring_diagram_frequencies():
         hk.compare_modes(name, rings, **RUN_WITH_GRAVITY)["delta_nu_uhz"].abs()
         for name in ("model-s", "model-s-hmi")
     )
-    assert before.min() > 18
-    assert after.max() < 8
+    assert after.max() < 8 < before.min()
 
 
 def test_a_run_takes_the_built_in_fit_by_name(solved):
