@@ -1,7 +1,8 @@
-"""Eigenmodes with full gravity against ARPACK, and the rotation inversion against its modes.
+"""Eigenmodes with full gravity against ARPACK, and the fits to a table against its modes.
 
 The modes are those of the table in HELIOKERN_MODE_TABLE, such as HMI's hmi.6328.36. Without one
-they are 2,077 modes over the same degrees and frequencies, with the splittings of the solar law.
+they are 2,077 modes over the same degrees and frequencies, with the splittings of the solar law
+and the frequencies of "model-s-hmi".
 """
 
 import os
@@ -26,11 +27,12 @@ def mode_table() -> pd.DataFrame:
     """The user's table, or one like HMI's: lines too wide to be fitted are absent."""
     if path := os.environ.get("HELIOKERN_MODE_TABLE"):
         return hk.load_mode_table(path)
-    modes = hk.eigenmodes("model-s", range(301), band_mhz=(1.1, 4.6), gravity="full")
+    modes = hk.eigenmodes("model-s-hmi", range(301), band_mhz=(1.1, 4.6), gravity="full")
     table = modes.a_coefficients("solar", 36).fillna(0)
     table = table.loc[np.sort(np.argsort((table["degree"] + 25) * table["nu_uhz"] ** 2)[:COUNT])]
     errors = {f"a{j}_error_nhz": 0.3 * (2 * table["degree"] >= j) for j in range(1, 37)}
-    return table.assign(**errors).reset_index(drop=True)
+    table["nu_uhz"] += 0.01 * np.random.default_rng(0).standard_normal(len(table))
+    return table.assign(nu_error_uhz=0.01, **errors).reset_index(drop=True)
 
 
 def cpu_time(work: Callable[[], object], repeats: int = 3) -> float:
@@ -83,6 +85,12 @@ def rows() -> Iterator[Row]:
         found = hk.compare_modes(sun, table, gravity="full")
         modes = cpu_time(lambda: hk.compare_modes(sun, table, gravity="full"))
         inversion = cpu_time(lambda: hk.invert_rotation(table))
+        fits = {
+            "The surface fitted to their frequencies": cpu_time(lambda: hk.fit_surface(table), 1),
+            "The sound speed from their frequencies": cpu_time(
+                lambda: hk.invert_structure(table), 1
+            ),
+        }
         problem = AdiabaticEigenproblem(sun, np.unique(table["degree"]), (0, 5), True, False)
         sample, plain, worst = found.iloc[::10], 0.0, 0.0
         for mode in sample.itertuples():
@@ -110,6 +118,15 @@ def rows() -> Iterator[Row]:
         "under 2×",
         inversion < 2 * modes,
     )
+    for name, seconds in fits.items():
+        yield Row(
+            f"{name}, modes included",
+            f"{seconds:.2f} s",
+            f"the modes alone: {modes:.2f} s",
+            f"{seconds / modes:.1f}× as long",
+            "under 20×",
+            seconds < 20 * modes,
+        )
 
 
 if __name__ == "__main__":

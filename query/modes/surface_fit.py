@@ -25,6 +25,7 @@ from ...base.errors import ConvergenceError, InputError, require_choice, warn
 from ...base.plain_arrays import plain_number
 from ...base.units import Array
 from ...physics.model import StellarModel
+from ...physics.oscillations import large_separation_mhz
 from .eigenmodes import GRAVITIES, ModelLike, as_model
 from .mode_comparison import chosen_modes
 from .observed_modes import PairedModes, p_modes, table_name, trusted_pairs
@@ -42,6 +43,8 @@ SETTLED = 0.01
 MAX_STEPS = 15
 POOR_FIT = 5.0
 """An rms misfit of more than this many σ brings a warning."""
+HIGH_SEPARATIONS = 22
+"""Modes up to this many large separations, 3 mHz in the Sun, are needed to fix the surface."""
 
 
 def fit_surface(
@@ -75,6 +78,7 @@ def fit_surface(
     pairs = trusted_pairs(star, table, atmosphere, gravity)
     table, name = pairs.table, f"{star.name} fitted to {table_name(table)}"
 
+    _warn_of_low_band(pairs)
     coefficients = np.zeros(SPLINES)
     for _ in range(MAX_STEPS):
         misfit, derivatives = _linearised(pairs, layer)
@@ -169,6 +173,17 @@ def _best_step(misfit: Array, derivatives: Array, coefficients: Array) -> Array:
     matrix = np.vstack([derivatives, penalty * np.eye(SPLINES)])
     step = -np.linalg.lstsq(matrix, np.append(misfit, penalty * coefficients))[0]
     return np.asarray(step * LARGEST_STEP / max(np.abs(step).max(), LARGEST_STEP))
+
+
+def _warn_of_low_band(pairs: PairedModes) -> None:
+    highest_mhz = pairs.observed_uhz.max() / 1e3
+    needed_mhz = HIGH_SEPARATIONS * large_separation_mhz(pairs.modes.model)
+    if highest_mhz < needed_mhz:
+        warn(
+            f"The fitted modes end at {highest_mhz:.3g} mHz, and hardly reach the surface. At "
+            "higher frequencies the fitted model may be further off than before. Include modes "
+            f"above {needed_mhz:.2g} mHz."
+        )
 
 
 def _warn_of_poor_fit(pairs: PairedModes, misfit: Array) -> None:

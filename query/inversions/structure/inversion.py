@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from ....base.arguments import checked_axis, whole_number
+from ....base.arguments import checked_axis, spans, whole_number
 from ....base.errors import InputError, require_choice, warn
 from ....base.ranges import number_within
 from ....base.units import Array
@@ -271,7 +271,7 @@ def _warn_of_doubts(result: xr.Dataset, pairs: PairedModes, asked_for_targets: b
     if not result["resolved"].any():
         degrees = result["degree"].values
         warn(
-            f"These {len(degrees):,} modes, of degrees {degrees.min()} to {degrees.max()}, resolve "
+            f"These {len(degrees):,} modes, with l = {spans(np.unique(degrees))}, resolve "
             "the sound speed at none of the radii, so the values say little. Either they are too "
             "few, or they do not tell the star from the model. A larger width (--width) asks for "
             "broader features."

@@ -56,6 +56,12 @@ def test_a_wrong_radial_order_is_left_out_with_a_warning(table):
     assert rms_miss(fitted, table, **RUN_WITH_GRAVITY) < 0.1
 
 
+@pytest.mark.slow
+def test_low_frequencies_alone_bring_a_warning(table):
+    with pytest.warns(hk.HeliokernWarning, match="hardly reach the surface"):
+        hk.fit_surface(table, band_mhz=(1.5, 2.2))
+
+
 @pytest.mark.parametrize(
     ("change", "options", "message"),
     [
