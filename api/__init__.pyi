@@ -51,6 +51,7 @@ from .query.inversions.knowledge import Constraint as Constraint
 from .query.inversions.matrix_arrays import basis_of as basis_of
 from .query.inversions.matrix_arrays import projected_kernel as projected_kernel
 from .query.inversions.rotation import invert_rotation as invert_rotation
+from .query.inversions.structure.inversion import corrected_model as corrected_model
 from .query.inversions.structure.inversion import invert_structure as invert_structure
 from .query.kernels.kernel_arrays import for_display as for_display
 from .query.maps.averaging import map_averaging_kernel as map_averaging_kernel
