@@ -10,6 +10,7 @@ import pandas as pd
 
 from .catalogue.summary import summarise
 from .glossary import explained
+from .run_cubes import CubeQueries
 from .run_images import MadeUpImages
 from .run_iteration import IterativeQueries
 from .run_kernels import KernelQueries
@@ -18,7 +19,9 @@ from .run_times import TimeQueries
 from .run_waves import WaveQueries
 
 
-class Run(WaveQueries, TimeQueries, KernelQueries, MapQueries, IterativeQueries, MadeUpImages):
+class Run(
+    WaveQueries, TimeQueries, KernelQueries, MapQueries, IterativeQueries, CubeQueries, MadeUpImages
+):
     """Get one from `compute`, or as `open_catalogue(folder)[name]`. Print it for a summary."""
 
     def __repr__(self) -> str:

@@ -84,14 +84,14 @@ def write_images(
     present = np.random.default_rng([series.seed, 0]).random(len(elapsed_s)) >= series.missing_share
     present[[0, -1]] = True
     elapsed_s = elapsed_s[present]
-    paths = [folder / _file_name(series.start_s + time) for time in elapsed_s]
+    paths = [folder / file_name(series.start_s + time) for time in elapsed_s]
     if taken := next((x for x in paths if x.exists()), None):
         raise InputError(f"{taken} exists. Use another folder, or another start.")
     require_disk(len(paths) * (4 * series.pixels**2 + 9000), folder, "This series of images")
 
     spectrum = WavePower.lasting(min(DAY_S, elapsed_s[-1]), omega, power, series.rms_m_s)
     camera = Camera(series.pixels, max_degree, series.observer_latitude_deg, series.roll_error_deg)
-    header = _header(series, camera)
+    header = hmi_header((series.pixels, series.pixels), series.cadence_s, camera.keywords())
     days = elapsed_s // DAY_S
     for day in np.unique(days):
         waves = RandomWaves(spectrum, np.random.default_rng([series.seed, 1, int(day)]))
@@ -104,8 +104,8 @@ def write_images(
             harmonics = waves.harmonics(since_dawn_s, rotated)
             frames = camera.frames(harmonics, series.rotation_nhz, receding)
             for number, frame, time_s, speed in zip(block, frames, times_s, receding, strict=True):
-                header.update(_frame_keywords(time_s, speed))
-                write_user_file(paths[number], _fits_bytes(header, frame))
+                header.update(frame_keywords(time_s, speed))
+                write_user_file(paths[number], fits_bytes(header, frame))
             done((block[-1] + 1) / len(paths))
     return paths
 
@@ -133,16 +133,17 @@ def _jsoc_time(time_s: float, unit: str) -> str:
     return tai_date(time_s, unit).replace("-", ".").replace(" ", "_")
 
 
-def _file_name(time_s: float) -> str:
+def file_name(time_s: float) -> str:
+    """The name of the frame at a time."""
     date = _jsoc_time(time_s, "s").replace(".", "").replace(":", "")
     return f"made-up.{date}.Dopplergram.fits"
 
 
-def _header(series: MadeUpSeries, camera: Camera) -> "Header":
-    """What the headers of all frames share."""
+def hmi_header(shape: tuple[int, int], cadence_s: float, camera: dict[str, Any]) -> "Header":
+    """What the headers of all frames share, with the keywords of a `Camera`."""
     from astropy.io import fits
 
-    header = fits.PrimaryHDU(np.zeros((series.pixels, series.pixels), np.float32)).header
+    header = fits.PrimaryHDU(np.zeros(shape, np.float32)).header
     header.update(
         TELESCOP="SDO/HMI",
         INSTRUME="HMI_FRONT2",
@@ -151,14 +152,15 @@ def _header(series: MadeUpSeries, camera: Camera) -> "Header":
         BUNIT="m/s",
         WAVELNTH=6173.0,
         QUALITY=0,
-        CADENCE=series.cadence_s,
+        CADENCE=cadence_s,
         TIMESYS="TAI",
     )
-    header.update(camera.keywords())
+    header.update(camera)
     return header
 
 
-def _frame_keywords(time_s: float, receding_m_s: float) -> dict[str, Any]:
+def frame_keywords(time_s: float, receding_m_s: float) -> dict[str, Any]:
+    """What changes from one header to the next."""
     turned_deg = 360e-9 * (CARRINGTON_NHZ - ORBIT_NHZ) * time_s
     return {
         "T_OBS": _jsoc_time(time_s, "ms"),
@@ -169,7 +171,7 @@ def _frame_keywords(time_s: float, receding_m_s: float) -> dict[str, Any]:
     }
 
 
-def _fits_bytes(header: "Header", frame: Array) -> bytes:
+def fits_bytes(header: "Header", frame: Array) -> bytes:
     """A header and its pixels. An HDU for each frame would take longer than making the waves."""
     pixels = frame.astype(">f4").tobytes()
     return header.tostring().encode("ascii") + pixels + bytes(-len(pixels) % BLOCK)

@@ -9,13 +9,14 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from ...base.errors import InputError
-from . import inversions, maps, spectra
+from . import cubes, inversions, maps, spectra
 from .curves import plot_curve
 from .kernels import plot_kernel
 
 FIGURES: dict[object, Callable[..., Figure]] = {
     "kernel": plot_kernel,
     **spectra.FIGURES,
+    **cubes.FIGURES,
     **inversions.FIGURES,
     **maps.FIGURES,
 }
