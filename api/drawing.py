@@ -8,6 +8,7 @@ from .query.kernels.kernel_arrays import QUANTITY_NAMES
 from .query.plots.kernels import draw_kernel, plot_kernels
 from .query.plots.maps import draw_flow, draw_flow_cut
 from .query.plots.spectra import draw_spectrum, draw_time_distance, draw_traces
+from .query.plots.structure import draw_structure
 from .query.plots.style import draw_polar, label, polar_points, set_title
 from .query.plots.unresolved import shade_unresolved
 
@@ -18,6 +19,7 @@ __all__ = [
     "draw_kernel",
     "draw_polar",
     "draw_spectrum",
+    "draw_structure",
     "draw_time_distance",
     "draw_traces",
     "format_bytes",
