@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
@@ -14,8 +15,9 @@ from .catalogue.named_filters import build_filter, parse_filter
 from .catalogue.reading import require_current
 from .catalogue.stored_run import MissingSourceError, StoredRun
 from .physics.background import Background
-from .physics.filters import Filter, ProductFilter
+from .physics.filters import Filter, FilterLike, ProductFilter
 from .physics.model import StellarModel
+from .query.waves.wavefields import WavefieldSupply, stored_wavefields
 
 Answer = TypeVar("Answer")
 
@@ -88,16 +90,14 @@ class RunBase:
         names: such as "phase-speed:125.2,12.3", "ridge:3", "band:2.5,3.5", or "run" for its own.
         """
         spec = self.stored.spec
-        return ProductFilter(
-            tuple(
-                self.filter
-                if name == "run"
-                else build_filter(
-                    [parse_filter(name)], spec.config.grid, spec.model, None, spec.gravity
-                )
-                for name in names
-            )
-        )
+
+        def named(name: str) -> FilterLike:
+            if name == "run":
+                return self.filter
+            sections = [parse_filter(name)]
+            return build_filter(sections, spec.config.grid, spec.model, None, spec.gravity)
+
+        return ProductFilter(tuple(named(name) for name in names))
 
     def reload(self) -> None:
         """Forget what is in memory, and see sources that were added since."""
@@ -117,13 +117,27 @@ class RunBase:
                 return query()
             except MissingSourceError as missing:
                 owner = next(x for x in (self, *others) if x and x.stored is missing.run)
-                owner._supply(missing, solve_missing, ranks, progress)
+                owner._add_missing(missing, solve_missing, ranks, progress)
+
+    def _wavefield_supply(self, solve_missing: bool, progress: bool = True) -> WavefieldSupply:
+        """Where sections and matrices get the waves of their points from.
+
+        A run that stores the volume adds the sources that it lacks. One that holds every latitude
+        at its heights alone can solve them on the spot.
+        """
+        if self.stored.record.has_volume:
+            return stored_wavefields
+        from .workflows.on_the_spot import wavefields_for
+
+        return partial(wavefields_for, solve=solve_missing, progress=progress)
 
     def _require_writable(self) -> None:
         if self.stored.read_only:
             raise InputError(f"{self.stored.root} was opened read-only, so nothing can be added.")
 
-    def _supply(self, missing: MissingSourceError, solve: bool, ranks: int, progress: bool) -> None:
+    def _add_missing(
+        self, missing: MissingSourceError, solve: bool, ranks: int, progress: bool
+    ) -> None:
         from .precompute.plan import make_plan
         from .precompute.run_setup import extended
         from .workflows.solving import add_sources

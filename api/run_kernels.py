@@ -20,13 +20,14 @@ from .physics.geometry import Point, coordinates, pair_frame
 from .physics.observables import LineOfSight
 from .query.kernels.assembly import Kernels
 from .query.kernels.kernel_arrays import labelled_kernel
-from .query.kernels.wavefields import needs_solves
+from .query.kernels.predictions import predict, predict_by_order
 from .query.times.measurement import How, Measurement
 from .query.times.windows import Window
 from .query.waves.averages import Average, as_average, checked_pair
 from .query.waves.grids import latitude_axis, radial_axis
 from .query.waves.line_of_sight import seen_as
 from .query.waves.results import labelled, provenance
+from .query.waves.wavefields import StoredWavefields, Wavefields
 from .run_base import RunBase
 
 Answer = TypeVar("Answer")
@@ -157,12 +158,13 @@ class KernelQueries(RunBase):
         require_choice("plane", plane, ("along", "across"))
         middle, along, across = pair_frame(*checked_pair((a, b)))
         if angle is None:
-            reach = min(a.distance_deg(b) * (0.5 if plane == "along" else 0.2) + 25, 180)
-            angle = np.linspace(-reach, reach, 2 * int(reach * max(self.max_degree, 60) / 60) + 1)
+            widest = min(a.distance_deg(b) * (0.5 if plane == "along" else 0.2) + 25, 180)
+            steps = int(widest * max(self.max_degree, 60) / 60)
+            angle = np.linspace(-widest, widest, 2 * steps + 1)
         angles = checked_axis("angle", angle, -180, 180, "in degrees")
-        turn = np.radians(angles)[:, None]
+        radians = np.radians(angles)[:, None]
         heading = along if plane == "along" else across
-        lat, lon = coordinates(np.cos(turn) * middle + np.sin(turn) * heading)
+        lat, lon = coordinates(np.cos(radians) * middle + np.sin(radians) * heading)
 
         def answer(kernels: Kernels) -> xr.DataArray:
             r = radial_axis(self.stored, kernels.heights_km, radius).points
@@ -196,7 +198,7 @@ class KernelQueries(RunBase):
         end, change = _perturbation_argument(b, perturbation)
         how = How(measurement, window, filter, observable)
         return self._with_kernels(
-            lambda k: k.predict(change), a, end, how, Solving(solve_missing, ranks, progress)
+            lambda k: predict(k, change), a, end, how, Solving(solve_missing, ranks, progress)
         )
 
     @explained
@@ -218,7 +220,7 @@ class KernelQueries(RunBase):
         end, change = _perturbation_argument(b, perturbation)
         how = How(measurement, window, filter, observable)
         sums = self._with_kernels(
-            lambda k: k.predict_by_order(change),
+            lambda k: predict_by_order(k, change),
             a,
             end,
             how,
@@ -243,13 +245,15 @@ class KernelQueries(RunBase):
             self.stored.require_profiles()
 
         def attempt() -> Answer:
-            measurement, waves = Measurement(self.stored, how), None
-            if needs_solves(self.stored, average.pairs, measurement.filtered):
+            measurement = Measurement(self.stored, how)
+            waves: Wavefields = StoredWavefields(self.stored, solving.progress)
+            if self.stored.record.every_latitude:
                 from .workflows.on_the_spot import wavefields_for
 
+                # A window that the run cannot hold is refused before any cost is named.
                 measurement.windows(average.pairs)
                 waves = wavefields_for(self.stored, average.pairs, measurement.filtered, *solving)
-            return answer(Kernels(measurement, average, mass_conserving, waves))
+            return answer(Kernels(measurement, average, waves, mass_conserving, solving.progress))
 
         return self._answer(
             attempt, solving.allowed, ranks=solving.ranks, progress=solving.progress

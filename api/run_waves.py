@@ -12,7 +12,7 @@ from .physics.geometry import Point
 from .physics.observables import LineOfSight
 from .query.waves.averages import Average, as_average, checked_pair
 from .query.waves.covariance import covariances, greens, in_time
-from .query.waves.excitation import Excitation, excited_covariance
+from .query.waves.excitation import ExcitationLike, excited_covariance
 from .query.waves.lags import (
     checked_lags,
     default_lags_s,
@@ -60,7 +60,7 @@ class WaveQueries(RunBase):
         b: Point | None = None,
         filter: FilterLike | None = None,
         *,
-        excitation: Excitation | None = None,
+        excitation: ExcitationLike | None = None,
         observable: LineOfSight | None = None,
         solve_missing: bool = False,
     ) -> xr.DataArray:
@@ -93,7 +93,7 @@ class WaveQueries(RunBase):
         filter: FilterLike | None = None,
         *,
         time_s: ArrayLike | None = None,
-        excitation: Excitation | None = None,
+        excitation: ExcitationLike | None = None,
         observable: LineOfSight | None = None,
         solve_missing: bool = False,
     ) -> xr.DataArray:

@@ -13,6 +13,7 @@ from rich.console import Console
 from rich.progress import BarColumn, TaskProgressColumn, TextColumn
 from rich.progress import Progress as RichProgress
 
+from .threads import thread_count
 from .units import format_duration
 
 Item = TypeVar("Item")
@@ -20,8 +21,15 @@ TERMINAL_VARIABLE = "HELIOKERN_TERMINAL_WIDTH"
 """Set for MPI ranks, whose output goes through a pipe, to the width of the user's terminal."""
 SLOW_QUERY_S = 10.0
 """A query that takes longer says so, and shows its progress."""
+FLOP_PER_SECOND = 3e10
+"""What one core does in such products, with the work between them."""
 PACE_KNOWN_S = 3.0
 """After this long, the pace of a query tells how long it will take."""
+
+
+def seconds_for(flop: float) -> float:
+    """About how long so many operations take, in the single-precision products of a query."""
+    return flop / (FLOP_PER_SECOND * thread_count())
 
 
 class Stage:

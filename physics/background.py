@@ -145,8 +145,10 @@ class Background:
         if stream := self.fields.get("stream_function"):
             theta = colatitude(latitude)
             slope = stream(radius, latitude, (0, 1)) * PER_RADIAN
+            # On the axis, Ψ cot θ has the limit ∂_θΨ.
             on_axis = np.abs(np.sin(theta)) < 1e-9
-            bend = np.where(on_axis, slope, stream(radius, latitude) / np.tan(theta + on_axis))
+            tangent = np.where(on_axis, 1.0, np.tan(theta))
+            bend = np.where(on_axis, slope, stream(radius, latitude) / tangent)
             driven = driven + (slope + bend) / (self.model.radius_m * np.maximum(radius, 1e-9))
         return flow + driven / self.factor("density", radius, latitude)
 

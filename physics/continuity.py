@@ -38,7 +38,8 @@ def _require_closed_spheres(background: Background, radius: Array, latitude: Arr
     for edge in sorted({min(x, top) for x in (*background.edges, *background.model.edges)} - {0}):
         sides = np.minimum([[edge - 1e-11], [edge + 1e-11]], top)
         rho, flow = background.density(sides, latitude), background.u_r(sides, latitude)
-        flow[1] *= edge + 1e-11 < top
+        if edge + 1e-11 >= top:
+            flow[1] = 0
         jump = np.abs(np.diff(rho * flow, axis=0) / rho.max(axis=0)).max()
         if jump > TOLERANCE * upward:
             raise InputError(
@@ -84,9 +85,8 @@ def _require_no_divergence(
 
     step, rho = 1e-3 * thickness, background.density(radius, latitude)
     radial = (radial_flux(radius + step) - radial_flux(radius - step)) / (2 * step * rho * radius)
-    angular = (angular_flux(theta + 1e-6) - angular_flux(theta - 1e-6)) / (
-        2e-6 * rho * np.sin(theta)
-    )
+    across = angular_flux(theta + 1e-6) - angular_flux(theta - 1e-6)
+    angular = across / (2e-6 * rho * np.sin(theta))
     left, total = (
         np.sqrt(np.sum(thickness * area * x**2))
         for x in (radial + angular, np.abs(radial) + np.abs(angular))

@@ -79,9 +79,10 @@ class FittedDamping:
 
     def __repr__(self) -> str:
         low, high = self.band_mhz
-        reach = f"degrees {self.degrees[0]:g} to {self.degrees[2]:g}"
-        reach = reach if self.by_degree else "any degree"
-        return f"FittedDamping({low:.3g} to {high:.3g} mHz, {reach})"
+        degrees = "any degree"
+        if self.by_degree:
+            degrees = f"degrees {self.degrees[0]:g} to {self.degrees[2]:g}"
+        return f"FittedDamping({low:.3g} to {high:.3g} mHz, {degrees})"
 
     @property
     def by_degree(self) -> bool:
@@ -114,13 +115,12 @@ def fit_widths(
     """
     band, degrees = np.quantile(frequency_mhz, [0, 1]), np.quantile(degree, [0, 0.5, 1]).round()
     count = DEGREE_STEPS if len(np.unique(degree)) >= FEWEST_DEGREES else 0
-    along, across = (
-        _steps(frequency_mhz, band, FREQUENCY_STEPS),
-        _steps(degree, degrees[::2], count),
-    )
+    along = _steps(frequency_mhz, band, FREQUENCY_STEPS)
+    across = _steps(degree, degrees[::2], count)
     design = (along[:, :, None] * across[:, None]).reshape(len(degree), -1)
     unit = np.eye(design.shape[1]).reshape(-1, FREQUENCY_STEPS + 1, count + 1)
-    terms = [3 * np.diff(unit[:, 1:, 0]), 30 * np.diff(unit[:, 0, 1:]), 100 * unit[:, 1:, 1:]]
+    in_frequency, in_degree, mixed = unit[:, 1:, 0], unit[:, 0, 1:], unit[:, 1:, 1:]
+    terms = [3 * np.diff(in_frequency), 30 * np.diff(in_degree), 100 * mixed]
     penalty = np.hstack([x.reshape(len(unit), -1) for x in terms]).T
     wanted, spread = np.log(width_uhz / 2), np.hypot(error, SCATTER)
     weights = 1 / spread

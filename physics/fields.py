@@ -220,5 +220,7 @@ def _axis(guide: Array, step: float, jumps: tuple[float, ...]) -> Array:
 
 def _off_edges(axis: Array) -> Array:
     """An axis with its ends, and both sides of each jump, moved a hair into their own layer."""
-    flat = np.diff(axis) == 0
-    return axis + _HAIR * (np.append(True, flat).astype(float) - np.append(flat, True))
+    is_jump, moved = np.diff(axis) == 0, axis.astype(float)
+    moved[np.append(True, is_jump)] += _HAIR
+    moved[np.append(is_jump, True)] -= _HAIR
+    return moved

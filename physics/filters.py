@@ -165,7 +165,8 @@ class MediumDegreeFilter(Filter):
 
     def __call__(self, degree: Array, frequency_mhz: Array) -> Array:
         l = np.asarray(degree)
-        return NoFilter()(l, frequency_mhz) * (l < 100) * np.sqrt((1 - np.tanh(0.03 * l - 3)) / 2)
+        taper = np.where(l < 100, np.sqrt((1 - np.tanh(0.03 * l - 3)) / 2), 0.0)
+        return NoFilter()(l, frequency_mhz) * taper
 
 
 @dataclass(frozen=True, eq=False)

@@ -54,14 +54,14 @@ class MeridionalCell:
     def u_r(self, radius: ArrayLike, latitude: ArrayLike) -> Array:
         """The upward flow in m/s, at radii in units of R and latitudes in °."""
         r, inside = self._clamped(radius)
-        profile = inside * self._mass_flux(-r) / (self.model.density(r) * r**2)
+        profile = np.where(inside, self._mass_flux(-r) / (self.model.density(r) * r**2), 0.0)
         return 2 * self.speed_m_s * profile * (3 * np.cos(colatitude(latitude)) ** 2 - 1)
 
     @by_label
     def u_theta(self, radius: ArrayLike, latitude: ArrayLike) -> Array:
         """The southward flow in m/s, at radii in units of R and latitudes in °."""
         r, inside = self._clamped(radius)
-        profile = inside * self._profile(r, self.reversal_radius)
+        profile = np.where(inside, self._profile(r, self.reversal_radius), 0.0)
         return self.speed_m_s * profile * np.sin(2 * colatitude(latitude))
 
     @property

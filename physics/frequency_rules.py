@@ -111,8 +111,14 @@ class EarlyTimes:
 
     def to_dict(self) -> dict[str, Any]:
         """The numbers that fix the nodes."""
-        names = "max_lag_s lead_s period_s growth_per_s first_node_mhz node_count"
-        return {name: getattr(self, name) for name in names.split()}
+        return {
+            "max_lag_s": self.max_lag_s,
+            "lead_s": self.lead_s,
+            "period_s": self.period_s,
+            "growth_per_s": self.growth_per_s,
+            "first_node_mhz": self.first_node_mhz,
+            "node_count": self.node_count,
+        }
 
     @cached_property
     def nodes(self) -> Array:
@@ -167,7 +173,11 @@ FrequencyRule = RealGrid | EarlyTimes
 
 
 def split_filter(values: Array) -> tuple[Array, Array]:
-    """F over (frequency, degree) as gain(ν) × shape(ν, l), with shapes of unit norm."""
+    """F over (frequency, degree) as gain(ν) × shape(ν, l).
+
+    The shape is how F depends on degree, with unit norm. It has one row if that is the same at all
+    frequencies.
+    """
     gain = np.linalg.norm(values, axis=1)
     if not gain.any():
         return gain, np.ones((1, values.shape[1]))
@@ -196,12 +206,13 @@ def with_source_filter(omega: Array, max_lag_s: float, values: Array) -> EarlyTi
     some = slice(None, None, len(omega) // 2000 + 1)
     weight = (gain[some] / gain.max())[:, None]
     target, step = weight * shape[some], np.pi / (omega[-1] - omega[0])
-    for reach_s in max_lag_s * 1.5 * 0.85 ** np.arange(20)[::-1]:
-        time = np.linspace(-reach_s, reach_s, 2 * int(reach_s / step) + 3)
+    shortest_first = max_lag_s * 1.5 * 0.85 ** np.arange(20)[::-1]
+    for ringing_s in shortest_first:
+        time = np.linspace(-ringing_s, ringing_s, 2 * int(ringing_s / step) + 3)
         waves = weight * np.exp(1j * np.outer(omega[some], time))
         series = np.linalg.lstsq(waves, target, rcond=1e-5)[0]
         if np.abs(waves @ series - target).max() < SOURCE_TOLERANCE * np.abs(target).max():
-            rule = EarlyTimes.for_band(omega, max_lag_s, 2 * float(reach_s))
+            rule = EarlyTimes.for_band(omega, max_lag_s, 2 * float(ringing_s))
             return _carrying(rule, np.exp(1j * np.outer(rule.nodes, time)) @ series)
     return None
 

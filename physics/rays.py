@@ -65,7 +65,8 @@ def trace_ray(
     def legs(aim: float) -> tuple[float, float, list[tuple[Array, Array, float]]]:
         """Below `lower`, aim is the turning radius; above, the ray leaves ever more steeply."""
         deepest = min(aim, lower)
-        p = (deepest if aim <= lower else 2 * lower - aim) / float(model.sound_speed(deepest))
+        r_sin_i = deepest if aim <= lower else 2 * lower - aim
+        p = r_sin_i / float(model.sound_speed(deepest))
         found = {end: _leg(model, p, deepest, end) for end in set(ends)}
         return deepest, p, [found[end] for end in ends]
 
@@ -74,7 +75,9 @@ def trace_ray(
 
     centre = 1e-6 * lower
     aim = centre if overshoot(centre) <= 0 else brentq(overshoot, centre, 2 * lower, xtol=1e-9)
-    deepest, p, ((down, back, first_time), (up, ahead, second_time)) = legs(aim)
+    deepest, p, (first_leg, second_leg) = legs(aim)
+    down, back, first_time = first_leg
+    up, ahead, second_time = second_leg
     return Ray(
         time_s=first_time + second_time,
         turning_radius=deepest,

@@ -29,9 +29,15 @@ from ..precompute.costs import cost_per_frequency
 from ..precompute.launch import run_on_ranks
 from ..precompute.solvers.green import Forcing, GreenSolver
 from ..precompute.world import communicator, is_leader
-from ..query.kernels.wavefields import BothWays, Job
 from ..query.waves.averages import Pair
 from ..query.waves.stored_sources import Emitter
+from ..query.waves.wavefields import (
+    OrderSum,
+    StoredWavefields,
+    Wavefields,
+    WithAndAgainst,
+    needs_solves,
+)
 from .sharing import Crew
 
 TOLERANCE = 1e-7
@@ -47,9 +53,19 @@ class SolveNeededError(NotStoredError):
 
 
 def wavefields_for(
-    run: StoredRun, pairs: Sequence[Pair], filtered: Array, solve: bool, ranks: int, progress: bool
-) -> "SolvedWavefields":
-    """The fields of the pairs' points, with the filter in their sources; or else their cost."""
+    run: StoredRun,
+    pairs: Sequence[Pair],
+    filtered: Array,
+    solve: bool,
+    ranks: int = 1,
+    progress: bool = True,
+) -> Wavefields:
+    """The fields of the pairs' points: stored, or solved with the filter in their sources.
+
+    Without `solve`, the error names what solving would cost.
+    """
+    if not needs_solves(run, pairs, filtered):
+        return StoredWavefields(run, progress)
     config = run.spec.config.model_copy(update={"store": "volume"})
     spec = replace(run.spec, config=config, sampled_filter=filtered, early=None)
     record = replace(run.record, spec=replace(spec, early=early_rule(spec, True)), sources=())
@@ -61,10 +77,10 @@ def wavefields_for(
     if not solve:
         solves, seconds = np.sum([waves.cost(pair) for pair in pairs], axis=0)
         error = SolveNeededError(
-            f"Run {record.name!r} holds every latitude at its heights, but not inside the star. A "
-            f"kernel about its flow costs {solves:,.0f} solves, about {format_duration(seconds)} "
-            "on one core, and stores nothing. Pass solve_missing=True (--solve-missing) for that, "
-            "or ask a spherical run for the kernel without the flow."
+            f"Run {record.name!r} holds every latitude at its heights, but not inside the star. The "
+            f"waves in its flow cost {solves:,.0f} solves, about {format_duration(seconds)} "
+            "on one core, and are not stored. Pass solve_missing=True (--solve-missing) for that, "
+            "or ask a spherical run for the answer without the flow."
         )
         error.seconds = float(seconds)
         raise error
@@ -83,7 +99,7 @@ class SolvedWavefields:
     def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
         return SolvedWavefields, (self.record, self.ranks, self.progress)
 
-    def ends(self, points: Sequence[Point]) -> list[Emitter]:
+    def emitters(self, points: Sequence[Point]) -> list[Emitter]:
         """The source that stands for each point."""
         found = (self.record.point_source(x.lat, x.height_km) for x in points)
         return [Emitter(*match) for match in found if match]
@@ -98,49 +114,58 @@ class SolvedWavefields:
 
     def cost(self, pair: Pair) -> tuple[int, float]:
         """The solves for the 2D kernel of a pair, and their time with the sums on one core."""
-        record, sources = self.record, {end.source for end in self.ends(pair)}
+        record, sources = self.record, {end.source for end in self.emitters(pair)}
         background, source = record.spec.background, next(iter(sources))
-        loads, highest = (
-            len(sources) * (1 + background.circulates),
-            min(map(self.highest_order, sources)),
-        )
-        orders = range(-highest * background.rotates, highest + 1)
+        loads = 2 * len(sources) if background.circulates else len(sources)
+        highest = min(map(self.highest_order, sources))
+        orders = range(-highest if background.rotates else 0, highest + 1)
         seconds = sum(cost_per_frequency(record, source, m, loads).seconds for m in orders)
         nodes = len(record.spec.rule.nodes)
         return loads * nodes * len(orders), 1.2 * nodes * seconds
 
-    def order(self, sources: Sequence[Source], m: int, band: slice = slice(None)) -> list[BothWays]:
-        """Solve one signed order. The reversed flow is the transposed system, of order −m."""
-        record, nodes = self.record, range(len(self.record.spec.rule.nodes))[band]
-        ways, found = (False, True)[: 1 + record.spec.background.circulates], {}
-        solvers = self._local.__dict__
-        for layer in dict.fromkeys(map(record.layer_of, sources)):
-            solver = solvers.setdefault(str(layer.height_km), GreenSolver(record, layer, TOLERANCE))
-            own = [x for x in dict.fromkeys(sources) if x.height_km == layer.height_km]
-            excitations = [Forcing(x, way) for x in own for way in ways]
-            for key, solved in zip(excitations, solver.solve(m, nodes, excitations), strict=True):
-                cells = [_reached(solved.profiles[x[0] : x[-1] + 1]) for x in layer.mesh.cell_nodes]
-                found[key] = Profiles(record.spec.model, layer, cells)
-        return [(found[Forcing(x)], found[Forcing(x, ways[-1])]) for x in sources]
+    def with_flow(self, source: Source, m: int, band: slice = slice(None)) -> Profiles:
+        """Solve one signed order, with the flow alone."""
+        return self._solved([Forcing(source)], m, band)[Forcing(source)]
 
-    def perform(self, job: Job) -> Array:
+    def order(
+        self, sources: Sequence[Source], m: int, band: slice = slice(None)
+    ) -> list[WithAndAgainst]:
+        """Solve one signed order. The reversed flow is the transposed system, of order −m."""
+        circulates = self.record.spec.background.circulates
+        both = [(Forcing(x), Forcing(x, circulates)) for x in sources]
+        found = self._solved(list(dict.fromkeys(x for pair in both for x in pair)), m, band)
+        return [WithAndAgainst(found[along], found[against]) for along, against in both]
+
+    def sum_over_orders(self, order_sum: OrderSum) -> Array:
         """Do a sum over orders on this process's threads, or on MPI ranks."""
         cost = cost_per_frequency(self.record, self.record.sources[0], 0, 4)
         each = cost.workspace_bytes + 2.5 * cost.held_bytes * len(self.record.spec.rule.nodes)
         require_memory(each * thread_count(), "This kernel", "Use fewer threads (OMP_NUM_THREADS).")
         require_same(
-            communicator(), run=self.record.digest, kernel=job, sources=self.record.sources
+            communicator(), run=self.record.digest, kernel=order_sum, sources=self.record.sources
         )
-        return run_on_ranks(self.ranks, partial(self._shared, job))
+        return run_on_ranks(self.ranks, partial(self._shared, order_sum))
 
-    def within_task(self, work: Callable[[Any], None], items: Sequence[Any]) -> None:
-        """The tasks themselves fill the cores."""
+    def for_each(self, work: Callable[[Any], None], items: Sequence[Any]) -> None:
+        """The contributions themselves fill the cores."""
         for item in items:
             work(item)
 
-    def _shared(self, job: Job) -> Array:
-        with Progress("Kernel about the flow", self.progress and is_leader()) as display:
-            return job(self, partial(Crew(display), share=1.0))
+    def _solved(self, forcings: list[Forcing], m: int, band: slice) -> dict[Forcing, Profiles]:
+        """All forcings at one height share their factorisation. Each thread has its own solvers."""
+        record, nodes = self.record, range(len(self.record.spec.rule.nodes))[band]
+        solvers, found = vars(self._local), {}
+        for layer in dict.fromkeys(record.layer_of(x.source) for x in forcings):
+            solver = solvers.setdefault(str(layer.height_km), GreenSolver(record, layer, TOLERANCE))
+            own = [x for x in forcings if x.source.height_km == layer.height_km]
+            for forcing, solved in zip(own, solver.solve(m, nodes, own), strict=True):
+                cells = [_trimmed(solved.profiles[x[0] : x[-1] + 1]) for x in layer.mesh.cell_nodes]
+                found[forcing] = Profiles(record.spec.model, layer, cells)
+        return found
+
+    def _shared(self, order_sum: OrderSum) -> Array:
+        with Progress("Solving the waves in the flow", self.progress and is_leader()) as display:
+            return order_sum(self, partial(Crew(display), share=1.0))
 
     @cached_property
     def _local(self) -> threading.local:
@@ -158,7 +183,8 @@ class SolvedWavefields:
         return found
 
 
-def _reached(cell: Array) -> Array:
-    """A copy of a cell's profiles, up to the last degree that reaches it."""
-    reach = np.flatnonzero(cell[[0, -2, -1], 0].any(axis=(0, 1))).max(initial=-1) + 1
-    return cell[..., :reach].copy()
+def _trimmed(cell: Array) -> Array:
+    """A copy of a cell's profiles, up to the last degree that gets down to it."""
+    real_near_ends = cell[[0, -2, -1], 0]
+    count = np.flatnonzero(real_near_ends.any(axis=(0, 1))).max(initial=-1) + 1
+    return cell[..., :count].copy()

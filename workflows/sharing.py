@@ -1,4 +1,4 @@
-"""Sharing the tasks of a query among threads or MPI ranks, with progress."""
+"""Sharing the work of a query among threads or MPI ranks, with progress."""
 
 import threading
 from collections.abc import Callable, Sequence
@@ -16,26 +16,27 @@ from ..precompute.agreement import require_same
 from ..precompute.dispatch import run_tasks
 from ..precompute.launch import run_on_ranks
 from ..precompute.world import communicator, is_leader
-from ..query.inversions.shapes import Task
 from ..query.times.measurement_sets import MeasurementSet
 from ..query.times.row_labels import filter_label
+from ..query.waves.wavefields import Contribution
 
-Job = Callable[..., Array]
+RowQuery = Callable[..., Array]
 """A function of a run and a set of measurements, with the keyword `spread`. It must pickle."""
 
 
 def shared(
-    job: Job, run: StoredRun, rows: MeasurementSet, label: str, ranks: int, progress: bool
+    query: RowQuery, run: StoredRun, rows: MeasurementSet, label: str, ranks: int, progress: bool
 ) -> Array:
-    """Do a job on this process's threads, on new ranks, or on the ranks of a running MPI job."""
+    """Do a query on this process's threads, on new ranks, or on the ranks of a running MPI job."""
     filters = {name: filter_label(x) for name, x in rows.filters.items()}
     same = {"pairs": rows.pairs, "settings": rows.columns, "filters": filters}
-    require_same(communicator(), run=run.record.digest, job=job, **same)
+    require_same(communicator(), run=run.record.digest, job=query, **same)
     if ranks == 1 or communicator():
-        return run_on_ranks(ranks, partial(_work, job, run, rows, label, progress))
-    rows, used = copy(rows), rows.filters.keys() & set(rows.columns["filter"])
+        return run_on_ranks(ranks, partial(_work, query, run, rows, label, progress))
+    used = rows.filters.keys() & set(rows.columns["filter"])
+    rows = copy(rows)
     rows.filters = {name: _Sampled(run.spec.filter_values(rows.filters[name])) for name in used}
-    call = partial(_work_afresh, job, run.root, run.record.name, rows, label, progress)
+    call = partial(_work_afresh, query, run.root, run.record.name, rows, label, progress)
     return run_on_ranks(ranks, call)
 
 
@@ -49,35 +50,42 @@ class _Sampled:
         return self.values
 
 
-def _work_afresh(job: Job, root: Path, name: str, *rest: Any) -> Array:
-    return _work(job, StoredRun(root, name, True), *rest)
+def _work_afresh(query: RowQuery, root: Path, name: str, *rest: Any) -> Array:
+    return _work(query, StoredRun(root, name, True), *rest)
 
 
-def _work(job: Job, run: StoredRun, rows: MeasurementSet, label: str, progress: bool) -> Array:
+def _work(
+    query: RowQuery, run: StoredRun, rows: MeasurementSet, label: str, progress: bool
+) -> Array:
     with Progress(label, progress and is_leader()) as display:
-        return job(run, rows, spread=Crew(display))
+        return query(run, rows, spread=Crew(display))
 
 
 class Crew:
-    """The `Spread` of one job. Every rank ends with the whole total."""
+    """The `Spread` of one query. Every rank ends with the whole total."""
 
     def __init__(self, display: Progress) -> None:
-        self._display, self._done, self._lock = display, 0.0, threading.Lock()
+        self._display, self._lock = display, threading.Lock()
 
     def __call__(
-        self, total: Array, tasks: Sequence[Task], share: float, threads: bool = True
+        self,
+        total: Array,
+        contributions: Sequence[Contribution],
+        share: float,
+        threads: bool = True,
     ) -> None:
         def add(result: tuple[Any, Array]) -> None:
+            index, values = result
             with self._lock:
-                total[result[0]] += result[1]
-                self._done += share / len(tasks)
-                self._display.update(min(self._done + 1e-9, 1.0))
+                total[index] += values
+            self._display.advance(share / len(contributions))
 
         if world := communicator():
-            run_tasks(world, len(tasks), lambda i, _: tasks[i](), lambda _, result: add(result))
+            count = len(contributions)
+            run_tasks(world, count, lambda i, _: contributions[i](), lambda _, result: add(result))
             world.Bcast(total)
         elif threads:
-            for_each(lambda task: add(task()), tasks)
+            for_each(lambda contribution: add(contribution()), contributions)
         else:
-            for task in tasks:
-                add(task())
+            for contribution in contributions:
+                add(contribution())

@@ -15,24 +15,25 @@ from ...catalogue.stored_run import MissingSourceError, StoredRun
 from ...physics.rays import trace_ray
 from ..kernels.assembly import Kernels
 from ..kernels.causal_form import check_kernel
-from ..kernels.point_terms import sheet_total
+from ..kernels.point_terms import PointTerms
 from ..times.measurement import Measurement
 from ..times.measurement_sets import MeasurementSet
 from ..times.pairs import Pairs
 from ..times.windows import checked_window
-from ..waves.averages import Pair
 from ..waves.grids import latitude_quadrature
-from ..waves.stored_sources import emitters
+from ..waves.wavefields import WavefieldSupply, stored_wavefields
 from .bases import Basis
+from .pair_groups import PairGroups, Spread
 from .radial_rule import RadialRule
-from .shapes import Shapes, Spread
 from .spherical_rows import BLOCK_BYTES, MOMENT_BYTES, SphericalRows
 
 MAX_ENTRIES = 250_000_000
 """Rows × coefficients: 2 GB, which is also what one variable of a saved result can hold."""
 
 
-def check_matrix(run: StoredRun, rows: MeasurementSet, basis: Basis) -> None:
+def check_matrix(
+    run: StoredRun, rows: MeasurementSet, basis: Basis, supply: WavefieldSupply = stored_wavefields
+) -> None:
     """Refuse a matrix that is too large, or that the run cannot give, before any work."""
     if not isinstance(basis, Basis):
         raise InputError(
@@ -43,7 +44,8 @@ def check_matrix(run: StoredRun, rows: MeasurementSet, basis: Basis) -> None:
     advice = "Use a smaller basis, or split the pairs."
     if len(pairs) * basis.size > MAX_ENTRIES:
         raise InputError(f"{what} is over the limit of {MAX_ENTRIES:,} entries. {advice}")
-    run.require_profiles()
+    if not run.record.every_latitude:
+        run.require_profiles()
     check_kernel(run.spec, basis.quantities[0], True)
     model = run.spec.model
     if basis.top > model.top * (1 + 1e-12):
@@ -57,17 +59,19 @@ def check_matrix(run: StoredRun, rows: MeasurementSet, basis: Basis) -> None:
             f"The basis is built on {basis.model!r}, whose density is not that of the run's model."
         )
     if not run.record.spherical:
-        emitters(run, {x for i in range(len(pairs.ends)) for x in pairs.point_pair(i)})
+        point_pairs = [pairs.point_pair(i) for i in range(len(pairs.ends))]
+        filtered = rows.measurements(run)[0][0].filtered
+        supply(run, point_pairs, filtered).emitters(list({x for pair in point_pairs for x in pair}))
     require_heights(run, pairs)
     require_memory(8 * len(pairs) * basis.size + 4 * BLOCK_BYTES + 2 * MOMENT_BYTES, what, advice)
     _warn_of_deep_rays(run, rows, basis)
 
 
 def _warn_of_deep_rays(run: StoredRun, rows: MeasurementSet, basis: Basis) -> None:
-    measurements, way = rows.measurements(run)
+    measurements, measurement_of_row = rows.measurements(run)
     skips = np.array([checked_window(x.how.window).skip for x in measurements])
     distance, row = rows.pairs.distance_deg(), rows.pairs.row_numbers()
-    arc = distance / skips[way[row]]
+    arc = distance / skips[measurement_of_row[row]]
     if (longest := arc.max()) > 1e-6:
         deepest = trace_ray(run.spec.model, longest).turning_radius
         if deepest < basis.bottom - 0.005 and basis.bottom > 0.02:
@@ -85,26 +89,45 @@ def require_heights(run: StoredRun, pairs: Pairs) -> None:
         raise MissingSourceError(run, [Source(h) for h in absent])
 
 
-def matrix_rows(run: StoredRun, rows: MeasurementSet, basis: Basis, spread: Spread) -> Array:
+def matrix_rows(
+    run: StoredRun,
+    rows: MeasurementSet,
+    basis: Basis,
+    spread: Spread,
+    supply: WavefieldSupply = stored_wavefields,
+) -> Array:
     """δτ in seconds per unit coefficient, over (row, coefficient)."""
-    measurements, way = rows.measurements(run)
+    measurements, measurement_of_row = rows.measurements(run)
     pairs = rows.written_out()
     matrix = np.zeros((len(pairs), basis.size))
-    if not run.record.spherical:
-        tasks = [
-            partial(row_from_kernels, measurements[x], pairs, basis, i) for i, x in enumerate(way)
-        ]
-        spread(matrix, tasks, 1.0, threads=False)
+    if run.record.spherical:
+        groups = PairGroups.of(pairs, measurements, measurement_of_row)
+        SphericalRows(groups, basis, spread).add_to(matrix)
         return matrix
-    SphericalRows(Shapes.of(pairs, measurements, way), basis, spread).add_to(matrix)
+    contributions = [
+        partial(row_from_kernels, measurements[x], pairs, basis, row, supply)
+        for row, x in enumerate(measurement_of_row)
+    ]
+    if run.record.has_volume:
+        spread(matrix, contributions, 1.0, threads=False)
+        return matrix
+    # Wavefields that are solved on the spot share each row's orders among the ranks themselves.
+    for contribution in contributions:
+        row, values = contribution()
+        matrix[row] = values
     return matrix
 
 
 def row_from_kernels(
-    measurement: Measurement, pairs: Pairs, basis: Basis, row: int
+    measurement: Measurement,
+    pairs: Pairs,
+    basis: Basis,
+    row: int,
+    supply: WavefieldSupply = stored_wavefields,
 ) -> tuple[int, Array]:
     """One row, by forming its kernels and integrating them."""
-    kernels, run = Kernels(measurement, pairs.average(row)), measurement.run
+    run, average = measurement.run, pairs.average(row)
+    kernels = Kernels(measurement, average, supply(run, average.pairs, measurement.filtered))
     rule = RadialRule.of(run, kernels.heights_km, basis)
     latitude, weights = latitude_quadrature(max(run.spec.max_degree, basis.degrees))
     values = np.zeros(basis.size)
@@ -113,21 +136,19 @@ def row_from_kernels(
         kernel = kernels.zonal(name, rule.radius.ravel(), latitude)
         values += (along @ kernel @ (basis.angular(name, latitude) * weights).T).ravel()
     if basis.quantities[0] in run.spec.equation.rescaling_quantities:
-        for pair, share in zip(kernels.average.pairs, kernels.average.weights, strict=True):
-            values += share * _sheets(measurement, pair, basis)
+        for share, terms in kernels.point_terms():
+            values += share * _from_point_terms(terms, basis)
     return row, values
 
 
-def _sheets(measurement: Measurement, pair: Pair, basis: Basis) -> Array:
-    """What the sheets at the heights of the points add to a row."""
-    run, name, weight = measurement.run, basis.quantities[0], measurement.weights([pair])[0]
-    values = np.zeros((basis.splines, basis.degrees))
-    for radius in set(run.spec.model.radius_at([x.height_km for x in pair])):
+def _from_point_terms(terms: PointTerms, basis: Basis) -> Array:
+    """What the point terms of a pair add to a row."""
+    name, values = basis.quantities[0], np.zeros((basis.splines, basis.degrees))
+    for radius in set(terms.run.spec.model.radius_at([x.height_km for x in terms.pair])):
         for j in range(basis.degrees):
 
             def change(r: Array, latitude: Array, radius: float = radius, j: int = j) -> Array:
-                return (r == radius) * basis.angular(name, latitude[0])[j]
+                return np.where(r == radius, basis.angular(name, latitude[0])[j], 0.0)
 
-            total = sheet_total(run, pair, weight, measurement.filtered, name, change)
-            values[:, j] += total * basis.radial(name, radius)[:, 0]
+            values[:, j] += terms.total(name, change) * basis.radial(name, radius)[:, 0]
     return values.ravel()

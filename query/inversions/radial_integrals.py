@@ -3,7 +3,7 @@
 The integral over radius comes first, frequency by frequency, so it serves every distance. What
 remains of a distance is its weight w(ω). With X the product of the two waves, the two directions of
 a Born term are Re w Re X ∓ Im w Im X, and the weights of any number of distances are combinations
-of a few dozen vectors, the modes. In the causal form, δG(b, a) = ±δG(a, b) leaves only the second
+of a few dozen vectors. For causal kernels, δG(b, a) = ±δG(a, b) leaves only the second
 of those two parts for a flow, and only the first for anything else.
 """
 
@@ -21,7 +21,7 @@ from ...physics.equations.terms import FLOWS, RadialOperator, Term
 from ...physics.observables import Channel
 from ..kernels.born import born_terms
 from ..kernels.causal_form import is_causal
-from ..kernels.point_terms import sheet_matrix
+from ..kernels.point_terms import point_term_matrix
 from ..waves.sampling import Sampling
 from .angular_integrals import Harmonics, is_counted, left_patterns, pole_orders
 from .bases import Basis
@@ -29,24 +29,35 @@ from .radial_rule import NODES, RadialRule
 
 HEADROOM = 1e8
 """Raises the radial weights, so that products stay clear of denormal numbers, which are slow."""
+_Waves = dict[tuple[int, RadialOperator], tuple[Array, Array]]
 
 
-class Modes(NamedTuple):
-    """The real (0) or imaginary (1) `part` of some weights: shares @ vectors, over frequency."""
+class WeightVectors(NamedTuple):
+    """The real or the imaginary part of some weights over frequency, as shares @ vectors.
 
-    part: int
+    The vectors are its leading singular vectors.
+    """
+
+    imaginary: bool
     shares: Array
     vectors: Array
 
+    @property
+    def phase(self) -> complex:
+        """Re(phase × X) is the part of a product X that meets this part of the weights."""
+        return -1j if self.imaginary else 1
 
-def modes_of(spec: RunSpec, basis: Basis, weights: Array) -> list[Modes]:
+
+def weight_vectors(spec: RunSpec, basis: Basis, weights: Array) -> list[WeightVectors]:
     """The parts that count of weights over (distance, frequency)."""
     size = np.linalg.norm(weights, axis=1, keepdims=True)
-    flow, found = basis.quantities[0] in FLOWS, []
-    for part in [int(flow)] if is_causal(spec) else [0, 1]:
-        u, s, vt = np.linalg.svd((weights.real, weights.imag)[part] / size, full_matrices=False)
-        if (kept := s > 1e-6).any():
-            found.append(Modes(part, (u * s * size)[:, kept], vt[kept]))
+    is_flow, found = basis.quantities[0] in FLOWS, []
+    for imaginary in [is_flow] if is_causal(spec) else [False, True]:
+        part = weights.imag if imaginary else weights.real
+        u, s, vt = np.linalg.svd(part / size, full_matrices=False)
+        kept = s > 1e-6
+        if kept.any():
+            found.append(WeightVectors(imaginary, (u * s * size)[:, kept], vt[kept]))
     return found
 
 
@@ -55,7 +66,7 @@ class _Summand(NamedTuple):
 
     `weights` are the radial rule's, with the term's local factor. Each of a few passes forms
     Σ_k Re(left × spectra[pass, k]) × (the real or imaginary part k of right), over the samples.
-    `vectors` holds, for each `Modes`, its columns of all passes and the matrix from those to it.
+    `vectors` holds, for each `WeightVectors`, its columns of all passes and the matrix from those to it.
     """
 
     name: str
@@ -77,83 +88,101 @@ class BandedSums:
     heights_km: tuple[float, float]
     channels: tuple[Channel, Channel]
     distance: Array
-    modes: list[Modes]
+    parts: list[WeightVectors]
 
     @property
     def shape(self) -> tuple[int, ...]:
         """The axes of `moments`: (part, distance, variant, row of `Harmonics`, spline)."""
-        variants = (1 + self.channels[0].horizontal) * len(pole_orders(self.channels[1]))
+        variants = self._left_patterns * len(pole_orders(self.channels[1]))
         rows = len(self.harmonics.rows[0])
-        return len(self.modes), len(self.distance), variants, rows, self.basis.splines
+        return len(self.parts), len(self.distance), variants, rows, self.basis.splines
 
     @property
     def bytes_per_degree(self) -> int:
         """The memory that `moments` needs."""
-        modes = sum(len(x.vectors) for x in self.modes) * len(pole_orders(self.channels[1]))
-        waves = 2 * len({x for summand in self._summands for x in summand.term.radial_operators})
-        radii = 2 * self._rule.radius.size
-        return 4 * (
-            modes * self.shape[3] * self.shape[4] + waves * radii * len(self.sampling.filtered)
-        )
+        vectors = sum(len(x.vectors) for x in self.parts) * len(pole_orders(self.channels[1]))
+        sums = vectors * len(self.harmonics.rows[0]) * self.basis.splines
+        operators = {x for summand in self._summands for x in summand.term.radial_operators}
+        # Each wave has two sides, and a real and an imaginary part.
+        waves = 4 * len(operators) * self._rule.radius.size * len(self.sampling.filtered)
+        return 4 * (sums + waves)
 
     def moments(self, degrees: range) -> Array:
         """What some left degrees add; see `shape`."""
-        harmonics, summands, splines = self.harmonics, self._summands, self.basis.splines
-        largest, offsets = max(x.unit for x in summands), harmonics.offsets
-        plain = harmonics.couplings(degrees, self.channels[1])
-        tables = [
-            plain
-            * harmonics.gradients(degrees, x.term)
-            * (self.basis.amplitudes(x.name)[harmonics.rows[0], None] * x.unit / largest)
-            for x in summands
-        ]
-        table = np.stack(tables + [plain] * len(self._sheets), axis=-1, dtype=np.float32)
-        nearby = range(degrees.start - harmonics.reach, degrees.stop + harmonics.reach)
-        waves = self._waves(degrees, nearby)
-        sizes = [(len(x.vectors), splines) for x in self.modes]
-        summed = [np.zeros((len(offsets), table.shape[-1], *size), np.float32) for size in sizes]
-        sums = [np.empty((*table.shape[1:3], len(degrees), *size), np.float32) for size in sizes]
-        band = np.empty((len(offsets), splines, summands[0].spectra[:, 0].size), np.float32)
+        harmonics, splines = self.harmonics, self.basis.splines
+        couplings = self._couplings(degrees)
+        orders_on_pole, rows, offsets, terms = couplings.shape[1:]
+        width = harmonics.bandwidth
+        waves = self._waves(degrees, range(degrees.start - width, degrees.stop + width))
+        sizes = [(len(x.vectors), splines) for x in self.parts]
+        radial = [np.zeros((offsets, terms, *size), np.float32) for size in sizes]
+        sums = [np.empty((orders_on_pole, rows, len(degrees), *size), np.float32) for size in sizes]
         for i, degree in enumerate(degrees):
-            for k, x in enumerate(summands):
-                (left, reached), (right, ends) = (
-                    waves[0, x.term.radial_operators[0]],
-                    waves[1, x.term.radial_operators[1]],
-                )
-                ends = np.where(degree < reached, ends - degree, offsets.min())
-                others = right[i : i + len(offsets)]
-                _sum_products(x.weights, x.spectra, left[i], others, offsets, ends, band)
-                for target, (columns, vectors) in zip(summed, x.vectors, strict=True):
-                    values = band.reshape(-1, band.shape[2])[:, columns] @ vectors
-                    target[:, k] = values.reshape(len(offsets), splines, -1).mT
-            for sheet, along in self._sheets:
-                summed[0][:, -1] = sheet[degree, :, :, None] * along / largest
-            for source, total in zip(summed, sums, strict=True):
-                flat = total.reshape(*total.shape[:3], -1)
-                for rows, near in harmonics.parities:
-                    some = source[near].reshape(-1, flat.shape[3])
-                    matrix = table[i, :, rows, near]
-                    np.matmul(
-                        matrix.reshape(*matrix.shape[:2], len(some)), some, out=flat[:, rows, i]
-                    )
-        return self._at_distances(degrees, sums, largest)
+            self._integrate_over_radius(waves, i, degree, radial)
+            for of_part, total in zip(radial, sums, strict=True):
+                flat = total.reshape(orders_on_pole, rows, len(degrees), -1)
+                for some_rows, some_offsets in harmonics.parities:
+                    values = of_part[some_offsets].reshape(-1, flat.shape[3])
+                    matrix = couplings[i, :, some_rows, some_offsets]
+                    matrix = matrix.reshape(*matrix.shape[:2], len(values))
+                    np.matmul(matrix, values, out=flat[:, some_rows, i])
+        return self._at_distances(degrees, sums)
 
-    def _at_distances(self, degrees: range, sums: list[Array], unit: float) -> Array:
-        """Combine the modes, and sum over l with the left patterns."""
+    @property
+    def _left_patterns(self) -> int:
+        return 2 if self.channels[0].horizontal else 1
+
+    @cached_property
+    def _unit(self) -> float:
+        return max(x.unit for x in self._summands)
+
+    def _couplings(self, degrees: range) -> Array:
+        """The angular integrals over (l, μ, row, offset, term). A point term comes last."""
+        harmonics = self.harmonics
+        bare, tables = harmonics.couplings(degrees, self.channels[1]), []
+        for x in self._summands:
+            amplitudes = self.basis.amplitudes(x.name)[harmonics.rows[0], None]
+            scale = amplitudes * x.unit / self._unit
+            tables.append(bare * harmonics.gradients(degrees, x.term) * scale)
+        if self._point_term:
+            tables.append(bare)
+        return np.stack(tables, axis=-1, dtype=np.float32)
+
+    def _integrate_over_radius(self, waves: _Waves, i: int, degree: int, out: list[Array]) -> None:
+        """For the i-th left degree, fill each part's (offset, term, vector, spline)."""
+        offsets, splines = self.harmonics.offsets, self.basis.splines
+        band = np.empty((len(offsets), splines, self._summands[0].spectra[:, 0].size), np.float32)
+        for k, x in enumerate(self._summands):
+            left, left_ends = waves[0, x.term.radial_operators[0]]
+            right, right_ends = waves[1, x.term.radial_operators[1]]
+            ends = np.where(degree < left_ends, right_ends - degree, offsets.min())
+            nearby = right[i : i + len(offsets)]
+            _sum_products(x.weights, x.spectra, left[i], nearby, offsets, ends, band)
+            for target, (columns, vectors) in zip(out, x.vectors, strict=True):
+                values = band.reshape(-1, band.shape[2])[:, columns] @ vectors
+                target[:, k] = values.reshape(len(offsets), splines, -1).mT
+        if self._point_term:
+            by_offset, by_spline = self._point_term
+            out[0][:, -1] = by_offset[degree, :, :, None] * by_spline / self._unit
+
+    def _at_distances(self, degrees: range, sums: list[Array]) -> Array:
+        """Combine the vectors, and sum over l with the left patterns."""
         result, orders = np.empty(self.shape), self.harmonics.rows[1]
-        each = 1 + self.channels[0].horizontal
-        for m in range(self.harmonics.reach + 1):
+        each = self._left_patterns
+        for m in range(self.harmonics.bandwidth + 1):
             for k, mu in enumerate(pole_orders(self.channels[1])):
                 patterns = left_patterns(self.channels[0], m - mu, degrees, self.distance)
                 patterns = patterns.swapaxes(0, 1).astype(np.float32)
-                for out, values, (_, shares, _) in zip(result, sums, self.modes, strict=True):
+                for out, values, (_, shares, _) in zip(result, sums, self.parts, strict=True):
                     peak = np.abs(shares).max()
                     mix = patterns[..., None] * (shares / peak).astype(np.float32)[:, None, None]
                     mix = mix.reshape(len(shares) * each, -1)
                     for row in np.flatnonzero(orders == m):
                         total = mix @ values[k, row].reshape(mix.shape[1], -1)
                         total = total.reshape(len(shares), each, -1)
-                        out[:, k * each : (k + 1) * each, row] = total * np.float64(peak * unit)
+                        out[:, k * each : (k + 1) * each, row] = total * np.float64(
+                            peak * self._unit
+                        )
         return result
 
     @cached_property
@@ -165,17 +194,19 @@ class BandedSums:
         return self.sampling.both_points(self.heights_km, self.channels)
 
     @cached_property
-    def _sheets(self) -> list[tuple[Array, Array]]:
-        """The band of `sheet_matrix` over (l, offset, mode), and the splines at its radius."""
-        run, name, reach = self.sampling.run, self.basis.quantities[0], self.harmonics.reach
-        if name not in run.spec.equation.rescaling_quantities or self.modes[0].part:
-            return []
+    def _point_term(self) -> tuple[Array, Array] | None:
+        """The band of `point_term_matrix` over (l, offset, vector), and the splines there."""
+        run, name, harmonics = self.sampling.run, self.basis.quantities[0], self.harmonics
+        if name not in run.spec.equation.rescaling_quantities or self.parts[0].imaginary:
+            return None
         degree, bands = np.arange(self.filtered.shape[1])[:, None], []
-        for mode in self.modes[0].vectors:
-            f = sheet_matrix(run, self.heights_km, mode, self.filtered)
-            bands.append(np.pad(f, [(0, 0), (0, reach)])[degree, degree + self.harmonics.offsets])
+        for vector in self.parts[0].vectors:
+            f = point_term_matrix(run, self.heights_km, vector, self.filtered)
+            # The padding also takes the negative degrees, which wrap around.
+            padded = np.pad(f, [(0, 0), (0, harmonics.bandwidth)])
+            bands.append(padded[degree, degree + harmonics.offsets])
         radius = run.spec.model.radius_at(self.heights_km[0])
-        return [(np.stack(bands, axis=-1), self.basis.radial(name, radius)[:, 0])]
+        return np.stack(bands, axis=-1), self.basis.radial(name, radius)[:, 0]
 
     @cached_property
     def _summands(self) -> list[_Summand]:
@@ -187,9 +218,11 @@ class BandedSums:
                 weights = self._rule.weights[name] * local[:, None]
                 radial_unit = np.abs(weights).max() / HEADROOM
                 spectra, vectors, unit = self._passes(term)
-                single = (weights / radial_unit).astype(np.float32), spectra.astype(np.complex64)
+                weights = (weights / radial_unit).astype(np.float32)
+                spectra = spectra.astype(np.complex64)
                 matrices = [(x, np.ascontiguousarray(y.T, np.float32)) for x, y in vectors]
-                found.append(_Summand(name, term, *single, matrices, radial_unit * unit * waves))
+                whole_unit = radial_unit * unit * waves
+                found.append(_Summand(name, term, weights, spectra, matrices, whole_unit))
         return found
 
     def _passes(self, term: Term) -> tuple[Array, list[tuple[slice, Array]], float]:
@@ -200,25 +233,25 @@ class BandedSums:
         """
         count = len(self.sampling.filtered)
         if not self.sampling.run.spec.rule.holds_all_times:
-            moved = [self.sampling.weights(x * term.alpha * (-1j) ** i) for i, _, x in self.modes]
+            moved = [self.sampling.weights(x.vectors * term.alpha * x.phase) for x in self.parts]
             unit = max(np.abs(x).max() for x in moved)
             spectra = np.array([[1, 1j], [1j, -1]])[..., None] * np.ones(count)
             return spectra, [(slice(None), np.hstack([x.real, x.imag]) / unit) for x in moved], unit
         both = np.array([term.alpha + term.beta, 1j * (term.alpha - term.beta)])
         unit = np.abs(both).max()
-        vectors = [(slice(i * count, (i + 1) * count), x.vectors) for i, x in enumerate(self.modes)]
-        return np.array([both / unit * (-1j) ** x.part for x in self.modes]), vectors, unit
+        vectors = [(slice(i * count, (i + 1) * count), x.vectors) for i, x in enumerate(self.parts)]
+        return np.array([both / unit * x.phase for x in self.parts]), vectors, unit
 
-    def _waves(self, *degrees: range) -> dict[tuple[int, RadialOperator], tuple[Array, Array]]:
+    def _waves(self, *degrees: range) -> _Waves:
         """For the left (0) and right (1) side's degrees, the filtered waves that the terms take.
 
         They are over (degree, real or imaginary, cell, node, sample). Each comes with the first
-        degree that does not reach each cell.
+        degree that does not get down to each cell.
         """
         radius, filtered = self._rule.radius, self.sampling.filtered
-        shape = filtered.T / np.abs(filtered).max()
-        shape = np.ascontiguousarray(np.where(np.abs(shape) > 1e-7, shape, 0), np.float32)
-        waves: dict[tuple[int, RadialOperator], tuple[Array, Array]] = {}
+        gain = filtered.T / np.abs(filtered).max()
+        gain = np.ascontiguousarray(np.where(np.abs(gain) > 1e-7, gain, 0), np.float32)
+        waves: _Waves = {}
         for side, (profiles, span) in enumerate(zip(self._profiles, degrees, strict=True)):
             size, ends = (len(span), 2, *radius.shape, len(filtered)), np.zeros(len(radius), int)
             own = {
@@ -227,7 +260,7 @@ class BandedSums:
             stored = slice(max(span.start, 0), span.stop)
             for cell, nodes in enumerate(radius):
                 number = int(profiles.layer.mesh.local_basis(nodes)[0][0])
-                some = profiles.by_degree(number, stored, shape[stored])
+                some = profiles.by_degree(number, stored, gain[stored])
                 if count := some.cells[number].shape[2]:
                     ends[cell] = stored.start + count
                     rows = slice(stored.start - span.start, ends[cell] - span.start)

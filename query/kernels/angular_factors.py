@@ -1,13 +1,13 @@
 """The matrices T of `over_longitude`: sums over the orders at one colatitude.
 
 P̄_lm is evanescent beyond m = l sin θ, so about half of each sum is zeros. The degrees are split
-into a few groups, and each group meets only the orders that reach it.
+into a few groups, and each group meets only the orders that are not evanescent in it.
 """
 
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import lru_cache
 
 import numpy as np
 
@@ -33,12 +33,12 @@ _Pattern = tuple[float, Derivative]
 class AngularFactors:
     """T = Σ_terms Σ_m left_lm right_l′m. Each side is a derivative of P̄_lm(θ) times coefficients.
 
-    `tables` says which derivative, over (side, term), and `stretch` the power of 1/sin θ of each
-    term. `coefficients` are over (side, term, degree, order).
+    `tables` says which derivative, over (side, term), and `cosecant_powers` the power of 1/sin θ
+    of each term. `coefficients` are over (side, term, degree, order).
     """
 
     tables: Array
-    stretch: Array
+    cosecant_powers: Array
     coefficients: Array
 
     @classmethod
@@ -61,7 +61,7 @@ class AngularFactors:
     def by_order(self, angle: float, f: Array) -> Array:
         """Σ_ll′ f T at a colatitude, over the orders."""
         tables, total = self._derivatives(angle), np.zeros(len(f))
-        for term, power in enumerate(self.stretch):
+        for term, power in enumerate(self.cosecant_powers):
             left, right = tables[self.tables[:, term]] * self.coefficients[:, term]
             total += (left * (f @ right)).sum(axis=0) / np.sin(angle) ** power
         return total
@@ -70,15 +70,16 @@ class AngularFactors:
         """Parts of T at a colatitude, over (left degree, right degree)."""
         tables, count = self._derivatives(angle), self.coefficients.shape[2]
         edges = np.linspace(0, count, max(1, round(count / DEGREES_PER_GROUP)) + 1).astype(int)
-        scale = (np.sin(angle) ** -self.stretch).astype(np.float32)
+        scale = (np.sin(angle) ** -self.cosecant_powers).astype(np.float32)
         for first in range(0, len(scale), TERMS_AT_ONCE):
             some = slice(first, first + TERMS_AT_ONCE)
             tables_used, coefficients = self.tables[:, some], self.coefficients[:, some]
-            orders = _reached_orders(tables[0], coefficients, edges)
+            orders = _orders_that_count(tables[0], coefficients, edges)
             ends = np.array(orders) * len(scale[some])
+            ones = np.ones_like(scale[some])
             left, right = np.empty((2, count, ends[-1]), np.float32)
             _pack(tables, tables_used[0], coefficients[0], scale[some], edges, orders, left)
-            _pack(tables, tables_used[1], coefficients[1], scale[some] ** 0, edges, orders, right)
+            _pack(tables, tables_used[1], coefficients[1], ones, edges, orders, right)
             matrix = np.empty((count, count), np.float32)
             for low, high, end in zip(edges, edges[1:], ends, strict=False):
                 np.matmul(left[low:high, :end], right[low:, :end].T, out=matrix[low:high, low:])
@@ -102,28 +103,37 @@ def _coefficients(
 ) -> Iterator[tuple[Array, Array]]:
     """The left and right coefficients of some terms, which are real.
 
-    The pairs are turned so that one end is at φ = 0. The other ends of all that then share their
+    The pairs are rotated so that one end is at φ = 0. The other ends of all that then share their
     pattern are summed.
     """
-    m, sides = np.arange(max_degree + 1), (angular.left, angular.right)
-    phase: Array = angular.sign * np.where(m, 1, 0.5) / np.pi * (m >= lowest_order)
-    for side, way in zip(sides, (-1, 1), strict=True):
-        phase = phase * (way * 1j * m if side.derivative in ("phi", "theta_phi") else 1)
-    turns: dict[tuple[_Pattern, _Pattern], Array] = defaultdict(lambda: 0j * m)
+    m = np.arange(max_degree + 1)
+    # An order above zero stands for both its signs.
+    factor = np.where(m == 0, 0.5, 1) * angular.sign / np.pi
+    factor = np.where(m >= lowest_order, factor, 0)
+    if angular.left.derivative in ("phi", "theta_phi"):
+        factor = factor * (-1j * m)
+    if angular.right.derivative in ("phi", "theta_phi"):
+        factor = factor * (1j * m)
+
+    phases: dict[tuple[_Pattern, _Pattern], Array] = defaultdict(lambda: np.zeros(len(m), complex))
     for pair, weight in zip(average.pairs, average.weights, strict=True):
-        a, b = (pair[side.point] for side in sides)
-        turn = weight * phase * np.exp(-1j * m * np.radians(b.lon - a.lon))
-        for start, first in _shares(sides[0].channel, a):
-            for end, second in _shares(sides[1].channel, b):
-                turns[start, end] += np.conj(first) * second * turn
-    fixed = int(len({x for _, x in turns}) < len({x for x, _ in turns}))
-    pattern = partial(_pattern, max_degree)
+        start, end = pair[angular.left.point], pair[angular.right.point]
+        phase = weight * factor * np.exp(-1j * m * np.radians(end.lon - start.lon))
+        for left, left_share in _shares(angular.left.channel, start):
+            for right, right_share in _shares(angular.right.channel, end):
+                phases[left, right] += np.conj(left_share) * right_share * phase
+
+    # There is one term for each pattern of the side that has fewer.
+    by_right = len({right for _, right in phases}) < len({left for left, _ in phases})
     summed: dict[_Pattern, Array] = {}
-    for key, turn in turns.items():
-        summed[key[fixed]] = summed.get(key[fixed], 0) + pattern(*key[1 - fixed]) * turn.real
-    for shared, others in summed.items():
-        own, other = (np.where(np.abs(x) > 1e-9, x, 0) for x in (pattern(*shared), others))
-        yield (other, own) if fixed else (own, other)
+    for (left, right), phase in phases.items():
+        kept, added = (right, left) if by_right else (left, right)
+        summed[kept] = summed.get(kept, 0) + _pattern(max_degree, *added) * phase.real
+    for kept, total in summed.items():
+        own, other = (
+            np.where(np.abs(x) > 1e-9, x, 0) for x in (_pattern(max_degree, *kept), total)
+        )
+        yield (other, own) if by_right else (own, other)
 
 
 def _shares(channel: Channel, point: Point) -> list[tuple[_Pattern, complex]]:
@@ -131,9 +141,8 @@ def _shares(channel: Channel, point: Point) -> list[tuple[_Pattern, complex]]:
     lat = round(point.lat, 9)
     if not channel.horizontal:
         return [((lat, "none"), float(channel.upward(point.direction)))]
-    south, east = (
-        float(x @ channel.sideways(point.direction)) for x in tangent_vectors(lat, point.lon)
-    )
+    sideways = channel.sideways(point.direction)
+    south, east = (float(x @ sideways) for x in tangent_vectors(lat, point.lon))
     shares: list[tuple[_Pattern, complex]] = [((lat, "theta"), south), ((lat, "phi"), -1j * east)]
     return [x for x in shares if abs(x[1]) > 1e-12]
 
@@ -147,16 +156,15 @@ def _pattern(max_degree: int, latitude: float, derivative: Derivative) -> Array:
     return legendre_table(max_degree, angle)[_TABLES[derivative]]
 
 
-def _reached_orders(table: Array, coefficients: Array, edges: Array) -> Array:
+def _orders_that_count(table: Array, coefficients: Array, edges: Array) -> Array:
     """How many orders count for the products that have a degree in each group and none below it.
 
-    The two highest degrees of a group reach furthest. Derivatives reach up to two orders further.
+    The two highest degrees of a group have the most orders. Derivatives add up to two more.
     """
     rows = np.maximum(edges[1:, None] - [1, 2], 0)
-    alive = [np.abs(table[rows]).max(axis=1), *np.abs(coefficients[:, :, rows]).max(axis=(1, 3))]
-    own, left, right = (
-        ((x > NEGLIGIBLE * x.max()) * np.arange(x.shape[1])).max(axis=1) + 3 for x in alive
-    )
+    sizes = [np.abs(table[rows]).max(axis=1), *np.abs(coefficients[:, :, rows]).max(axis=(1, 3))]
+    m = np.arange(table.shape[1])
+    own, left, right = (np.where(x > NEGLIGIBLE * x.max(), m, 0).max(axis=1) + 3 for x in sizes)
     orders = np.minimum(np.minimum(own, np.maximum(left, right)), min(left[-1], right[-1]))
     return np.minimum(np.maximum.accumulate(orders), edges[1:])
 

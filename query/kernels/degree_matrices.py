@@ -10,17 +10,17 @@ two channels. f depends on the pair only through its heights and the measurement
 pairs at one distance share it.
 """
 
-import itertools
 import math
 import threading
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import reduce
-from typing import Any, NamedTuple
+from functools import cache, reduce
+from typing import NamedTuple
 
 import numpy as np
 
+from ...base.progress import SILENT, Stage
 from ...base.threads import for_each
 from ...base.units import Array
 from ...catalogue.stored_run import StoredRun
@@ -53,21 +53,43 @@ class Radial(NamedTuple):
 
     height_km: float
     horizontal: bool
-    wave: RadialOperator
+    operator: RadialOperator
 
 
 class Summand(NamedTuple):
-    """local(r) × a sum over frequency. With `swapped`, f's second degree is on its left."""
+    """local(r) × a sum over frequency, of the waves that go with f's first and second degree.
+
+    With `swapped`, the second wave is on the left of `total`.
+    """
 
     local: Local
-    radial: tuple[Radial, ...]
+    first: Radial
+    second: Radial
     total: FrequencySum
     swapped: bool
 
-    def meaning(self, sign: int = 1, way: int = 1) -> tuple[object, ...]:
-        """What equal summands have in common, after a change of sign or a transposition."""
-        total = self.total.swapped() if self.swapped == (way > 0) else self.total
-        return self.local, self.radial[::way], total if sign > 0 else -total
+    def of(self, first: Array, second: Array, scratch: Array | None = None) -> Array:
+        """The sum over frequency of two waves, over (last axis of the first, of the second)."""
+        if first is second and self.total.half:
+            half = self.total.half(first, second, scratch)
+            return half + half.T
+        if self.swapped:
+            return self.total(second, first, scratch).T
+        return self.total(first, second, scratch)
+
+    def equals(self, other: "Summand", sign: int, transposed: bool) -> bool:
+        """Whether this is the other summand, times a sign and perhaps transposed."""
+        if transposed:
+            other = other._replace(
+                first=other.second, second=other.first, swapped=not other.swapped
+            )
+        total = other.total if other.swapped == self.swapped else other.total.swapped()
+        same_waves = (self.local, self.first, self.second) == (
+            other.local,
+            other.first,
+            other.second,
+        )
+        return same_waves and self.total == (total if sign > 0 else -total)
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,14 +102,12 @@ class Product:
     @property
     def symmetric(self) -> bool:
         """Whether f is its own transpose."""
-        return all(
-            x.radial[0] == x.radial[1] and x.total == x.total.swapped() for x in self.summands
-        )
+        return all(x.equals(x, 1, transposed=True) for x in self.summands)
 
     def scales(self, radius: Array) -> tuple[Array, Array]:
         """The unit of f over radius, and each summand's factor in it over (summand, radius)."""
-        # The local factors of a spherical star do not depend on latitude.
-        sizes = np.array([x.total.unit * x.local(radius, 0 * radius) for x in self.summands])
+        any_latitude = np.zeros_like(radius)
+        sizes = np.array([x.total.unit * x.local(radius, any_latitude) for x in self.summands])
         unit = np.abs(sizes).max(axis=0)
         return unit, (sizes / np.where(unit > 0, unit, 1)).astype(np.float32)
 
@@ -99,24 +119,29 @@ def products_of(
     heights_km: tuple[float, float],
     observable: LineOfSight | None,
 ) -> list[Product]:
-    """Both directions of every term, with as few sums over frequency as their forms allow."""
-    sums: dict[tuple[Any, Local, Any], dict[bool, FrequencySum]] = defaultdict(dict)
+    """𝓛[A_b, C_a] and 𝓛[A_a, C_b] of every term, with as few sums over frequency as will do."""
+    # The key is the local factor, and the angular derivative and radial operator at a and at b.
+    sums: dict[tuple, dict[bool, FrequencySum]] = defaultdict(dict)
     for term in terms:
-        sides = angular_part(term.left), angular_part(term.right)
-        for swapped, w in ((True, weight), (False, weight.conj())):
-            way = -1 if swapped else 1
-            key = sides[::way], term.local, term.radial_operators[::way]
-            sums[key][swapped] = FrequencySum.of(*sampling.weights(w * [term.alpha, term.beta]))
+        left = angular_part(term.left), term.radial_operators[0]
+        right = angular_part(term.right), term.radial_operators[1]
+        for swapped, at_a, at_b, w in (
+            (True, right, left, weight),
+            (False, left, right, weight.conj()),
+        ):
+            alpha, beta = sampling.weights(w * [term.alpha, term.beta])
+            sums[term.local, at_a, at_b][swapped] = FrequencySum.of(alpha, beta)
+
     by_angular: dict[Angular, list[Summand]] = defaultdict(list)
-    for (sides, local, waves), directions in sums.items():
-        if len(directions) == 2:
-            directions = {False: directions[False].plus_swapped(directions[True])}
-        for channels in channel_pairs(observable):
-            a, b = (Factor(i, channels[i], sides[i]) for i in (0, 1))
-            radial = tuple(Radial(heights_km[i], channels[i].horizontal, waves[i]) for i in (0, 1))
-            by_angular[Angular(a, b)] += [
-                Summand(local, radial, y, x) for x, y in directions.items()
-            ]
+    for (local, (angular_a, radial_a), (angular_b, radial_b)), totals in sums.items():
+        if len(totals) == 2:
+            totals = {False: totals[False].plus_swapped(totals[True])}
+        for channel_a, channel_b in channel_pairs(observable):
+            angular = Angular(Factor(0, channel_a, angular_a), Factor(1, channel_b, angular_b))
+            first = Radial(heights_km[0], channel_a.horizontal, radial_a)
+            second = Radial(heights_km[1], channel_b.horizontal, radial_b)
+            for swapped, total in totals.items():
+                by_angular[angular].append(Summand(local, first, second, total, swapped))
     return _shared(by_angular)
 
 
@@ -124,19 +149,36 @@ def _shared(by_angular: dict[Angular, list[Summand]]) -> list[Product]:
     """One product for all whose matrices are equal but for a sign or a transposition."""
     products: list[Product] = []
     for angular, summands in by_angular.items():
-        for (i, old), way, sign in itertools.product(enumerate(products), (1, -1), (1, -1)):
-            if [x.meaning() for x in old.summands] == [x.meaning(sign, way) for x in summands]:
-                left, right = (angular.left, angular.right)[::way]
-                products[i] = replace(old, angular=(*old.angular, Angular(left, right, sign)))
+        for i, known in enumerate(products):
+            if same := _in_terms_of(known, angular, summands):
+                products[i] = replace(known, angular=(*known.angular, same))
                 break
         else:
             products.append(Product(tuple(summands), (angular,)))
     return products
 
 
+def _in_terms_of(known: Product, angular: Angular, summands: list[Summand]) -> Angular | None:
+    """The angular product with which a known matrix stands for these summands, if it can."""
+    if len(known.summands) != len(summands):
+        return None
+    for transposed in (False, True):
+        for sign in (1, -1):
+            pairs = zip(known.summands, summands, strict=True)
+            if all(x.equals(y, sign, transposed) for x, y in pairs):
+                if transposed:
+                    return Angular(angular.right, angular.left, sign)
+                return Angular(angular.left, angular.right, sign)
+    return None
+
+
 @dataclass(frozen=True, eq=False)
 class SphericalSums:
-    """The matrices f of one measurement. `profiles` are by height and whether horizontal."""
+    """The matrices f of one measurement.
+
+    `profiles` are by height and whether horizontal. `filtered` is over (sample, degree), has a peak
+    of 1, and ends at `max_degree`, the last degree that passes.
+    """
 
     max_degree: int
     profiles: dict[tuple[float, bool], Profiles]
@@ -156,64 +198,74 @@ class SphericalSums:
     ) -> "SphericalSums":
         """`weight` is over frequency, and `filtered` over (frequency, degree)."""
         sampling = Sampling.of(run, filtered)
-        filtered, products = (
-            sampling.filtered,
-            products_of(terms, weight, sampling, heights_km, observable),
-        )
-        keys = {x[:2] for product in products for x in product.summands[0].radial}
-        profiles = {key: sampling.profiles(run.spherical_source(key[0]), key[1]) for key in keys}
-        peak = float(np.abs(filtered).max())
+        products = products_of(terms, weight, sampling, heights_km, observable)
+        waves = [x for p in products for x in (p.summands[0].first, p.summands[0].second)]
+        profiles = {
+            (height, horizontal): sampling.profiles(run.spherical_source(height), horizontal)
+            for height, horizontal in {(x.height_km, x.horizontal) for x in waves}
+        }
+        peak = float(np.abs(sampling.filtered).max())
         # What is cut here would only become denormal numbers, which are slow.
-        shape = np.where(np.abs(filtered) > 1e-7 * peak, filtered / peak, 0).astype(np.float32)
-        shape = np.ascontiguousarray(shape[:, : np.flatnonzero(shape.any(axis=0))[-1] + 1])
+        passes = np.abs(sampling.filtered) > 1e-7 * peak
+        last = int(np.flatnonzero(passes.any(axis=0))[-1])
+        scaled = np.where(passes, sampling.filtered / peak, 0)[:, : last + 1]
         unit = math.prod(profiles[height, False].unit for height in heights_km) * peak**2
-        return cls(shape.shape[1] - 1, profiles, products, shape, unit)
+        return cls(last, profiles, products, np.ascontiguousarray(scaled, np.float32), unit)
 
     def units(self, product: Product, radius: Array) -> Array:
         """The value in the kernel of f = 1, over radius."""
         return self.unit * product.scales(radius)[0]
 
+    def batches(self, radius: Array) -> list[slice]:
+        """Runs of radii that `waves` can take at once."""
+        return list(radial_batches([x.layer for x in self.profiles.values()], radius))
+
+    def waves(self, radial: Radial, radius: Array, out: Array | None = None) -> Array:
+        """Filtered profiles over (radius, real or imaginary, sample, degree); see `Profiles.at`."""
+        profiles = self.profiles[radial.height_km, radial.horizontal]
+        values = profiles.at(radius, radial.operator, out)[..., : self.max_degree + 1]
+        values *= self.filtered[:, : values.shape[-1]]
+        return np.ascontiguousarray(values)
+
     def each_radius(
-        self, product: Product, radius: Array, use: Callable[[int, Array], None]
+        self,
+        product: Product,
+        radius: Array,
+        use: Callable[[int, Array], None],
+        stage: Stage = SILENT,
     ) -> None:
         """Call use(radius number, f), from several threads and in any order.
 
-        f is in `units`. It ends at the last degrees that reach the radius.
+        f is in `units`. It ends at the last degrees that get down to the radius.
         """
         size = max(cell[0].size for profiles in self.profiles.values() for cell in profiles.cells)
-        factors, kept = product.scales(radius)[1], threading.local()
+        factors, buffers = product.scales(radius)[1], _Buffers()
 
         def batch(rows: slice) -> None:
-            buffers = kept.__dict__.setdefault("buffers", {})
-            values: dict[Radial, Array] = {}
+            @cache
+            def waves(radial: Radial) -> list[Array]:
+                out = buffers.get(radial, RADII_AT_ONCE * size)
+                return list(self.waves(radial, radius[rows], out))
 
-            def scratch(key: object, count: int) -> Array:
-                if key not in buffers:
-                    buffers[key] = np.empty(count * size, np.float32)
-                return buffers[key]
+            scratch = buffers.get("scratch", size)
+            for place, i in enumerate(range(rows.start, rows.stop)):
+                parts = [
+                    factor * x.of(waves(x.first)[place], waves(x.second)[place], scratch)
+                    for factor, x in zip(factors[:, i], product.summands, strict=True)
+                ]
+                use(i, reduce(np.add, parts))
+            stage.advance((rows.stop - rows.start) / len(radius))
 
-            def at(key: Radial) -> Array:
-                if key not in values:
-                    found = self.profiles[key[:2]].at(
-                        radius[rows], key.wave, scratch(key, RADII_AT_ONCE)
-                    )
-                    found = found[..., : self.max_degree + 1]
-                    found *= self.filtered[:, : found.shape[-1]]
-                    values[key] = np.ascontiguousarray(found)
-                return values[key]
+        for_each(batch, self.batches(radius))
 
-            def summed(summand: Summand, i: int) -> Array:
-                a, b = (at(x)[i - rows.start] for x in summand.radial)
-                if summand.radial[0] == summand.radial[1] and summand.total.half:
-                    half = summand.total.half(a, b, scratch("mix", 1))
-                    return half + half.T
-                if summand.swapped:
-                    return summand.total(b, a, scratch("mix", 1)).T
-                return summand.total(a, b, scratch("mix", 1))
 
-            for i in range(rows.start, rows.stop):
-                shares = zip(factors[:, i], product.summands, strict=True)
-                use(i, reduce(np.add, (x * summed(y, i) for x, y in shares)))
+class _Buffers(threading.local):
+    """Memory that each thread uses again and again, since fresh pages are slow."""
 
-        layers = [profiles.layer for profiles in self.profiles.values()]
-        for_each(batch, list(radial_batches(layers, radius)))
+    def __init__(self) -> None:
+        self._arrays: dict[object, Array] = {}
+
+    def get(self, key: object, size: int) -> Array:
+        if key not in self._arrays:
+            self._arrays[key] = np.empty(size, np.float32)
+        return self._arrays[key]

@@ -42,7 +42,7 @@ def labelled_kernel(
         "window": str(measurement.placed_window(a, b)),
     }
     if "orders" in attrs:
-        attrs["share_above_max_order"] = kernels.cut_share
+        attrs["share_above_max_order"] = kernels.require_enough_orders()
     attrs |= form_attribute(run.spec, quantity, kernels.conserving)
     attrs |= seen_as(run, measurement.how.observable)
     if plane:
@@ -54,8 +54,8 @@ def labelled_kernel(
         )
         middle, along, _ = pair_frame(a, b)
         angle = ray.angle_deg - distance / 2
-        turn = np.radians(angle)[:, None]
-        latitude, longitude = coordinates(np.cos(turn) * middle + np.sin(turn) * along)
+        radians = np.radians(angle)[:, None]
+        latitude, longitude = coordinates(np.cos(radians) * middle + np.sin(radians) * along)
         attrs |= {"ray_radius": ray.radius, "ray_angle": angle}
         attrs |= {"ray_latitude": latitude, "ray_longitude": longitude}
     units = "s2 m-1" if quantity in FLOWS else "s"
@@ -84,18 +84,23 @@ def for_display(kernel: xr.DataArray, saturation: float = 1.0) -> tuple[xr.DataA
     size = np.abs(shown.values)
     limit = 0.0
     if shown.ndim == 2 and shown.dims[0] == "radius" and "ray_radius" in attrs:
-        # The middle of the ray sets the scale.
-        turning = attrs["ray_radius"].min()
-        deep = attrs["ray_radius"] < turning + 0.15 * (attrs["ray_radius"].max() - turning)
-        angle = attrs[f"ray_{shown.dims[1]}"][deep]
-        near_radius = np.abs(shown.radius.values - turning) < 0.3 * (1 - turning)
-        middle = 0.0 if attrs.get("plane") else np.median(angle)
-        near_angle = np.abs(shown[shown.dims[1]].values - middle) < max(np.ptp(angle) / 4, 1)
-        limit = 1.9 * float(size[np.ix_(near_radius, near_angle)].max(initial=0))
+        limit = _limit_from_ray(shown)
     if limit < 1e-5 * size.max():
         limit = _bulk_limit(abs(shown))
     limit = limit or float(size.max()) or 1.0
     return shown, limit / saturation
+
+
+def _limit_from_ray(shown: xr.DataArray) -> float:
+    """About twice the largest value around the ray's turning point, for (radius, an angle)."""
+    attrs, angle_name = shown.attrs, shown.dims[1]
+    turning, highest = attrs["ray_radius"].min(), attrs["ray_radius"].max()
+    deep = attrs["ray_radius"] < turning + 0.15 * (highest - turning)
+    angle = attrs[f"ray_{angle_name}"][deep]
+    middle = 0.0 if attrs.get("plane") else np.median(angle)
+    near_radius = np.abs(shown.radius.values - turning) < 0.3 * (1 - turning)
+    near_angle = np.abs(shown[angle_name].values - middle) < max(np.ptp(angle) / 4, 1)
+    return 1.9 * float(np.abs(shown.values)[np.ix_(near_radius, near_angle)].max(initial=0))
 
 
 def _bulk_limit(size: xr.DataArray) -> float:

@@ -4,7 +4,6 @@ Here every order meets every other, so the fields are summed over orders first. 
 many radii and frequencies at a time as fit a fixed amount of memory.
 """
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -15,8 +14,8 @@ from ...base.limits import require_memory
 from ...base.units import Array, colatitude
 from ...physics.equations.terms import Derivative, Term, angular_part, radial_part
 from ..waves.profiles import radial_batches
+from ..waves.wavefields import AddUp, Wavefields
 from .order_by_order import OrderSums, Wanted, azimuthal
-from .wavefields import Wavefields
 
 GATHER_BYTES = 6e8
 Gathered = dict[tuple[int, int, Derivative], Array]
@@ -28,48 +27,50 @@ def spatial_sum(
     wanted: Wanted,
     longitude: Array,
     waves: Wavefields,
-    add_up: Callable[..., None],
+    add_up: AddUp,
 ) -> Array:
-    """The kernel over (radius, direction), from the solved orders; a job for `perform`."""
+    """The kernel over (radius, direction), from the solved orders, as an `OrderSum`."""
     record, (quantity, radius, latitude, _) = waves.record, wanted
-    terms, degrees = sums.terms(waves, quantity), len(record.degrees(sums.ends[0].source, 0))
+    terms, degrees = sums.terms(waves, quantity), len(record.degrees(sums.emitters[0].source, 0))
     kinds = {radial_part(x) for term in terms for x in (term.left, term.right)}
-    orders = sum(2 * waves.highest_order(end.source) + 1 for end in sums.ends)
-    cell_bytes, count = 16 * len(kinds) * degrees * orders, record.frequency_count("profiles")
-    require_memory(cell_bytes + GATHER_BYTES, "This kernel", "Use fewer degrees or orders.")
-    cells = max(int(GATHER_BYTES // cell_bytes), 1)
+    orders = sum(2 * waves.highest_order(end.source) + 1 for end in sums.emitters)
+    count = record.frequency_count("profiles")
+    # An entry is one radius at one frequency.
+    entry_bytes = 16 * len(kinds) * degrees * orders
+    require_memory(entry_bytes + GATHER_BYTES, "This kernel", "Use fewer degrees or orders.")
+    entries = max(int(GATHER_BYTES // entry_bytes), 1)
     # A file holds many frequencies, and a solve gives all radii: neither should be repeated.
-    band_size = max(cells // len(radius), 1) if waves.solves else min(cells, count)
-    radial_size = max(cells // band_size, 1)
+    band_size = max(entries // len(radius), 1) if waves.solves else min(entries, count)
+    radial_size = max(entries // band_size, 1)
 
-    def task(rows: slice, band: slice) -> tuple[Any, Array]:
+    def contribution(rows: slice, band: slice) -> tuple[Any, Array]:
         gathered = _gather(sums, waves, kinds, radius[rows], band)
         kernel = np.zeros((len(radius[rows]), len(latitude)))
+        by_point = np.array([sums.weight.conj(), sums.weight])[:, None]
         weights = [
-            record.spec.rule.to_nodes(
-                np.array([sums.weight.conj(), sums.weight])[:, None] * [x.alpha, x.beta]
-            )[..., band]
-            for x in terms
+            record.spec.rule.to_nodes(by_point * [x.alpha, x.beta])[..., band] for x in terms
         ]
         for lat in np.unique(latitude):
             on = np.flatnonzero(latitude == lat)
-            kernel[:, on] = _ring(sums, terms, weights, gathered, radius[rows], lat, longitude[on])
+            kernel[:, on] = _at_latitude(
+                sums, terms, weights, gathered, radius[rows], lat, longitude[on]
+            )
         return rows, kernel
 
     total = np.zeros((len(radius), len(latitude)))
-    tasks = [
-        partial(task, slice(start, start + radial_size), slice(first, first + band_size))
+    contributions = [
+        partial(contribution, slice(start, start + radial_size), slice(first, first + band_size))
         for start in range(0, len(radius), radial_size)
         for first in range(0, count, band_size)
     ]
-    add_up(total, tasks)
-    return total / np.prod([record.layer_of(end.source).scale.min() for end in sums.ends])
+    add_up(total, contributions)
+    return total / np.prod([record.layer_of(end.source).scale.min() for end in sums.emitters])
 
 
 def _gather(
     sums: OrderSums, waves: Wavefields, kinds: set[Derivative], radius: Array, band: slice
 ) -> Gathered:
-    record, sources = waves.record, [end.source for end in sums.ends]
+    record, sources = waves.record, [end.source for end in sums.emitters]
     highest, degrees = list(map(waves.highest_order, sources)), len(record.degrees(sources[0], 0))
     shape = (len(radius), len(record.spec.rule.nodes[band]), degrees)
     gathered = {
@@ -85,14 +86,15 @@ def _gather(
         )
         for (point, flow, kind), values in gathered.items():
             if point in fields:
-                profiles, target = fields[point][flow < 0], values[flow * order + highest[point]]
+                profiles = fields[point].with_flow if flow > 0 else fields[point].against_flow
+                target = values[flow * order + highest[point]]
                 for rows in radial_batches([profiles.layer], radius):
                     found = profiles.complex_at(radius[rows], kind, degrees - abs(order))
                     target[rows, :, abs(order) :] = found
     return gathered
 
 
-def _ring(
+def _at_latitude(
     sums: OrderSums,
     terms: list[Term],
     weights: list[Array],
@@ -111,12 +113,12 @@ def _ring(
         if (point, flow, derivative) not in known:
             modes = gathered[point, flow, radial_part(derivative)]
             orders = np.arange(len(modes)) - len(modes) // 2
-            angular = _ring_basis(modes.shape[-1] - 1, latitude, sums.ends[point].mirrored)
+            angular = _latitude_basis(modes.shape[-1] - 1, latitude, sums.emitters[point].mirrored)
             pattern = angular[angular_part(derivative)][np.abs(orders)]
             by_order = modes.reshape(len(modes), -1, modes.shape[-1]) @ pattern[:, :, None]
-            turn = np.exp(1j * np.outer(orders, np.radians(longitude - sums.pair[point].lon)))
-            turn *= azimuthal(derivative, orders)[:, None] / (2 * np.pi)
-            values = by_order[:, :, 0].T @ turn.astype(np.complex64)
+            phase = np.exp(1j * np.outer(orders, np.radians(longitude - sums.pair[point].lon)))
+            phase *= azimuthal(derivative, orders)[:, None] / (2 * np.pi)
+            values = by_order[:, :, 0].T @ phase.astype(np.complex64)
             known[point, flow, derivative] = values.reshape(len(radius), -1, len(longitude))
         return known[point, flow, derivative]
 
@@ -131,7 +133,7 @@ def _ring(
     return kernel
 
 
-def _ring_basis(max_degree: int, latitude: float, mirrored: bool) -> dict[str, Array]:
+def _latitude_basis(max_degree: int, latitude: float, mirrored: bool) -> dict[str, Array]:
     """The θ-dependence of each kind of derivative at one latitude, over (order ≥ 0, degree)."""
     theta = float(off_axis(colatitude(latitude)))
     value, slope = legendre_table(max_degree, theta).swapaxes(1, 2)

@@ -13,6 +13,7 @@ do not reach, uses only the start of T. A symmetric f needs only one triangle.
 """
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,9 +21,11 @@ import numpy as np
 from ...base.compiled import compiled
 from ...base.legendre import off_axis
 from ...base.limits import require_memory
+from ...base.progress import SILENT, Stage, seconds_for
 from ...base.threads import for_each
 from ...base.units import Array, colatitude
 from ..waves.averages import Average
+from ..waves.grids import slices
 from .angular_factors import AngularFactors
 from .degree_matrices import Product, SphericalSums
 
@@ -32,14 +35,21 @@ DEGREES_AT_ONCE = 50
 
 
 class _Packing(NamedTuple):
-    """Matrices over some degrees as (even or odd l + l′, entry)."""
+    """Matrices over some degrees as (even or odd l + l′, entry).
+
+    Entries go by their larger degree: first those of the lower triangle, then those of the upper.
+    """
 
     degrees: int
     symmetric: bool
 
+    @property
+    def triangles(self) -> int:
+        return 1 if self.symmetric else 2
+
     def start(self, degree: Any) -> Any:
         """The first entry whose larger degree is this one."""
-        return (2 - self.symmetric) * ((degree + 1) // 2) * (degree // 2 + 1)
+        return self.triangles * ((degree + 1) // 2) * (degree // 2 + 1)
 
     @property
     def at_once(self) -> int:
@@ -50,95 +60,126 @@ class _Packing(NamedTuple):
         return np.empty((matrices, 2, self.start(self.degrees)), np.float32)
 
     def unpacking(self) -> Array:
-        """The place of each (l, l′) of f in its flat packed form."""
-        low, high = np.sort(np.indices((self.degrees,) * 2), axis=0)
-        upper = np.triu(high // 2 + 1, 1) * (not self.symmetric)
-        return (low + high) % 2 * self.start(self.degrees) + self.start(high) + upper + low // 2
+        """The place of each (l, l′) of f in its flat packed array."""
+        low, high = np.sort(np.indices((self.degrees, self.degrees)), axis=0)
+        places = (low + high) % 2 * self.start(self.degrees) + self.start(high) + low // 2
+        return places if self.symmetric else places + np.triu(high // 2 + 1, 1)
+
+
+class _Block(NamedTuple):
+    """A product's packed f at some radii, and how many degrees get down to each of them."""
+
+    product: Product
+    packing: _Packing
+    rows: slice
+    f: Array
+    degrees: Array
+    stage: Stage
+    """What remains of the block's share of the work."""
 
 
 def zonal_kernel(
-    sums: SphericalSums, average: Average, radius: Array, latitude: Array, lowest_order: int = 0
+    sums: SphericalSums,
+    average: Average,
+    radius: Array,
+    latitude: Array,
+    lowest_order: int = 0,
+    stage: Stage = SILENT,
 ) -> Array:
     """The kernel over (radius, latitude), from the orders |m| ≥ `lowest_order`."""
-    northern, folded = np.unique(np.round(np.abs(latitude), 12), return_inverse=True)
-    angles, sign = off_axis(colatitude(northern)), np.where(latitude < 0, -1.0, 1.0)
+    northern, of_latitude = np.unique(np.round(np.abs(latitude), 12), return_inverse=True)
+    angles, hemisphere = off_axis(colatitude(northern)), np.where(latitude < 0, -1.0, 1.0)
     kernel = np.zeros((len(radius), len(latitude)))
-    for product, packing, rows, f, reach in _frequency_blocks(sums, radius):
-        factors = AngularFactors.of(product, sums.max_degree, average, lowest_order)
-        angular = packing.empty(size := min(LATITUDES_AT_ONCE, len(angles), packing.at_once or 1))
-        parts = np.zeros((2, len(f), len(angles)), np.float32)
-
-        def fill(
-            item: tuple[float, Array],
-            factors: AngularFactors = factors,
-            fold: bool = packing.symmetric,
-        ) -> None:
-            angle, packed = item
-            packed[:] = 0
-            for matrix in factors.matrices(angle):
-                _add_packed(matrix, packed, 2 - fold, True)
-
-        for some in (slice(i, i + size) for i in range(0, len(angles), size)):
-            for_each(fill, items := list(zip(angles[some], angular, strict=False)))
-            for low in range(0, reach.max(), DEGREES_AT_ONCE):
-                own = slice(int(np.argmax(reach > low)), None)
-                entries = slice(packing.start(low), packing.start(low + DEGREES_AT_ONCE))
-                for k, part in enumerate(parts):
-                    part[own, some] += f[own, k, entries] @ angular[: len(items), k, entries].T
-        (kept, flipped), first = parts[..., folded], product.angular[0]
-        odd = (first.left.derivative + first.right.derivative).count("theta") % 2
-        kernel[rows] += (
-            sums.units(product, radius[rows])[:, None] * (kept + sign * flipped) * sign**odd
-        )
+    for block in _blocks(sums, radius, stage):
+        factors = AngularFactors.of(block.product, sums.max_degree, average, lowest_order)
+        even, odd = _summed_over_degrees(block, factors, angles)[..., of_latitude]
+        values = even + hemisphere * odd
+        # Each derivative in θ changes its sign in the mirror, too.
+        left, right, _ = block.product.angular[0]
+        if (left.derivative + right.derivative).count("theta") % 2:
+            values *= hemisphere
+        kernel[block.rows] += sums.units(block.product, radius[block.rows])[:, None] * values
     return kernel
 
 
+def zonal_seconds(sums: SphericalSums, radii: int, latitudes: int) -> float:
+    """About how long `zonal_kernel` takes."""
+    degrees, samples = sums.max_degree + 1, len(sums.filtered)
+    terms = sum(len(x.angular) for x in sums.products)
+    over_orders = terms * latitudes * degrees**2 * (degrees / 3 + 150)
+    over_degrees = len(sums.products) * radii * degrees**2 * (2 * samples + latitudes) / 2
+    return seconds_for(over_orders + over_degrees)
+
+
 def zonal_orders(
-    sums: SphericalSums, average: Average, radius: Array, latitude: Array, weight: Array
+    sums: SphericalSums,
+    average: Average,
+    radius: Array,
+    latitude: Array,
+    weight: Array,
+    stage: Stage = SILENT,
 ) -> Array:
     """Σ weight × kernel over a grid, split over the orders |m| from 0 on."""
-    shares, angles = np.zeros(sums.max_degree + 1), off_axis(colatitude(latitude))
-    for product, packing, rows, f, _ in _frequency_blocks(sums, radius):
-        factors, places = (
-            AngularFactors.of(product, sums.max_degree, average, 0),
-            packing.unpacking(),
-        )
-        weights = sums.units(product, radius[rows])[:, None] * weight[rows]
-        for some in (
-            slice(i, i + LATITUDES_AT_ONCE) for i in range(0, len(angles), LATITUDES_AT_ONCE)
-        ):
+    by_order, angles = np.zeros(sums.max_degree + 1), off_axis(colatitude(latitude))
+    for block in _blocks(sums, radius, stage):
+        factors = AngularFactors.of(block.product, sums.max_degree, average, 0)
+        places = block.packing.unpacking()
+        weights = sums.units(block.product, radius[block.rows])[:, None] * weight[block.rows]
+        for some in block.stage.over(slices(len(angles), LATITUDES_AT_ONCE)):
             peak = np.abs(weights[:, some]).max() or 1.0
-            summed = np.tensordot((weights[:, some] / peak).astype(np.float32), f, (0, 0))
-            for angle, packed in zip(angles[some], summed, strict=True):
-                shares += peak * factors.by_order(angle, packed.take(places))
-    return shares
+            scaled = (weights[:, some] / peak).astype(np.float32)
+            over_radius = np.tensordot(scaled, block.f, (0, 0))
+            for angle, packed in zip(angles[some], over_radius, strict=True):
+                by_order += peak * factors.by_order(angle, packed.take(places))
+    return by_order
 
 
-def _frequency_blocks(
-    sums: SphericalSums, radius: Array
-) -> Iterator[tuple[Product, _Packing, slice, Array, Array]]:
-    """Each product's packed f for as many radii as fit, and how many degrees reach each radius."""
+def _summed_over_degrees(block: _Block, factors: AngularFactors, angles: Array) -> Array:
+    """Σ_ll′ f T over (even or odd l + l′, radius, colatitude)."""
+    packing = block.packing
+    size = min(LATITUDES_AT_ONCE, len(angles), max(packing.at_once, 1))
+    packed_t = packing.empty(size)
+    result = np.zeros((2, len(block.f), len(angles)), np.float32)
+
+    def fill(item: tuple[float, Array]) -> None:
+        angle, packed = item
+        packed[:] = 0
+        for matrix in factors.matrices(angle):
+            _add_packed(matrix, packed, packing.triangles, True)
+        block.stage.advance(1 / len(angles))
+
+    for some in slices(len(angles), size):
+        t = packed_t[: len(angles[some])]
+        for_each(fill, list(zip(angles[some], t, strict=True)))
+        for low in range(0, block.degrees.max(), DEGREES_AT_ONCE):
+            shallow = slice(int(np.argmax(block.degrees > low)), None)
+            entries = slice(packing.start(low), packing.start(low + DEGREES_AT_ONCE))
+            for parity, part in enumerate(result):
+                part[shallow, some] += block.f[shallow, parity, entries] @ t[:, parity, entries].T
+    return result
+
+
+def _blocks(sums: SphericalSums, radius: Array, stage: Stage) -> Iterator[_Block]:
+    """Each product's f, for as many radii at a time as fit. A block overwrites the one before."""
     require_memory(
         64 * (sums.max_degree + 2) ** 2 + 2 * BLOCK_BYTES, "This kernel", "Use fewer degrees."
     )
     for product in sums.products:
         packing = _Packing(sums.max_degree + 1, product.symmetric)
-        f = packing.empty(size := min(len(radius), max(16, packing.at_once)))
-        reach = np.zeros(size, int)
+        size = min(len(radius), max(16, packing.at_once))
+        f, degrees = packing.empty(size), np.zeros(size, int)
+        all_rows = slices(len(radius), size)
+        for rows in all_rows:
+            count, own = len(radius[rows]), stage.part(1 / (len(sums.products) * len(all_rows)))
+            keep = partial(_keep, packing, f, degrees)
+            sums.each_radius(product, radius[rows], keep, own.part(0.3))
+            yield _Block(product, packing, rows, f[:count], degrees[:count], own.part(0.7))
 
-        def keep(
-            i: int,
-            matrix: Array,
-            f: Array = f,
-            reach: Array = reach,
-            whole: bool = not product.symmetric,
-        ) -> None:
-            f[i], reach[i] = 0, max(matrix.shape)
-            _add_packed(np.ascontiguousarray(matrix), f[i], 1 + whole, whole)
 
-        for rows in (slice(i, i + size) for i in range(0, len(radius), size)):
-            sums.each_radius(product, radius[rows], keep)
-            yield product, packing, rows, f[: len(radius[rows])], reach[: len(radius[rows])]
+def _keep(packing: _Packing, f: Array, degrees: Array, i: int, matrix: Array) -> None:
+    f[i] = 0
+    degrees[i] = max(matrix.shape)
+    _add_packed(np.ascontiguousarray(matrix), f[i], packing.triangles, not packing.symmetric)
 
 
 @compiled

@@ -1,4 +1,4 @@
-"""Averages over pairs of points, in the shapes that observers use."""
+"""Averages over pairs of points, in the geometries that observers use."""
 
 from __future__ import annotations
 

@@ -76,9 +76,9 @@ def part_covariances(run: StoredRun, pairs: Sequence[Pair], filtered: Array) -> 
     for heights, members in _by_heights(pairs).items():
         cosine = np.cos(np.radians([pairs[i][0].distance_deg(pairs[i][1]) for i in members]))
         zonal = zonal_derivatives(run.spec.max_degree, cosine, 2)
-        for number, (*_, order) in enumerate(PARTS):
+        for number, part in enumerate(PARTS):
             modes = degree_covariance(run.spec, part_waves(run, heights, number)) * filtered**2
-            result[members, number] = (modes @ zonal[order]).T
+            result[members, number] = (modes @ zonal[part.derivative]).T
     return result
 
 

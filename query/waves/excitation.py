@@ -35,12 +35,12 @@ class Shell:
     strength: float = 1.0
 
 
-Excitation = Shell | Callable[[Array], ArrayLike] | str
+ExcitationLike = Shell | Callable[[Array], ArrayLike] | str
 """A shell, a function ε(radius) in SI, or "convenient": γ/ρ and the matching boundary source."""
 
 
 def excited_covariance(
-    run: StoredRun, pair: Pair, filtered: Array, excitation: Excitation
+    run: StoredRun, pair: Pair, filtered: Array, excitation: ExcitationLike
 ) -> Array:
     """C over frequency. The degrees are orthogonal, so it is a sum of radial integrals."""
     if not run.spec.equation.takes_any_excitation:
@@ -63,15 +63,14 @@ def excited_covariance(
         for order in range(-highest, highest + 1):
             degrees = record.degrees(ends[0].source, order)
             values = integral([load_profiles(run, x.source, -1, order) for x in ends], degrees)
-            signs = (-1.0 if ends[0].mirrored != ends[1].mirrored else 1.0) ** np.arange(
-                len(degrees)
-            )
+            signs = np.ones(len(degrees))
+            if ends[0].mirrored != ends[1].mirrored:
+                signs[1::2] = -1
             total += values @ signs * np.exp(1j * order * np.radians(a.lon - b.lon)) / (2 * np.pi)
         total *= source_gain(run, filtered) ** 2
     if record.spherical or record.lacks_orders:
-        weights = degree_weights(
-            [pair], spec.max_degree, None if record.spherical else record.max_order
-        )
+        above_order = None if record.spherical else record.max_order
+        weights = degree_weights([pair], spec.max_degree, above_order)
         loaded = [load_profiles(run, run.spherical_source(x.height_km)) for x in pair]
         total += (filtered**2 * integral(loaded, range(spec.max_degree + 1))) @ weights[:, 0]
     return spec.source_power * total
@@ -88,7 +87,7 @@ class _RadialIntegral:
 
     @classmethod
     def of(
-        cls, run: StoredRun, heights_km: tuple[float, float], excitation: Excitation
+        cls, run: StoredRun, heights_km: tuple[float, float], excitation: ExcitationLike
     ) -> "_RadialIntegral":
         model = run.spec.model
         radius, volume = radial_quadrature(run, heights_km, 12)

@@ -22,6 +22,11 @@ class Axis(NamedTuple):
     weights: Array | None = None
 
 
+def slices(count: int, size: int) -> list[slice]:
+    """Consecutive slices of up to `size` that cover so many items."""
+    return [slice(start, min(start + size, count)) for start in range(0, count, size)]
+
+
 def radial_cells(run: StoredRun, heights_km: Iterable[float], edges: Iterable[float] = ()) -> Array:
     """The vertices of the meshes of some heights, and any further edges."""
     cuts = [r for r in edges if 0 < r < run.spec.model.top]

@@ -22,8 +22,22 @@ from ...physics.observables import Channel, LineOfSight, require_visible
 from .averages import Pair
 from .stored_sources import spherical_row, spherical_waves
 
-PARTS = ((0, 0, 0), (1, 0, 1), (0, 1, 1), (1, 1, 1), (1, 1, 2))
-"""Whether a and b are in their horizontal channel, and which derivative of Z_l goes with it."""
+
+class SightPart(NamedTuple):
+    """Whether a and b are in their horizontal channel, and the derivative of Z_l that they take."""
+
+    horizontal_at_a: bool
+    horizontal_at_b: bool
+    derivative: int
+
+
+PARTS = (
+    SightPart(False, False, 0),
+    SightPart(True, False, 1),
+    SightPart(False, True, 1),
+    SightPart(True, True, 1),
+    SightPart(True, True, 2),
+)
 WEIGHT_TOLERANCE = 2e-5
 
 
@@ -74,7 +88,8 @@ def sight_weights(observable: LineOfSight, pairs: Sequence[Pair], max_degree: in
     """What multiplies `part_modes` in G_nn, for each part, over (degree, pair)."""
     a, b = directions_of(pairs)
     zonal = zonal_derivatives(max_degree, np.clip(np.vecdot(a, b), -1, 1), 2)
-    return [x * zonal[k] for x, (*_, k) in zip(sight_factors(observable, a, b), PARTS, strict=True)]
+    factors = sight_factors(observable, a, b)
+    return [factor * zonal[part.derivative] for factor, part in zip(factors, PARTS, strict=True)]
 
 
 class SharedWeights(NamedTuple):
@@ -117,19 +132,24 @@ def part_modes(
     away from the point, and count alike.
     """
     source, row = spherical_row(run, *heights_km)
-    modes, on = run.components(source, kind=kind)[0, row], PARTS[part][:2]
-    if not any(on):
+    modes, (at_a, at_b, _) = run.components(source, kind=kind)[0, row], PARTS[part]
+    if not (at_a or at_b):
         return modes
-    first, second = (horizontal_ratios(run, height, kind) for height in heights_km)
+    below_a, above_a = horizontal_ratios(run, heights_km[0], kind)
+    below_b, above_b = horizontal_ratios(run, heights_km[1], kind)
     if run.record.layer(heights_km[0]) is run.record.layer(heights_km[1]):
-        return modes * (first.prod(axis=0) if all(on) else first.mean(axis=0))
-    above = int(heights_km[0] > heights_km[1])
-    return modes * first[above] ** on[0] * second[1 - above] ** on[1]
+        return modes * (below_a * above_a if at_a and at_b else (below_a + above_a) / 2)
+    a_is_higher = heights_km[0] > heights_km[1]
+    if at_a:
+        modes = modes * (above_a if a_is_higher else below_a)
+    if at_b:
+        modes = modes * (below_b if a_is_higher else above_b)
+    return modes
 
 
 def part_waves(run: StoredRun, heights_km: tuple[float, float], part: int) -> Array:
     """As `part_modes`, through the run's frequency rule: what queries in time use."""
-    if not part:
+    if part == 0:
         return spherical_waves(run, *heights_km)
     return run.remembered(
         ("part", heights_km, part),

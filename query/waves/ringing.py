@@ -24,7 +24,7 @@ from .stored_sources import spherical_modes
 WINDOW_LIMIT = 0.01
 """The largest share of a window's covariance that may come from beyond the lag.
 
-The error of a travel time is mostly a tenth to a half of that share.
+At this limit, a travel time is typically wrong by 0.1% to 0.5%.
 """
 DIAGRAM_LIMIT = 0.02
 """The same for a covariance in time, against its peak."""
@@ -55,17 +55,19 @@ class Ringing:
             )
             return float(late / whole) if whole else 0.0
 
-        if (found := share(lag := self.time_s[-1])) > WINDOW_LIMIT:
+        lag = self.time_s[-1]
+        found = share(lag)
+        if found > WINDOW_LIMIT:
             longer = np.arange(1.1 * lag, 1e3 / self.run.spec.step_mhz / GRID_PERIOD, 0.1 * lag)
             enough = next((x for x in longer[:60] if share(x) < WINDOW_LIMIT / 2), None)
-            way = "a run with a far longer grid.max_lag_s or without one"
+            remedy = "a run with a far longer grid.max_lag_s or without one"
             if enough:
-                way = f"a run with grid.max_lag_s = {enough:.0f}"
+                remedy = f"a run with grid.max_lag_s = {enough:.0f}"
             raise InputError(
                 f"The filter rings beyond the {lag:,.0f} s that run {self.run.record.name!r} "
                 f"holds: later waves make up {found:.1%} of the covariance in the window ({named}) "
                 f"at {pair[0].distance_deg(pair[1]):.4g}°, where {WINDOW_LIMIT:.0%} is allowed. "
-                f"Use {way}, or a filter that is wider and has no sharp edge. `run.filter * …` "
+                f"Use {remedy}, or a filter that is wider and has no sharp edge. `run.filter * …` "
                 "(--filter run) adds the roll-off at the ends of the band."
             )
 
@@ -104,8 +106,8 @@ def require_early_lags(
     if run.spec.rule.holds_all_times:
         return
     ringing, heights = Ringing(run, filtered), [x.height_km for x in pairs[0]]
-    level = [pair for pair in pairs if [x.height_km for x in pair] == heights]
-    whole, late = ringing.envelopes(level, ringing.time_s[-1]).max(axis=2)
+    same_heights = [pair for pair in pairs if [x.height_km for x in pair] == heights]
+    whole, late = ringing.envelopes(same_heights, ringing.time_s[-1]).max(axis=2)
     spoiled = ringing.time_s[late > DIAGRAM_LIMIT * whole.max()]
     if len(spoiled) and np.abs(time_s).max() > spoiled[0]:
         warn(

@@ -7,7 +7,9 @@ The filter acts at the source only, so that this is the wave that a filtered sou
 gravity, G is the radial displacement that a radial force drives.
 """
 
+from collections import defaultdict
 from dataclasses import dataclass, replace
+from functools import partial, reduce
 from numbers import Real
 from typing import Any
 
@@ -27,14 +29,16 @@ from ...physics.geometry import Point
 from ...physics.model import subdivide
 from .covariance import degree_weights
 from .lags import checked_lags, longest_time_s, warn_if_unresolved
-from .profiles import load_profiles, radial_batches
+from .profiles import radial_batches
 from .results import labelled, provenance
 from .ringing import require_early_lags
 from .sampling import Sampling
-from .stored_sources import emitters, source_gain
+from .stored_sources import Emitter
+from .wavefields import AddUp, Wavefields, WavefieldSupply, stored_wavefields
 
 SAME_FREQUENCY_MHZ = 1e-9
 DEFAULT_SNAPSHOTS = 12
+ALL = slice(None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +51,7 @@ class Section:
     latitude: Array
     longitude: float
     filter: FilterLike | None
+    supply: WavefieldSupply
 
     @classmethod
     def of(
@@ -57,9 +62,11 @@ class Section:
         latitude: ArrayLike | None,
         longitude: float | None,
         filter: FilterLike | None,
+        supply: WavefieldSupply = stored_wavefields,
     ) -> "Section":
         """Check the grid, or choose one that resolves the waves."""
-        run.require_profiles()
+        if not run.record.every_latitude:
+            run.require_profiles()
         if radius is None:
             mesh = run.record.layer_of(run.spherical_source(source.height_km)).mesh
             radius = subdivide(mesh.vertices, mesh.order + 2)
@@ -72,6 +79,7 @@ class Section:
             checked_axis("latitude", latitude, -90, 90, "in degrees"),
             source.lon if longitude is None else Point(0, longitude).lon,
             filter,
+            supply,
         )
 
     def at_frequency(self, frequency_mhz: float, order: int | None) -> xr.DataArray:
@@ -98,10 +106,11 @@ class Section:
         times = checked_lags(spec, time_s)
         self._require_room(len(times))
         weights = np.exp(-1j * np.outer(times, spec.omega)) * MHZ * spec.step_mhz / np.pi
-        values = self._summed(weights, slice(None), None).real
+        values = self._summed(weights, ALL, None).real
         filtered = spec.filter_values(self.filter)
         warn_if_unresolved(spec, filtered)
         around = [(self.source, self.source.moved(x, 180)) for x in np.linspace(1, 180, 60)]
+        # That check squares the filter, which here acts at one point only.
         require_early_lags(self.run, np.sqrt(np.abs(filtered)), around, times)
         result = self._labelled("snapshots", values.copy(), {"time_s": times}, "s kg-1")
         result["time_s"].attrs["long_name"] = "Time"
@@ -116,73 +125,59 @@ class Section:
     def _summed(self, weights: Array, band: slice, order: int | None) -> Array:
         """Σ_ω weights[k, ω] G over (k, radius, latitude), for the frequencies in `band`."""
         self._require_room(len(weights))
-        run, record, top = self.run, self.run.record, self.run.spec.max_degree
-        filtered, theta = run.spec.filter_values(self.filter), colatitude(self.latitude)
-        turn = np.exp(1j * np.radians(self.longitude - self.source.lon))
-        total = np.zeros((len(weights), len(self.radius), len(theta)), dtype=complex)
-        if not run.spec.rule.holds_all_times and weights.shape[1] == 1:
+        spec, record = self.run.spec, self.run.record
+        filtered = spec.filter_values(self.filter)
+        filter_in_band = filtered[band]
+        if not spec.rule.holds_all_times and band != ALL:
             # One frequency of the grid needs every node, and its own row of the filter.
-            one = np.zeros((len(filtered), 1))
-            one[band] = 1
-            weights, row, band = weights * one.T, filtered[band] * one, slice(None)
+            picked = np.zeros((len(filtered), 1))
+            picked[band] = 1
+            weights, filter_in_band, band = weights * picked.T, filtered[band] * picked, ALL
+
+        if record.spherical:
+            total = self._spherical_part(weights, filter_in_band, band, order)
         else:
-            row = filtered
+            waves = self.supply(self.run, [(self.source, self.source)], filtered)
+            (emitter,) = waves.emitters([self.source])
+            self._require_order(order)
+            at_nodes = waves.record.spec.rule.to_nodes(weights * waves.gain(filtered)[band])
+            apart = np.radians(self.longitude - self.source.lon)
+            solved = _SolvedOrders(
+                emitter, self.radius, self.latitude, apart, at_nodes, band, order
+            )
+            total = waves.sum_over_orders(solved)
+            if order is None and record.lacks_orders and waves.highest_order(emitter.source):
+                total += self._spherical_part(weights, filter_in_band, band, None)
+        return total / spec.background.impedance(self.radius[:, None], self.latitude)
 
-        if not record.spherical:
-            ((source, mirrored),) = emitters(run, [self.source])
-            if order is not None and abs(order) > record.max_order:
-                raise NotStoredError(
-                    f"Run {record.name!r} was solved to max_order = {record.max_order}, so it "
-                    f"lacks m = {order}. Add it with: {run.command(f'--max-order {abs(order)}')}"
-                )
-            gained = run.spec.rule.to_nodes(weights * source_gain(run, filtered)[band])
-            highest = record.highest_order(source)
-            for m in (m for m in range(highest + 1) if order in (None, m, -m)):
-                last = record.degrees(source, m)[-1]
-                pattern = legendre(m, last, np.pi - theta if mirrored else theta) / (2 * np.pi)
-                fields = {}
-                for signed in {m, -m} if order is None else {order}:
-                    if (key := record.partition("profiles", source, 1, signed)) not in fields:
-                        profiles = load_profiles(run, source, 1, signed, band)
-                        fields[key] = self._field(profiles, gained, None, pattern)
-                    total += fields[key] * turn**signed
+    def _require_order(self, order: int | None) -> None:
+        record = self.run.record
+        if order is not None and abs(order) > record.max_order:
+            raise NotStoredError(
+                f"Run {record.name!r} was solved to max_order = {record.max_order}, so it "
+                f"lacks m = {order}. Add it with:",
+                command=self.run.command(f"--max-order {abs(order)}"),
+            )
 
-        if record.spherical or (order is None and highest and record.lacks_orders):
-            if order is None:
-                pairs = [(self.source, Point(x, self.longitude)) for x in self.latitude]
-                pattern = degree_weights(pairs, top, None if record.spherical else record.max_order)
-            else:
-                pattern = legendre(order, top, theta) / (2 * np.pi)
-                pattern *= legendre(order, top, colatitude(self.source.lat))
-                pattern = np.pad(pattern, [(abs(order), 0), (0, 0)])
-            spherical = run.spherical_source(self.source.height_km)
-            sampling = Sampling.of(run, row[band])
-            profiles = sampling.profiles(spherical)
-            profiles = replace(profiles, cells=[cell[:, :, band] for cell in profiles.cells])
-            field = self._field(profiles, sampling.weights(weights, 1), sampling.filtered, pattern)
-            total += field * turn ** (order or 0)
-        return total / run.spec.background.impedance(self.radius[:, None], self.latitude)
-
-    def _field(
-        self, profiles: Profiles, weights: Array, filtered: Array | None, pattern: Array
+    def _spherical_part(
+        self, weights: Array, filtered: Array, band: slice, order: int | None
     ) -> Array:
-        """ρcG of one partition, with `pattern` over (degree, latitude). Frequencies go first."""
-        size = np.abs(weights).max() or 1.0
-        mixing = np.block([[weights.real, -weights.imag], [weights.imag, weights.real]]) / size
-        mixing, cells = mixing.astype(np.float32), []
-        for cell in profiles.cells:
-            nodes, reach, values = len(cell), cell.shape[-1], cell
-            if filtered is not None:
-                values = values * filtered[:, :reach].astype(np.float32)
-            summed = mixing @ values.reshape(nodes, mixing.shape[1], reach)
-            cells.append(summed.reshape(nodes, 2, len(weights), reach))
-        reduced = replace(profiles, cells=cells)
-        parts = np.zeros((2, len(weights), len(self.radius), len(pattern)))
-        for batch in radial_batches([profiles.layer], self.radius, 64):
-            values = reduced.at(self.radius[batch])
-            parts[:, :, batch, : values.shape[-1]] = values.transpose(1, 2, 0, 3)
-        real, imaginary = parts @ (pattern * size * profiles.unit)
-        return real + 1j * imaginary
+        """ρcG of one order or, for None, of all the orders that were not solved with the flow."""
+        run, top = self.run, self.run.spec.max_degree
+        if order is None:
+            pairs = [(self.source, Point(x, self.longitude)) for x in self.latitude]
+            above_order = None if run.record.spherical else run.record.max_order
+            pattern, phase = degree_weights(pairs, top, above_order), 1.0
+        else:
+            pattern = legendre(order, top, colatitude(self.latitude)) / (2 * np.pi)
+            pattern *= legendre(order, top, colatitude(self.source.lat))
+            pattern = np.pad(pattern, [(abs(order), 0), (0, 0)])
+            phase = np.exp(1j * order * np.radians(self.longitude - self.source.lon))
+        sampling = Sampling.of(run, filtered)
+        profiles = sampling.profiles(run.spherical_source(self.source.height_km))
+        profiles = replace(profiles, cells=[cell[:, :, band] for cell in profiles.cells])
+        at_samples = sampling.weights(weights, fields=1)
+        return phase * _field(profiles, self.radius, at_samples, pattern, sampling.filtered)
 
     def _labelled(
         self, name: str, values: Array, axes: dict[str, Array], units: str
@@ -203,6 +198,71 @@ class Section:
         )
 
 
+@dataclass(frozen=True, eq=False)
+class _SolvedOrders:
+    """The `OrderSum` for ρcG of a point source, with `weights` over (k, node of `band`).
+
+    `apart` is the longitude of the plane from the source, in radians. `order` picks a single one.
+    """
+
+    emitter: Emitter
+    radius: Array
+    latitude: Array
+    apart: float
+    weights: Array
+    band: slice
+    order: int | None
+
+    def __call__(self, waves: Wavefields, add_up: AddUp) -> Array:
+        orders = range(waves.highest_order(self.emitter.source) + 1)
+        wanted = [m for m in orders if self.order in (None, m, -m)]
+        total = np.zeros((len(self.weights), len(self.radius), len(self.latitude)), dtype=complex)
+        add_up(total, [partial(self._contribution, waves, m) for m in wanted])
+        return total
+
+    def _contribution(self, waves: Wavefields, m: int) -> tuple[Any, Array]:
+        source, mirrored = self.emitter
+        theta = colatitude(-self.latitude if mirrored else self.latitude)
+        pattern = legendre(m, waves.record.degrees(source, m)[-1], theta) / (2 * np.pi)
+        signed = {m, -m} if self.order is None else {self.order}
+        # Without rotation, both signs of an order have the same profiles.
+        phases: dict[int, complex] = defaultdict(complex)
+        for order in signed:
+            phases[order if waves.record.spec.background.rotates else m] += np.exp(
+                1j * order * self.apart
+            )
+        parts = []
+        for order, phase in phases.items():
+            profiles = waves.with_flow(source, order, self.band)
+            parts.append(phase * _field(profiles, self.radius, self.weights, pattern))
+        return ..., reduce(np.add, parts)
+
+
+def _field(
+    profiles: Profiles, radius: Array, weights: Array, pattern: Array, filtered: Array | None = None
+) -> Array:
+    """Σ_ω weights[k, ω] Σ_l filtered[ω, l] p_l(radius, ω) pattern[l, latitude].
+
+    The sum over frequency goes first, on the stored rows, since that leaves the least to do.
+    """
+    size = np.abs(weights).max() or 1.0
+    mixing = np.block([[weights.real, -weights.imag], [weights.imag, weights.real]]) / size
+    mixing, cells = mixing.astype(np.float32), []
+    for cell in profiles.cells:
+        rows, degrees = len(cell), cell.shape[-1]
+        if filtered is not None:
+            cell = cell * filtered[:, :degrees].astype(np.float32)
+        summed = mixing @ cell.reshape(rows, mixing.shape[1], degrees)
+        cells.append(summed.reshape(rows, 2, len(weights), degrees))
+    summed_profiles = replace(profiles, cells=cells)
+    by_degree = np.zeros((2, len(weights), len(radius), len(pattern)))
+    for batch in radial_batches([profiles.layer], radius, 64):
+        values = summed_profiles.at(radius[batch])
+        by_degree[:, :, batch, : values.shape[-1]] = values.transpose(1, 2, 0, 3)
+    real, imaginary = by_degree @ (pattern * size * profiles.unit)
+    return real + 1j * imaginary
+
+
 def frequency_index(run: StoredRun, frequency_mhz: float) -> int:
     """The place of a frequency on the run's grid. One that is off the grid is refused."""
     if not (isinstance(frequency_mhz, Real) and np.isfinite(frequency_mhz)):
@@ -210,9 +270,10 @@ def frequency_index(run: StoredRun, frequency_mhz: float) -> int:
     grid = run.spec.frequency_mhz
     nearest = np.argsort(np.abs(grid - frequency_mhz))[:2]
     if abs(grid[nearest[0]] - frequency_mhz) > SAME_FREQUENCY_MHZ:
+        written = [f"{x:.10f}".rstrip("0").rstrip(".") for x in np.sort(grid[nearest])]
         raise NotStoredError(
             f"Run {run.record.name!r} has no frequency of {frequency_mhz:.12g} mHz. Its "
             f"{len(grid):,} run from {grid[0]:g} to {grid[-1]:g} mHz, and the nearest are "
-            f"{' and '.join(f'{x:.10f}'.rstrip('0').rstrip('.') for x in np.sort(grid[nearest]))}."
+            f"{' and '.join(written)}."
         )
     return int(nearest[0])

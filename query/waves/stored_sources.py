@@ -55,14 +55,15 @@ def emitters(run: StoredRun, points: Iterable[Point]) -> list[Emitter]:
 
 
 def either_emitter(run: StoredRun, a: Point, b: Point) -> tuple[Emitter, bool]:
-    """A source at a that is observed at b's height, or else the reverse, and whether reversed."""
+    """A source at a that is observed at b's height, or else the reverse, and whether swapped."""
     record = run.record
-    for swapped, (here, there) in enumerate([(a, b), (b, a)]):
+    for here, there, swapped in ((a, b, False), (b, a, True)):
         match = record.point_source(here.lat, here.height_km)
         if match and record.layer_of(match[0]).row_of(there.height_km) is not None:
-            return Emitter(*match), bool(swapped)
+            return Emitter(*match), swapped
     absent = [Source(x.height_km, x.lat) for x in (a, b) if record.layer(x.height_km) is None]
     if len(absent) == 2:
+        # One point source will do, if the other height is there to observe it.
         absent[1] = Source(b.height_km)
     elif not absent:
         layer = record.layer(a.height_km)
