@@ -6,7 +6,7 @@ colatitude Δ and longitude 0. If the star's own pole is then at (β, ψ), the a
     ∫ Z_l Z_l′ P_L dΩ = Σ_M rotation_LM(β, ψ) P̄_lM(Δ) coupling_ll′LM,    0 ≤ M ≤ L,
 
 with Z as in `degree_matrices`. The coupling vanishes unless |l − l′| ≤ L and l + l′ + L is even,
-or odd for a flow along φ. It is the same for all pairs; only the rotation depends on a pair's place.
+or odd for a flow along φ. It is the same for all pairs, which differ in the rotation alone.
 
 In the horizontal channel of a line of sight n, a wave has n·∇₁Z in place of Z. On the pole that
 holds the orders μ = ±1 in place of 0, and the left wave then meets it with its order M − μ. On the

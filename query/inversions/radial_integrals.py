@@ -66,7 +66,8 @@ class _Summand(NamedTuple):
 
     `weights` are the radial rule's, with the term's local factor. Each of a few passes forms
     Σ_k Re(left × spectra[pass, k]) × (the real or imaginary part k of right), over the samples.
-    `vectors` holds, for each `WeightVectors`, its columns of all passes and the matrix from those to it.
+    `vectors` holds, for each `WeightVectors`, its columns of all passes and the matrix that maps
+    those to it.
     """
 
     name: str

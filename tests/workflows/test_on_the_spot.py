@@ -5,6 +5,7 @@ import pytest
 from stores import identities
 
 import heliokern as hk
+from heliokern.query.waves.sections import Section
 from support import BOTH_FLOWS, FAR, FAR_FILTER, early, far, relative_error
 
 GRID = {"radius": [0.5, 0.75, 0.95], "latitude": [-20, 10, 30]}
@@ -66,3 +67,14 @@ def test_it_predicts_the_difference_of_two_solves(solved, change):
     measured = after.travel_time(*FAR, before)
     assert abs(measured) > 5e-3
     assert before.predict_travel_time(*FAR, perturbation, **SOLVE) == pytest.approx(measured, 1e-2)
+
+
+def test_a_section_equals_that_from_stored_volumes(solved, stored):
+    surface = solved(early(far("all-both-surface", "all", flow=BOTH_FLOWS, store="surface")))
+    frequency = float(stored.frequency_mhz[len(stored.frequency_mhz) // 2])
+    supply = surface._wavefield_supply(solve_missing=True, progress=False)
+    place = FAR[0], GRID["radius"], GRID["latitude"], 25.0, None
+    found = Section.of(surface.stored, *place, supply).at_frequency(frequency, -3)
+    assert (
+        relative_error(found, Section.of(stored.stored, *place).at_frequency(frequency, -3)) < 1e-4
+    )
