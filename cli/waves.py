@@ -1,6 +1,5 @@
 """Commands for Green's functions, covariances and travel times."""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -101,29 +100,3 @@ def travel_time(
         )
     if output:
         deliver(table, output)
-
-
-@app.command()
-@grouped
-def measure(
-    covariances: Annotated[Path, typer.Argument(help="Your covariances over time lag.")],
-    reference: Annotated[Path, typer.Argument(help="The covariances that have no delay.")],
-    timing: TimingOptions,
-    definition: Definition = "linear",
-    rescale: Annotated[
-        bool, typer.Option("--rescale", help="Scale each curve to its reference's amplitude.")
-    ] = False,
-    output: TableOutputs = None,
-) -> None:
-    """Travel times from covariances in files, as a table that `invert` reads."""
-    check_outputs(output, covariances, reference, endings=TABLE_ENDINGS)
-    times = hk.measure_travel_times(
-        hk.load_covariances(covariances),
-        hk.load_covariances(reference),
-        measurement=timing.measurement,
-        window=timing.window,
-        definition=definition,
-        rescale=rescale,
-    )
-    table = (times if times.ndim else times.expand_dims("pair")).to_dataframe().reset_index()
-    deliver(table.drop(columns="pair", errors="ignore"), output)

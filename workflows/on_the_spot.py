@@ -77,8 +77,8 @@ def wavefields_for(
     if not solve:
         solves, seconds = np.sum([waves.cost(pair) for pair in pairs], axis=0)
         error = SolveNeededError(
-            f"Run {record.name!r} holds every latitude at its heights, but not inside the star. The "
-            f"waves in its flow cost {solves:,.0f} solves, about {format_duration(seconds)} "
+            f"Run {record.name!r} holds every latitude at its heights, but not inside the star. "
+            f"The waves in its flow cost {solves:,.0f} solves, about {format_duration(seconds)} "
             "on one core, and are not stored. Pass solve_missing=True (--solve-missing) for that, "
             "or ask a spherical run for the answer without the flow."
         )

@@ -38,11 +38,6 @@ def degree_covariance(spec: RunSpec, green: Array) -> Array:
     return (2j * excitation_factor(spec)).real[:, None] * green.imag
 
 
-def covariance_units(spec: RunSpec, in_time: bool = False) -> str:
-    """The unit of C over frequency, or over time."""
-    return spec.equation.covariance_unit(in_time)
-
-
 def covariances(
     run: StoredRun,
     pairs: Sequence[Pair],
@@ -67,7 +62,7 @@ def spherical_covariances(
 ) -> Array:
     """The real C of the spherical part, or only its orders |m| > `above_order`."""
     of_green = partial(degree_covariance, run.spec)
-    return spherical_sum(run, pairs, filtered, of_green, above_order, observable)
+    return _spherical_sum(run, pairs, filtered, of_green, above_order, observable)
 
 
 def part_covariances(run: StoredRun, pairs: Sequence[Pair], filtered: Array) -> Array:
@@ -101,13 +96,13 @@ def spherical_greens(
 ) -> Array:
     """Σ_l F² G_l (2l+1)/(4π) P_l(cos Θ), or only its orders |m| > `above_order`."""
     real, imaginary = (
-        spherical_sum(run, pairs, filtered, part, above_order, observable)
+        _spherical_sum(run, pairs, filtered, part, above_order, observable)
         for part in (np.real, np.imag)
     )
     return real + 1j * imaginary
 
 
-def spherical_sum(
+def _spherical_sum(
     run: StoredRun,
     pairs: Sequence[Pair],
     filtered: Array,

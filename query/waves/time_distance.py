@@ -65,7 +65,7 @@ def time_distance(
     values = in_time(spec, spectrum, times)
     units, attrs = spec.equation.covariance_unit(in_time=True), attrs | seen_as(run, observable)
     result = labelled("time_distance", values, axes, "Cross-covariance", units, **attrs)
-    rays = _ray_times(spec.model, float(spec.model.radius_at(start.height_km)), distances)
+    rays = ray_times(spec.model, float(spec.model.radius_at(start.height_km)), distances)
     label = {"long_name": "Ray time of the first skip", "units": "s"}
     return result.assign_coords(ray_time_s=("distance_deg", rays, label))
 
@@ -80,13 +80,16 @@ def default_source(run: StoredRun, given: Point | None, name: str) -> Point:
     return checked_point(name, given)
 
 
-def _ray_times(model: StellarModel, radius: float, distances: Array) -> Array:
+def ray_times(model: StellarModel, radius: float, distances: Array) -> Array:
     """Traced one by one for a few distances; for many, interpolated between traced rays."""
     if len(distances) <= RAYS_TRACED:
         return np.array([_ray_time(model, radius, float(x)) for x in distances])
     roots = np.linspace(0, np.sqrt(distances.max()) or 1.0, RAYS_TRACED)
     times = [_ray_time(model, radius, min(float(x), 180.0)) for x in roots**2]
     return CubicSpline(roots, times)(np.sqrt(distances))
+
+
+_ray_times = ray_times
 
 
 @lru_cache(maxsize=1024)
