@@ -13,7 +13,7 @@ from .glossary import explained
 from .precompute.plan import Plan
 from .run import Run
 from .workflows.accuracy import Accuracy, measure_accuracy
-from .workflows.solving import planned, precompute
+from .workflows.solving import fill_catalogue, planned
 
 
 @explained
@@ -32,7 +32,7 @@ def compute(
 ) -> Run:
     """Solve whatever the catalogue lacks of a run, and return the `Run`."""
     root = user_path(catalogue).absolute()
-    return Run(root, precompute(config, root, ranks, progress))
+    return Run(root, fill_catalogue(config, root, ranks, progress))
 
 
 @explained
@@ -46,7 +46,9 @@ def check_accuracy(
 ) -> Accuracy:
     """The error of a run's mesh, from a sample solved again on a finer one. Nothing is written.
 
-    Print the result, or read its `green_error` (relative) and `travel_time_error_s`.
+    Print the result, or read its `green_error` (relative) and `travel_time_error_s`. In a run that
+    fits most azimuthal orders, `fitted_orders` compares the fit with fresh solves of orders that
+    the run left out.
 
     run: the run, as `catalogue["name"]`.
     refinement: how many times smaller the cells are made, from 1.1 to 8.

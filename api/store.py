@@ -61,7 +61,9 @@ class Catalogue:
         return self.sql("SELECT * FROM runs ORDER BY name")
 
     def sql(self, query: str) -> pd.DataFrame:
-        """The answer to a query on runs, sources, partitions, coverage, results, segments, modes.
+        """The answer to a query on the catalogue's tables.
+
+        They are runs, sources, partitions, coverage, results, segments, modes, nodes and responses.
 
         query: one SELECT statement in DuckDB's SQL. It can reach no file outside the catalogue.
         """

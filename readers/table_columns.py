@@ -7,7 +7,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from ..base.errors import InputError, warn
-from .table_headers import Exact, Vocabulary, Weak, name_key, stem_key
+from .table_headers import Exact, Vocabulary, Weak, name_key, stem_key, unit_key
 
 
 class Column(NamedTuple):
@@ -174,9 +174,10 @@ def report_assumed_unit(
     if name not in table:
         return
     label, largest = table.attrs["columns"][name], table[name].abs().max()
-    is_stated = name in table.attrs["factors"] or (
-        states_unit(table, name) and name_key(name).endswith(name_key(unit))
-    )
+    # Our own name for a column may hold its unit, as height_km_a does.
+    spelling = name if name_key(label) == name_key(name) else label
+    words = [unit_key(word) for word in re.split(r"[\W_]+", spelling)]
+    is_stated = name in table.attrs["factors"] or unit_key(unit) in words
     if not is_stated and largest > 0 and not usual[0] <= largest <= usual[1]:
         warn(
             f"{table.attrs['path']}: {label!r} states no unit, so {unit} was assumed. Its values "

@@ -48,7 +48,6 @@ Table: TypeAlias = Lines | Contents | pd.DataFrame
 """A table that has been opened, but whose columns have no meaning yet."""
 TableInput: TypeAlias = str | Path | Table | xr.DataArray | xr.Dataset
 """A table as a user may give it."""
-Source = TableInput
 
 _PLAIN_UNITS = ("s", "s^2", "nHz")
 """Those of the bare numbers that are read: errors, covariances and rotation maps."""

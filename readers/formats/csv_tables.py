@@ -16,8 +16,9 @@ import pyarrow as pa
 import xarray as xr
 from pyarrow import csv
 
-from ...base.errors import InputError
+from ...base.errors import InputError, warn
 from ...base.limits import require_memory
+from ..numerals import is_number
 from .flat import Result, require_writable_text, table_variables
 
 _NOT_TEXT = re.compile(
@@ -76,7 +77,20 @@ def read_csv(text: str, path: str | Path) -> pd.DataFrame | pd.Series:
     if len(labels) == 2 and text.startswith(","):
         name = None if labels[1] == "0" else _label(labels[1])
         return pd.Series(columns[1].to_numpy(), columns[0].to_numpy(), name=name)
+    for label, column, cells in zip(labels, typed.columns, as_text.columns, strict=True):
+        if pa.types.is_string(column.type):
+            _report_mixture(label, cells.drop_null().unique().to_pylist(), path)
     return pd.concat(columns, axis=1).set_axis(list(map(_label, labels)), axis=1)
+
+
+def _report_mixture(label: str, cells: list[str], path: str | Path) -> None:
+    """A title, a row of units or one mistyped cell turns a column of numbers into text."""
+    words = [cell for cell in cells if not is_number(cell.strip()) or "," in cell]
+    if 0 < len(words) < len(cells):
+        warn(
+            f"{path}: column {label!r} has both numbers and text, such as {words[0]!r:.60}, so all "
+            "of it is kept as text. Was the file edited?"
+        )
 
 
 def _as_table(result: Result) -> pd.DataFrame | pd.Series:

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 from stores import FLOWING, contents, identities, write_config
 
-from heliokern.base import compiled
+from heliokern.base import code_cache
 
 PACKAGE = {
     "__init__": "",
@@ -52,7 +52,7 @@ class Installation:
 
     def load(self):
         """The function, as a new process would have it."""
-        compiled._source_hash.cache_clear()
+        code_cache._source_hash.cache_clear()
         for name in [x for x in sys.modules if x.startswith("upgraded")]:
             del sys.modules[name]
         return importlib.import_module("upgraded.outer").answer
@@ -100,6 +100,13 @@ def test_a_damaged_cache_costs_one_compilation(installed):
             file.write_bytes(harm(file.read_bytes()))
         assert installed.run() == (21, True)
         assert installed.run() == (21, False)
+
+
+def test_numbas_private_names_may_move(installed, monkeypatch):
+    answer, _ = installed.run()
+    monkeypatch.delitem(sys.modules, code_cache.__name__)
+    monkeypatch.delattr("numba.core.caching.FunctionCache")
+    assert installed.run() == installed.run() == (answer, True)
 
 
 def test_a_full_cache_stops_nothing(installed, monkeypatch):

@@ -46,7 +46,7 @@ def test_unused_columns_are_named(write):
         hk.load_filter(write("\n".join(["l,nu,value,f", *rows])))
 
 
-@pytest.mark.parametrize("towards", ["south", "east"])
+@pytest.mark.parametrize("towards", ["south", "prograde"])
 def test_a_midpoint_and_a_distance_place_a_pair_as_a_grid_does(towards):
     table = pd.DataFrame({"lat": [-30, 65], "distance": 40, "towards": towards, "tau": 1.0})
     expected = hk.pair_grid([40], [-30, 65], towards).ends.reshape(2, 6)

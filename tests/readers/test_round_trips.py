@@ -86,6 +86,12 @@ def test_labels_in_csv_that_has_no_apostrophes(tmp_path):
     assert cells_of(hk.load(tmp_path / "x.csv")) == expected
 
 
+def test_a_title_above_csv_is_noticed(tmp_path):
+    (tmp_path / "x.csv").write_text("Report,May\nlabel,x\nquiet,1.5\n")
+    with pytest.warns(hk.HeliokernWarning, match="'May' has both numbers and text, such as 'x'"):
+        hk.load(tmp_path / "x.csv")
+
+
 def test_rows_of_ecsv_that_start_with_a_hash(tmp_path):
     table, path = pd.DataFrame({"label": ["#1", "b"], "x": [1, 2]}), tmp_path / "x.ecsv"
     hk.save(table, path)

@@ -32,6 +32,12 @@ def test_what_only_looks_like_milliseconds_or_seconds(label):
         times(label)
 
 
+def test_only_a_unit_that_is_absent_is_reported():
+    assert times("tau", 0.5, height_km_a=5, height_km_b=5).height_km_a[0] == 5
+    with pytest.warns(hk.HeliokernWarning, match="'tau' states no unit, so s was assumed"):
+        assert times("tau", 500).travel_time_s[0] == 500
+
+
 def test_millimetres_are_taken_for_megametres_with_a_warning():
     with pytest.warns(hk.HeliokernWarning, match="not in millimetres"):
         assert times("tau", 0.5, depth_mm=2).height_km_a[0] == -2000
