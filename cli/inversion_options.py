@@ -2,19 +2,17 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from types import SimpleNamespace
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 import heliokern as hk
 
-from ..base.errors import InputError, require_choice
-from .options import RunOptions, TimingOptions, parse_axis, parse_numbers, typed
+from ..base.errors import require_choice
+from .options import RunOptions, TimingOptions, parse_axis, parse_numbers
 
-if TYPE_CHECKING:
-    from ..query.inversions.bases import Basis
-
+FLOWS = ("meridional", "rotation")
+SCALARS = ("sound_speed", "density", "damping", "excitation")
 _ROWS: dict[str, Any] = {"rich_help_panel": "Pairs"}
 _AXIS: dict[str, Any] = {"metavar": "VALUE|START,STOP,COUNT", **_ROWS}
 _BASIS: dict[str, Any] = {"rich_help_panel": "Basis"}
@@ -40,7 +38,7 @@ class RowOptions:
         if self.pairs_file and not (self.distances or self.latitudes):
             return self.pairs_file
         if self.pairs_file or not (self.distances and self.latitudes):
-            raise InputError(
+            raise hk.InputError(
                 "Give either --pairs FILE, or a grid with both --distances and --latitudes."
             )
         import pandas as pd
@@ -55,7 +53,8 @@ class AveragingOptions:
     """What each row is the mean of."""
 
     towards: Annotated[
-        str | None, typer.Option(help="From a to b: south (default), north, east, west.", **_ROWS)
+        str | None,
+        typer.Option(help="From a to b: south (default), north, prograde, retrograde.", **_ROWS),
     ] = None
     arc: Annotated[
         float, typer.Option(metavar="DEG", help="Average over arcs this wide.", **_ROWS)
@@ -81,16 +80,23 @@ class AveragingOptions:
 
 def stated(context: typer.Context, timing: TimingOptions, source: RunOptions) -> dict[str, Any]:
     """The way of measuring, as far as it was typed. A table may state the rest."""
-    how, given = timing.how(source), {x for x in vars(timing) if typed(context, _one(x))}
-    if "measurement" not in given:
-        del how["measurement"]
-    if not any(x.startswith(("window", "skip")) for x in given):
-        del how["window"]
-    return {name: x for name, x in how.items() if x is not None}
+    how = timing.as_typed(context)
+    if (chosen_filter := source.filter) is not None:
+        how["filter"] = chosen_filter
+    return how
 
 
-def _one(option: str) -> SimpleNamespace:
-    return SimpleNamespace(**{option: None})
+def parse_trade_off(text: str) -> float | str:
+    """λ as a number, or else the name of a rule."""
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def parse_widths(text: str | None) -> Any:
+    """A length in R and an angle in °; None stays None."""
+    return parse_numbers(text, range(2, 3), "R,DEG, as 0.1,20") if text else None
 
 
 @dataclass
@@ -110,15 +116,14 @@ class BasisOptions:
         typer.Option(help="The lowest radius, in R: 0.7, or 0.5 for rotation.", **_BASIS),
     ] = None
 
-    def on(self, model: "hk.StellarModel") -> "Basis":
+    def on(self, model: "hk.StellarModel") -> Any:
         """The basis for a star."""
-        from ..query.inversions.bases import SCALARS
-
-        flows = {"meridional": hk.MeridionalBasis, "rotation": hk.RotationBasis}
-        require_choice("--basis", self.basis, [*flows, *SCALARS])
+        require_choice("--basis", self.basis, FLOWS + SCALARS)
         settings: dict[str, Any] = {} if self.bottom is None else {"bottom": self.bottom}
-        if self.basis in flows:
-            return flows[self.basis](model, self.splines, self.degrees, **settings)
+        if self.basis == "meridional":
+            return hk.MeridionalBasis(model, self.splines, self.degrees, **settings)
+        if self.basis == "rotation":
+            return hk.RotationBasis(model, self.splines, self.degrees, **settings)
         return hk.ScalarBasis(model, self.splines, self.degrees, quantity=self.basis, **settings)
 
 
@@ -144,14 +149,13 @@ class MethodOptions:
     @property
     def settings(self) -> dict[str, Any]:
         """The keyword arguments of `invert`."""
-        try:
-            trade_off: float | str = float(self.trade_off)
-        except ValueError:
-            trade_off = self.trade_off
-        two = range(2, 3)
-        widths = parse_numbers(self.widths, two, "R,DEG, as 0.1,20") if self.widths else None
-        targets = [parse_numbers(x, two, "R,LAT, as 0.9,30") for x in self.target or []] or None
-        return {"method": self.method, "trade_off": trade_off, "widths": widths, "targets": targets}
+        targets = [parse_numbers(x, range(2, 3), "R,LAT, as 0.9,30") for x in self.target or []]
+        return {
+            "method": self.method,
+            "trade_off": parse_trade_off(self.trade_off),
+            "widths": parse_widths(self.widths),
+            "targets": targets or None,
+        }
 
 
 @dataclass
@@ -180,7 +184,7 @@ class NoiseOptions:
 
     def __post_init__(self) -> None:
         if self.days is not None and self.noise is not None:
-            raise InputError("Give either --days or --noise.")
+            raise hk.InputError("Give either --days or --noise.")
 
     @property
     def given(self) -> float | str | None:

@@ -94,7 +94,8 @@ def analyse(quiet, folder, surface_m_s, test_flow):
         for x in (north_south, east_west)
     )
     rows = hk.MeasurementSet(north_south, towards="south", **ROWS).antisymmetrised()
-    rows = rows.corrected(hk.MeasurementSet(east_west.assign_coords(latitude=0), towards="west"))
+    on_equator = east_west.assign_coords(latitude=0)
+    rows = rows.corrected(hk.MeasurementSet(on_equator, towards="retrograde"))
     hk.save(rows.table(), folder / "travel_times.csv")
 
     matrix = quiet.kernel_matrix(rows, hk.MeridionalBasis(quiet.model, splines=20, degrees=8))

@@ -21,11 +21,13 @@ from scipy.interpolate import BSpline, make_interp_spline
 from ...base.elements import gauss_rule
 from ...base.errors import InputError, require_choice
 from ...base.legendre import gauss_colatitudes, legendre_and_slope, off_axis
+from ...base.plain_arrays import plain_array, plain_number
 from ...base.units import NHZ, Array, Field, colatitude, latitude_of
 from ...physics.fields import by_label, evaluate
 from ...physics.model import StellarModel, subdivide
 
 MAX_SPLINES, MAX_DEGREES, MAX_COEFFICIENTS = 200, 60, 4000
+HIGHEST_KNOT = 0.996
 SCALARS = ("sound_speed", "density", "damping", "excitation")
 FIELDS = {
     "u_theta": ("Southward flow", "m/s"),
@@ -58,6 +60,7 @@ class Basis:
     def __post_init__(self) -> None:
         if not isinstance(self.model, StellarModel):
             raise InputError(f"A basis needs a stellar model, as run.model, not {self.model!r}.")
+        object.__setattr__(self, "bottom", plain_number("bottom", self.bottom, "R"))
         for name, low, high in (("splines", 4, MAX_SPLINES), ("degrees", 1, MAX_DEGREES)):
             count = getattr(self, name)
             if not (isinstance(count, int | np.integer) and low <= count <= high):
@@ -111,35 +114,52 @@ class Basis:
 
     @cached_property
     def edges(self) -> Array:
-        """The distinct knots, from `bottom` to `top`."""
-        r = np.linspace(self.bottom, self.top, 8001)
+        """Where the functions are not smooth, from `bottom` to `top`."""
+        return np.union1d(self._knots, [self.top])
+
+    @property
+    def _highest_knot(self) -> float:
+        return self.top
+
+    @cached_property
+    def _knots(self) -> Array:
+        r = np.linspace(self.bottom, self._highest_knot, 8001)
         time = cumulative_trapezoid(1 / self.model.sound_speed(r), r, initial=0)
-        return np.interp(np.linspace(0, time[-1], self.splines + self.dropped_splines - 2), time, r)
+        knots = self.splines + self.dropped_splines - 2
+        return np.interp(np.linspace(0, time[-1], knots), time, r)
 
     def radial(self, name: str, radius: ArrayLike) -> Array:
         """The radial factors of a quantity or a field, over (spline, radius)."""
-        r = np.atleast_1d(np.asarray(radius, dtype=float))
-        clamped = np.clip(r, self.lowest, self.top)
-        return self._radial(name, clamped) * (r == clamped)
+        r = np.atleast_1d(plain_array("radius", radius, "R"))
+        outside = (r < self.lowest) | (r > self.top)
+        return np.where(outside, 0.0, self._radial(name, np.clip(r, self.lowest, self.top)))
 
     def angular(self, name: str, latitude: ArrayLike) -> Array:
         """The angular factors of a quantity or a field, over (harmonic, latitude)."""
-        theta, degree = off_axis(colatitude(latitude)), self.harmonics
-        value, slope = (x[degree] for x in legendre_and_slope(0, degree[-1], theta))
-        shapes = {"u_theta": -slope, "u_phi": -slope, "rotation": -slope / np.sin(theta)}
-        return (self.amplitudes(name) / np.sqrt(degree + 0.5))[:, None] * shapes.get(name, value)
+        theta = off_axis(colatitude(plain_array("latitude", latitude, "deg")))
+        degree = self.harmonics
+        legendre, slope = legendre_and_slope(0, degree[-1], theta)
+        if name in ("u_theta", "u_phi"):
+            functions = -slope[degree]
+        elif name == "rotation":
+            functions = -slope[degree] / np.sin(theta)
+        else:
+            functions = legendre[degree]
+        return (self.amplitudes(name) / np.sqrt(degree + 0.5))[:, None] * functions
 
     def amplitudes(self, name: str) -> Array:
         """What multiplies P_L, or −∂_θ P_L for a horizontal flow, over the harmonics."""
         if name in SCALARS:
             return np.ones(self.degrees)
         squared = self.harmonics * (self.harmonics + 1.0)
-        return np.sqrt(2 / squared) * (squared if name == "u_r" else 1)
+        if name == "u_r":
+            return np.sqrt(2 * squared)
+        return np.sqrt(2 / squared)
 
     def field(self, name: str, coefficients: ArrayLike) -> BasisField:
         """One quantity or field as a function f(radius, latitude)."""
         require_choice("field", name, dict.fromkeys(self.names + self.quantities))
-        values = np.array(coefficients, dtype=float)
+        values = plain_array("coefficients", coefficients, FIELDS[self.names[0]][1]).copy()
         if values.shape not in ((self.size,), (self.splines, self.degrees)):
             raise InputError(f"{self} needs {self.size} coefficients, not {values.shape}.")
         return BasisField(self, name, values.reshape(self.splines, self.degrees))
@@ -151,10 +171,19 @@ class Basis:
     def fit(self, flow: Mapping[str, Field]) -> Array:
         """The coefficients closest to a flow or perturbation, in the mean over the volume."""
         name = self.leading(flow)
+        (radius, _), (latitude, _) = self.quadrature
+        radial, angular = self.fitting_weights(name)
+        return (radial @ evaluate(name, flow[name], radius, latitude) @ angular.T).ravel()
+
+    def fitting_weights(self, name: str) -> tuple[Array, Array]:
+        """What fits values on the `quadrature`, over (spline, radius) and (harmonic, latitude).
+
+        name: the quantity or field.
+        """
         (radius, dr), (latitude, dmu) = self.quadrature
-        along = np.linalg.pinv(self.radial(name, radius) * np.sqrt(dr)).T * np.sqrt(dr)
-        across = np.linalg.pinv(self.angular(name, latitude) * np.sqrt(dmu)).T * np.sqrt(dmu)
-        return (along @ evaluate(name, flow[name], radius, latitude) @ across.T).ravel()
+        radial = np.linalg.pinv(self.radial(name, radius) * np.sqrt(dr)).T * np.sqrt(dr)
+        angular = np.linalg.pinv(self.angular(name, latitude) * np.sqrt(dmu)).T * np.sqrt(dmu)
+        return radial, angular
 
     def leading(self, flow: Mapping[str, Field]) -> str:
         """The entry of a flow that fixes its coefficients."""
@@ -173,13 +202,14 @@ class Basis:
 
     def to_json(self) -> str:
         """The basis with its model; `basis_from_json` restores it exactly."""
-        settings = {x.name: np.asarray(getattr(self, x.name)).item() for x in fields(self)[1:]}
+        names = [x.name for x in fields(self) if x.name != "model"]
+        settings = {name: np.asarray(getattr(self, name)).item() for name in names}
         return json.dumps({"kind": self.kind, **settings, "model": self.model.to_dict()})
 
     @cached_property
     def _spline(self) -> BSpline:
         identity = np.eye(self.splines + self.dropped_splines)[:, self.dropped_splines :]
-        return BSpline(np.pad(self.edges, 3, mode="edge"), identity, 3)
+        return BSpline(np.pad(self._knots, 3, mode="edge"), identity, 3)
 
     def _radial(self, name: str, r: Array) -> Array:
         return self._spline(r).T
@@ -223,10 +253,10 @@ class MeridionalBasis(Basis):
         return make_interp_spline(-r, self.model.density(r) * r, k=5).antiderivative()
 
     def _radial(self, name: str, r: Array) -> Array:
-        height = self._mass_above(-r) / (self.model.density(r) * r)
+        scale_height = self._mass_above(-r) / (self.model.density(r) * r)
         if name == "u_r":
-            return self._spline(r).T * height / r
-        return self._spline(r).T - height * self._spline(r, 1).T
+            return self._spline(r).T * scale_height / r
+        return self._spline(r).T - scale_height * self._spline(r, nu=1).T
 
 
 @dataclass(frozen=True, eq=False)
@@ -255,7 +285,8 @@ class RotationBasis(Basis):
     @property
     def harmonics(self) -> Array:
         """The degrees L."""
-        return 1 + (1 + self.symmetric) * np.arange(self.degrees)
+        step = 2 if self.symmetric else 1
+        return 1 + step * np.arange(self.degrees)
 
     @property
     def quantities(self) -> tuple[str, ...]:
@@ -268,8 +299,25 @@ class RotationBasis(Basis):
         return ("rotation",)
 
     def _radial(self, name: str, r: Array) -> Array:
-        rate = self._spline(np.maximum(r, self.bottom)).T
-        return rate * (NHZ * self.model.radius_m * r if name == "u_phi" else 1)
+        rate = self._spline(np.clip(r, self.bottom, self._highest_knot)).T
+        if name == "u_phi":
+            return rate * NHZ * self.model.radius_m * r
+        return rate
+
+
+class SplittingBasis(RotationBasis):
+    """A `RotationBasis` whose rate is also held above `HIGHEST_KNOT`.
+
+    Modes of medium degree cannot tell the layers there apart. If those were free to vary, they
+    would take up the systematic errors of the modes of highest frequency.
+    """
+
+    kind = "splitting"
+
+    @property
+    def _highest_knot(self) -> float:
+        highest = HIGHEST_KNOT * min(self.top, 1)
+        return highest if self.bottom < highest - 0.001 else self.top
 
 
 @dataclass(frozen=True, eq=False)
@@ -314,11 +362,18 @@ class BasisField:
     @by_label
     def __call__(self, radius: ArrayLike, latitude: ArrayLike) -> Array:
         """The field at radii in units of R and latitudes in °, which broadcast."""
-        (r, i), (lat, j) = (np.unique(x, return_inverse=True) for x in (radius, latitude))
-        along = self.coefficients.T @ self.basis.radial(self.name, r)
-        across = self.basis.angular(self.name, lat)
-        i, j = i.reshape(np.shape(radius)), j.reshape(np.shape(latitude))
-        return np.asarray(sum(x[i] * y[j] for x, y in zip(along, across, strict=True)))
+        radius, latitude = (
+            plain_array("radius", radius, "R"),
+            plain_array("latitude", latitude, "deg"),
+        )
+        radii, which_radius = np.unique(radius, return_inverse=True)
+        latitudes, which_latitude = np.unique(latitude, return_inverse=True)
+        radial = self.coefficients.T @ self.basis.radial(self.name, radii)
+        angular = self.basis.angular(self.name, latitudes)
+        total = np.zeros(np.broadcast_shapes(radius.shape, latitude.shape))
+        for in_radius, in_latitude in zip(radial, angular, strict=True):
+            total += in_radius[which_radius] * in_latitude[which_latitude]
+        return total
 
 
 def basis_from_json(text: str) -> Basis:
@@ -327,6 +382,6 @@ def basis_from_json(text: str) -> Basis:
     if settings["kind"] == "rotation":
         settings.setdefault("held", False)  # As in the matrices that version 0.1 saved.
     kinds: dict[str, type[Basis]] = {
-        x.kind: x for x in (MeridionalBasis, RotationBasis, ScalarBasis)
+        x.kind: x for x in (MeridionalBasis, RotationBasis, SplittingBasis, ScalarBasis)
     }
     return kinds[settings.pop("kind")](StellarModel.from_dict(settings.pop("model")), **settings)

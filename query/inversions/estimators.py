@@ -20,8 +20,9 @@ what the coefficients stand for:
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.linalg import cholesky, eigvalsh, lapack, qr, solve_triangular, svd
@@ -103,7 +104,9 @@ class Decomposition:
         constraints: further equations, which hold in every epoch.
         """
         rows = len(equations.data)
-        matrix, data = _stacked(equations, constraints)
+        matrix = equations.matrix
+        if constraints is not None:
+            matrix = np.vstack([matrix, constraints.matrix])
         norm_root = cholesky(norm, lower=True)
         scaled = solve_triangular(norm_root, matrix.T, lower=True).T
         scale = _largest_singular_value(scaled[:rows])
@@ -116,13 +119,6 @@ class Decomposition:
         other_fields -= free_fields @ (free_responses @ other_fields)
         other_responses = singular[:, None] * (right @ norm_root.T)
 
-        covariance = None
-        if equations.covariance_of:
-            measured, constrained = combinations[:rows], combinations[rows:]
-            covariance = equations.covariance_of(measured) + constrained.T @ constrained
-        projected = combinations.T @ data
-        outside = np.mean((np.abs(data - combinations @ projected) ** 2).sum(axis=0))
-        expected = rows if equations.noise_chi_squared is None else equations.noise_chi_squared
         free_count = free_fields.shape[1]
         return cls(
             singular=np.append(np.ones(free_count), singular),
@@ -131,12 +127,18 @@ class Decomposition:
             combinations=combinations,
             responses=np.vstack([free_responses, other_responses]),
             norm_root=norm_root,
-            data=projected,
-            covariance=covariance,
-            outside_chi_squared=equations.outside_chi_squared + float(outside),
-            noise_chi_squared=expected + len(data) - rows,
             scale=scale,
+            **_projected(combinations, equations, constraints),
         )
+
+    @property
+    def epochs(self) -> int:
+        """The number of sets of data."""
+        return 1 if self.data.ndim == 1 else self.data.shape[1]
+
+    def with_data(self, equations: Whitened, constraints: Whitened | None = None) -> Decomposition:
+        """The decomposition of other equations that have the same matrices."""
+        return replace(self, **_projected(self.combinations, equations, constraints))
 
     def gains(self, trade_off: float) -> Array:
         """s/(s² + λ²) over the singular fields, with λ = 0 for the free ones."""
@@ -200,15 +202,29 @@ class Estimator:
         return self.weights if noise is None else self.weights @ noise
 
 
-def _stacked(equations: Whitened, constraints: Whitened | None) -> tuple[Array, Array]:
-    """The matrix and the data, with the rows of any constraints below."""
-    if constraints is None:
-        return equations.matrix, equations.data
-    known = constraints.data
-    if equations.data.ndim == 2:
-        known = np.repeat(known[:, None], equations.data.shape[1], axis=1)
-    matrix = np.vstack([equations.matrix, constraints.matrix])
-    return matrix, np.concatenate([equations.data, known])
+def _projected(
+    combinations: Array, equations: Whitened, constraints: Whitened | None
+) -> dict[str, Any]:
+    """The parts of a `Decomposition` that depend on the data and their noise."""
+    data, rows = equations.data, len(equations.data)
+    if constraints is not None:
+        known = constraints.data
+        if data.ndim == 2:
+            known = np.repeat(known[:, None], data.shape[1], axis=1)
+        data = np.concatenate([data, known])
+    covariance = None
+    if equations.covariance_of:
+        measured, constrained = combinations[:rows], combinations[rows:]
+        covariance = equations.covariance_of(measured) + constrained.T @ constrained
+    projected = combinations.T @ data
+    outside = np.mean((np.abs(data - combinations @ projected) ** 2).sum(axis=0))
+    expected = rows if equations.noise_chi_squared is None else equations.noise_chi_squared
+    return {
+        "data": projected,
+        "covariance": covariance,
+        "outside_chi_squared": equations.outside_chi_squared + float(outside),
+        "noise_chi_squared": expected + len(data) - rows,
+    }
 
 
 def _largest_singular_value(matrix: Array) -> float:

@@ -71,8 +71,8 @@ def fit_curve(systems: Systems, trade_offs: Array) -> FitCurve:
     chi_squared, squared_norm, parameters, log_determinant = np.zeros((4, len(trade_offs)))
     noise_chi_squared, free_parameters = 0.0, 0
     for system in _listed(systems):
-        data = system.data.reshape(len(system.singular), -1)[system.penalised]
-        epochs = data.shape[1]
+        epochs = system.epochs
+        data = system.data.reshape(-1, epochs)[system.penalised]
         power = (np.abs(data) ** 2).sum(axis=1)
         squared = system.singular[system.penalised] ** 2
         damping = trade_offs[:, None] ** 2

@@ -12,17 +12,21 @@ from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from ...base.errors import InputError, require_choice
 from ..inversions.matrix_arrays import matrix_dataset, projected_kernel
+from ..inversions.views import mean_over_epochs
 from .style import DIVERGING, label, new_figure, set_title
+from .unresolved import shade_unresolved
 
 
 def plot_matrix(matrix: xr.DataArray | xr.Dataset, pair: int | None = None) -> Figure:
     """The kernel of one row as the basis sees it, and the rms of all rows' kernels."""
-    data = matrix if isinstance(matrix, xr.Dataset) and "coverage" in matrix else None
-    data = matrix_dataset(matrix) if data is None else data
+    data = (
+        matrix
+        if isinstance(matrix, xr.Dataset) and "coverage" in matrix
+        else matrix_dataset(matrix)
+    )
     distance = data["distance_deg"].values
     if pair is None:
-        middle = (data["lat_a"].values + data["lat_b"].values) / 2
-        pair = int(np.lexsort([np.abs(middle - 20), -distance.round(3)])[0])
+        pair = _typical_row(data)
     kernel = projected_kernel(data, pair)
     figure = new_figure(11, 3.8)
     left, right = figure.subplots(1, 2)
@@ -44,35 +48,37 @@ def plot_inversion(result: xr.Dataset, target: int = 0, field: str | None = None
     """A field, its errors, the averaging kernel of one target, and the trade-off curve.
 
     A result with a bias also shows that, and a cut through all three at the target's latitude.
+    Of a series, these are of the mean, and a last row has the target's estimate in each epoch.
     """
     names = result.attrs["fields"].split()
     name = names[0] if field is None else field
     require_choice("field", name, names)
     if not (isinstance(target, int | np.integer) and 0 <= target < result.sizes["target"]):
         raise InputError(f"target = {target!r} must be from 0 to {result.sizes['target'] - 1}.")
-    biased = f"{name}_bias" in result
-    figure = new_figure(15 if biased else 11, 7)
-    panels = figure.subplots(2, 2 + biased)
-    (values, errors), (kernel, curve) = panels[:, :2]
-    _draw_signed(values, result[name], float(np.quantile(np.abs(result[name]), 0.99)))
-    set_title(values, name)
+    series, result = result, mean_over_epochs(result)
+    layout = [["values", "errors"], ["kernel", "curve"]]
+    if f"{name}_bias" in result:
+        layout[0].append("bias")
+        layout[1].append("cut")
+    if series is not result:
+        layout.append(["series"] * len(layout[0]))
+    figure = new_figure(3 + 4 * len(layout[0]), 3.5 * len(layout))
+    panels = figure.subplot_mosaic(layout)
+
+    _draw_signed(panels["values"], result[name], float(np.quantile(np.abs(result[name]), 0.99)))
+    set_title(panels["values"], name, _shade(panels["values"], result))
     error = result[f"{name}_error"]
-    _draw_positive(errors, error, *np.quantile(error, [0.05, 0.99]))
-    set_title(errors, "Propagated noise")
-    chosen = result.isel(target=target)
-    radius, latitude = float(chosen["target_radius"]), float(chosen["target_latitude"])
-    averaging = chosen["averaging_kernel"]
-    _draw_signed(kernel, averaging, _peak_below(averaging, 0.96))
-    kernel.plot(latitude, radius, "k+", markersize=10)
-    estimate = f"{float(chosen['estimate']):.4g} ± {float(chosen['estimate_error']):.2g}"
-    unit = result["estimate"].attrs["units"].removeprefix("1")
-    set_title(kernel, f"{names[0]} at {radius:g} R, {latitude:g}°: {estimate} {unit}")
-    _draw_curve(curve, result)
-    if biased:
+    _draw_positive(panels["errors"], error, *np.quantile(error, [0.05, 0.99]))
+    set_title(panels["errors"], "Propagated noise")
+    _draw_kernel(panels["kernel"], result.isel(target=target))
+    _draw_curve(panels["curve"], result)
+    if "bias" in panels:
         bias = result[f"{name}_bias"]
-        _draw_signed(panels[0, 2], bias, float(np.quantile(np.abs(bias), 0.99)))
-        set_title(panels[0, 2], "Bias for the test flow")
-        _draw_cut(panels[1, 2], result, name, latitude)
+        _draw_signed(panels["bias"], bias, float(np.quantile(np.abs(bias), 0.99)))
+        set_title(panels["bias"], "Bias for the test flow")
+        _draw_cut(panels["cut"], result, name, float(result["target_latitude"][target]))
+    if "series" in panels:
+        _draw_series(panels["series"], series.isel(target=target))
     figure.suptitle(result.attrs["description"], fontsize=11, parse_math=False)
     return figure
 
@@ -91,17 +97,57 @@ def plot_noise(covariance: xr.DataArray) -> Figure:
     return figure
 
 
+def _typical_row(matrix: xr.Dataset) -> int:
+    """Of the longest pairs, the one whose midpoint is nearest to 20° north."""
+    distance = matrix["distance_deg"].values.round(3)
+    middle = (matrix["lat_a"].values + matrix["lat_b"].values) / 2
+    return int(np.argmin(np.where(distance == distance.max(), np.abs(middle - 20), np.inf)))
+
+
+def _shade(axes: Axes, result: xr.Dataset) -> str:
+    """Results that were saved by the first releases do not say where they are resolved."""
+    resolved = result.get("resolved", True)
+    return shade_unresolved(axes, result["latitude"], result["radius"], resolved)
+
+
+def _draw_kernel(axes: Axes, chosen: xr.Dataset) -> None:
+    radius, latitude = float(chosen["target_radius"]), float(chosen["target_latitude"])
+    kernel = chosen["averaging_kernel"]
+    _draw_signed(axes, kernel, _peak_below(kernel, 0.96))
+    axes.plot(latitude, radius, "k+", markersize=10)
+    estimate = f"{float(chosen['estimate']):.4g} ± {float(chosen['estimate_error']):.2g}"
+    if (unit := chosen["estimate"].attrs["units"]) != "1":
+        estimate += f" {unit}"
+    doubt = "" if chosen.get("estimate_resolved", True) else "not resolved"
+    set_title(axes, f"{chosen.attrs['field']} at {radius:g} R, {latitude:g}°: {estimate}", doubt)
+
+
+def _draw_series(axes: Axes, chosen: xr.Dataset) -> None:
+    """The estimate at one target in each epoch."""
+    values = chosen["estimate"]
+    epochs, name = np.arange(values.size), "Epoch"
+    if values.ndim == 1 and values[values.dims[0]].dtype.kind in "iufM":
+        epochs, name = values[values.dims[0]].values, label(values[values.dims[0]])
+    error = float(chosen["estimate_error"])
+    axes.errorbar(epochs, values.values.ravel(), error, fmt="o", markersize=3, linewidth=0.8)
+    axes.axhline(float(values.mean()), color="0.4", linewidth=0.8)
+    axes.set(xlabel=name, ylabel=label(values))
+    note = shade_unresolved(axes, epochs, None, chosen["estimate_resolved"])
+    place = f"{float(chosen['target_radius']):g} R, {float(chosen['target_latitude']):g}°"
+    set_title(axes, f"Each epoch at {place}", note)
+
+
 def _draw_cut(axes: Axes, result: xr.Dataset, name: str, latitude: float) -> None:
-    value, error, bias = (
-        result[name + x].sel(latitude=latitude, method="nearest") for x in ("", "_error", "_bias")
-    )
+    cut = result.sel(latitude=latitude, method="nearest")
+    value, error, bias = cut[name], cut[f"{name}_error"], cut[f"{name}_bias"]
     radius = value["radius"]
     axes.fill_between(radius, value - error, value + error, alpha=0.25, linewidth=0)
     axes.plot(radius, value, label="Estimate ± 1σ")
     axes.plot(radius, bias, "--", label="Bias for the test flow")
     axes.set(xlabel=label(radius), ylabel=label(value))
     axes.legend()
-    set_title(axes, f"At latitude {float(value['latitude']):g}°")
+    note = shade_unresolved(axes, radius, None, cut.get("resolved", True))
+    set_title(axes, f"At latitude {float(value['latitude']):g}°", note)
 
 
 def _draw_curve(axes: Axes, result: xr.Dataset) -> None:

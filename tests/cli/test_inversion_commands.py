@@ -48,10 +48,11 @@ def test_invert_gives_the_flow_its_errors_and_a_figure(cli, folder):
     assert relative_error(flow["u_theta"], cell.u_theta(flow["radius"], flow["latitude"])) < 0.05
     assert relative_error(flow["u_theta_error"], saved["u_theta_error"].values.ravel()) < 1e-12
     assert (folder / "flow.png").read_bytes().startswith(b"\x89PNG")
-    assert hk.plot(saved, field="u_r", target=2).axes[0].get_title() == "u_r"
+    assert hk.plot(saved, field="u_r", target=2).axes[0].get_title().startswith("u_r")
 
 
 @pytest.mark.filterwarnings("ignore:.*missing value")
+@pytest.mark.filterwarnings("ignore:(These travel times|The data do not) resolve")
 @pytest.mark.parametrize("kind", [[], ["--uncorrelated"]])
 def test_noise_that_was_written_can_be_read_back(cli, kind):
     assert cli("noise", "sun", *GRID, "--days", 1e9, *kind, "-o", "noise.csv")[0] == 0
@@ -107,7 +108,7 @@ def test_covariances_in_files_are_measured_corrected_and_inverted(cli):
         options = ["--measurement", "difference", "--definition", "shift", "-o", f"{name}.csv"]
         assert cli("measure", f"{name}.nc", "still.nc", *options)[0] == 0
     east_west = pd.read_csv("ew.csv").rename(columns={"latitude": "longitude"})
-    east_west.assign(latitude=0, towards="west").to_csv("ew.csv", index=False)
+    east_west.assign(latitude=0, towards="retrograde").to_csv("ew.csv", index=False)
     options = ["--arc", 30, "--spacing", 6, "--strip", 30, "--antisymmetrise", "--days", 1e12]
     status, out, errors = cli(
         "invert", "sun", "ns.csv", *BASIS, *options, "--east-west", "ew.csv", "-o", "u.nc"

@@ -12,6 +12,8 @@ from support import ROOT, band, relative_error
 
 PAIRS = hk.pair_grid(np.linspace(48, 80, 9), np.linspace(-60, 60, 13))
 HOW = {"measurement": "difference", "progress": False}
+UNRESOLVED = "ignore:(These travel times|The data do not) resolve"
+"""For tests of the algebra, which smooth so much that a user would be warned."""
 
 
 @pytest.fixture(scope="module")
@@ -59,7 +61,7 @@ def test_the_norm_is_the_mean_square_of_the_field_and_its_slopes(quiet):
 
 def test_sola_solves_its_constrained_problem(quiet):
     basis = hk.RotationBasis(quiet.model, 6, 3, bottom=0.5)
-    pairs = hk.pair_grid(np.linspace(48, 80, 5), np.linspace(0, 60, 4), "east")
+    pairs = hk.pair_grid(np.linspace(48, 80, 5), np.linspace(0, 60, 4), "prograde")
     matrix = quiet.kernel_matrix(pairs, basis, **HOW)
     k, times = matrix.values, np.random.default_rng(0).normal(size=len(pairs))
     settings = {"method": "sola", "trade_off": 0.02, "widths": (0.05, 15), "targets": [(0.8, 20)]}
@@ -83,14 +85,16 @@ def test_sola_solves_its_constrained_problem(quiet):
 
 
 @pytest.mark.parametrize("method", ["rls", "sola"])
+@pytest.mark.filterwarnings(UNRESOLVED)
 def test_stated_errors_match_the_scatter(matrix, truth, noise, method):
     settings = {"method": method, "trade_off": 1.0, "targets": [(0.9, 30), (0.79, -40)]}
-    results = [hk.invert(matrix, x, noise, **settings) for x in noisy(matrix, truth, noise, 60)]
+    draws = 400
+    series = hk.invert(matrix, noisy(matrix, truth, noise, draws), noise, **settings)
     for name in ("estimate", "u_theta", "u_r"):
-        scatter = np.std([x[name].values for x in results], axis=0, ddof=1)
-        stated = results[0][f"{name}_error"].values
+        scatter = series[name].std("epoch", ddof=1).values
+        stated = series[f"{name}_error"].values
         ratio = scatter[stated > 1e-6] / stated[stated > 1e-6]
-        assert np.abs(ratio - 1).max() < 4 / np.sqrt(2 * len(results))
+        assert np.abs(ratio - 1).max() < 4 / np.sqrt(2 * draws)
 
 
 @pytest.mark.parametrize("method", ["rls", "sola"])
@@ -104,6 +108,7 @@ def test_averaging_kernels_give_the_estimates(quiet, matrix, truth, noise, metho
 
 
 @pytest.mark.parametrize("rule", ["likelihood", "l-curve", "gcv", "discrepancy"])
+@pytest.mark.filterwarnings(UNRESOLVED)
 def test_each_rule_comes_near_the_best_trade_off(matrix, truth, noise, rule):
     times, norm = noisy(matrix, truth, noise), smoothing_norm(basis_of(matrix), (0, 0))
 
@@ -119,7 +124,8 @@ def test_pure_noise_has_no_corner_and_gives_no_flow(matrix, truth, noise):
     times = noisy(matrix, 0 * truth, noise)
     with pytest.raises(hk.InputError, match="no corner"):
         hk.invert(matrix, times, noise, trade_off="l-curve")
-    assert np.abs(hk.invert(matrix, times, noise)["u_theta"]).max() < 0.5
+    with pytest.warns(hk.HeliokernWarning, match="resolve u_theta nowhere"):
+        assert np.abs(hk.invert(matrix, times, noise)["u_theta"]).max() < 0.5
     with pytest.raises(hk.InputError, match="within their errors"):
         hk.invert(matrix, 10 * times, noise, trade_off="discrepancy")
 
@@ -150,7 +156,7 @@ def test_bad_input_is_named(matrix, noise):
         ((times, 2 * np.eye(117) - 1), {}, "positive semi-definite"),
         ((times, np.tri(117)), {}, "not symmetric"),
         ((times, noise.assign_attrs(measurement="plus")), {}, "measurement = 'plus'"),
-        ((table[::-1], noise), {}, "other order"),
+        ((table, noise[1:, 1:]), {}, "noise is for other measurements"),
         ((table.assign(height_km_a=1.0), 1), {}, "no row for 117"),
         ((times, 1), {"method": "ola"}, "sola"),
         ((times, 1), {"trade_off": 0}, "above zero"),
@@ -169,6 +175,7 @@ def test_bad_input_is_named(matrix, noise):
         hk.invert(matrix.values, times, 1)
 
 
+@pytest.mark.filterwarnings(UNRESOLVED)
 def test_a_prior_and_constraints_enter_the_normal_equations(matrix, truth, noise):
     basis, times = basis_of(matrix), noisy(matrix, truth, noise)
     prior, latitudes = hk.MeridionalCell(basis.model, 12).flow, np.array([-40.0, 20, 50])

@@ -42,7 +42,7 @@ def parts(quiet, both, basis):
 def test_a_rigid_and_a_solar_rotation_come_back(solved):
     grid = {"frequency_mhz": band(2, 4, 101), "max_degree": 100}
     run = solved({"name": "degrees-100", "grid": grid})
-    pairs = hk.pair_grid(np.linspace(18, 42, 9), np.linspace(0, 60, 5), "east")
+    pairs = hk.pair_grid(np.linspace(18, 42, 9), np.linspace(0, 60, 5), "prograde")
     matrix = run.kernel_matrix(pairs, hk.RotationBasis(run.model, 20, 5), **HOW)
     # The data come from another basis, which reaches the centre and resolves the jump at 0.7 R.
     whole = hk.RotationBasis(run.model, 100, 3, bottom=0.01, symmetric=True)
@@ -59,14 +59,14 @@ def test_a_rigid_and_a_solar_rotation_come_back(solved):
 
 
 def test_rigid_rotation_is_neither_penalised_nor_cut_off(quiet):
-    pairs, rigid = hk.pair_grid([50, 70], [0, 40], "east"), hk.rotation_flow(quiet.model, 440)
+    pairs, rigid = hk.pair_grid([50, 70], [0, 40], "prograde"), hk.rotation_flow(quiet.model, 440)
     with pytest.warns(hk.HeliokernWarning, match="pass below the basis.*70° turns at 0.5"):
         matrix = quiet.kernel_matrix(pairs, hk.RotationBasis(quiet.model, 5, 2, 0.7), **HOW)
     whole = hk.RotationBasis(quiet.model, 4, 1, bottom=0.01, held=False)
     times = quiet.kernel_matrix(pairs, whole, **HOW).values @ whole.fit(rigid)
-    assert hk.invert(matrix, times, 5, trade_off=10.0)["rotation"].values == pytest.approx(
-        440, 1e-3
-    )
+    with pytest.warns(hk.HeliokernWarning, match="resolve rotation nowhere"):
+        smooth = hk.invert(matrix, times, 5, trade_off=10.0)
+    assert smooth["rotation"].values == pytest.approx(440, 1e-3)
 
 
 def test_a_saved_rotation_basis_keeps_its_still_interior(quiet):
@@ -126,13 +126,13 @@ def test_a_joined_matrix_is_described_afresh_or_refused(quiet, both, parts):
     with pytest.raises(hk.InputError, match="different bases"):
         hk.invert(xr.concat([parts[0], deeper], "pair"), np.ones(24), 1)
     with pytest.raises(hk.InputError, match="noise is for other measurements"):
-        noise = quiet.noise_errors(both[1] + both[0], 100, **QUIET)
+        noise = quiet.noise_errors(both[1] + both[0][1:], 100, **QUIET)
         hk.invert(xr.concat(parts, "pair"), np.ones(24), noise)
 
 
 def test_a_matrix_of_round_off_is_refused(quiet, basis):
     for pairs, columns, kind in [
-        (hk.pair_grid(50, 30, "east"), basis, "difference"),
+        (hk.pair_grid(50, 30, "prograde"), basis, "difference"),
         (PAIRS[:1], basis, "mean"),
         (PAIRS[:1], hk.RotationBasis(quiet.model, 4, 2), "plus"),
         (PAIRS[:1], hk.ScalarBasis(quiet.model, 4, 2), "difference"),
