@@ -53,6 +53,8 @@ from .query.inversions.matrix_arrays import projected_kernel as projected_kernel
 from .query.inversions.rotation import invert_rotation as invert_rotation
 from .query.inversions.structure.inversion import corrected_model as corrected_model
 from .query.inversions.structure.inversion import invert_structure as invert_structure
+from .query.inversions.views import mean_over_epochs as mean_over_epochs
+from .query.inversions.views import zonal_flow_at as zonal_flow_at
 from .query.kernels.kernel_arrays import for_display as for_display
 from .query.maps.averaging import map_averaging_kernel as map_averaging_kernel
 from .query.maps.inversion import invert_maps as invert_maps
