@@ -49,6 +49,8 @@ from .query.inversions.bases import ScalarBasis as ScalarBasis
 from .query.inversions.inversion import invert as invert
 from .query.inversions.knowledge import Constraint as Constraint
 from .query.inversions.matrix_arrays import basis_of as basis_of
+from .query.inversions.matrix_arrays import matrix_table as matrix_table
+from .query.inversions.matrix_arrays import noise_table as noise_table
 from .query.inversions.matrix_arrays import projected_kernel as projected_kernel
 from .query.inversions.rotation import invert_rotation as invert_rotation
 from .query.inversions.structure.inversion import corrected_model as corrected_model
