@@ -53,6 +53,7 @@ from .query.inversions.matrix_arrays import matrix_table as matrix_table
 from .query.inversions.matrix_arrays import noise_table as noise_table
 from .query.inversions.matrix_arrays import projected_kernel as projected_kernel
 from .query.inversions.rotation import invert_rotation as invert_rotation
+from .query.inversions.rotation.conventions import convert_splittings as convert_splittings
 from .query.inversions.structure.inversion import corrected_model as corrected_model
 from .query.inversions.structure.inversion import invert_structure as invert_structure
 from .query.inversions.views import mean_over_epochs as mean_over_epochs
