@@ -22,6 +22,7 @@ from . import (
     maps,
     measuring,
     repair,
+    rotation,
     segments,
     spectra,
     waves,
@@ -47,7 +48,7 @@ for _panel, _modules in {
     "Travel times and kernels": (waves, measuring, kernels),
     "Images": (segments,),
     "Flows on a patch": (maps,),
-    "Spectra and modes": (spectra,),
+    "Spectra and modes": (spectra, rotation),
     "Inversions": (
         inversions,
         iteration,

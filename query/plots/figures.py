@@ -29,7 +29,8 @@ def plot(result: Any, **options: Any) -> Figure:
     result: what a query or an inversion returned.
     options: `saturation` for kernels, waves and time–distance diagrams, `decades` for spectra,
         `pair` for a kernel matrix, `field` and `target` for an inversion, `rings` for
-        travel-time maps, and `depth_km`, `y_deg` and `field` for a flow on a patch.
+        travel-time maps, and `depth_km`, `y_deg` and `field` for a flow on a patch. A rotation
+        rate takes `target`, `table` and `radius`.
     """
     array = isinstance(result, xr.DataArray)
     kind = result.name if array else getattr(result, "attrs", {}).get("kind")

@@ -77,7 +77,6 @@ def test_the_scatter_is_that_of_noise_errors(run, images):
     times = differences(run, rows, measured(run, images, rows)).values
     in_sigma = times / run.noise_errors(rows, 1, measurement="difference").values
     for kind in np.split(in_sigma, 2, axis=1):
-        print(np.sqrt(np.mean(kind**2)))
         assert np.sqrt(np.mean(kind**2)) == pytest.approx(1, abs=0.12)
 
 
@@ -88,7 +87,6 @@ def test_a_wrong_tracking_rate_gives_the_times_of_the_kernels(run, images):
     )
     kernels = predicted(run, PROGRADE.pairs[::4], 40)
     found = (slow - fast).mean("segment").values / 2
-    print(found, kernels)
     assert found.mean() == pytest.approx(np.interp(range(9), [0, 4, 8], kernels).mean(), rel=0.12)
 
 
@@ -103,7 +101,6 @@ def test_a_wrong_position_angle_gives_the_times_of_the_kernels(run, tmp_path):
     synodic_nhz = 456.03 - 31.69
     along_the_flow = predicted(run, PROGRADE.pairs[4:5], synodic_nhz * np.sin(np.radians(4)))
     # The strip's mean of cos(longitude) is 0.99.
-    print(times, along_the_flow)
     assert (times[4] - times[-4]) / 2 == pytest.approx(-0.99 * along_the_flow[0], rel=0.15)
 
 
@@ -115,7 +112,6 @@ def test_gaps_of_fifteen_percent_bias_neither_amplitude_nor_times(run, images, w
     model = expected(run, rows, whole["time_s"]).values
     gappy = measured(run, images[~lost], rows)
     with_gaps, without = ((hk.average_segments(x).values * model).sum() for x in (gappy, whole))
-    print(with_gaps / without)
     assert with_gaps / without == pytest.approx(1, abs=0.03)
 
     def response(some):
@@ -126,5 +122,4 @@ def test_gaps_of_fifteen_percent_bias_neither_amplitude_nor_times(run, images, w
         return (slow - fast).mean().item()
 
     days = slots < 3 * 720
-    print(response(images[days & ~lost]), response(images[days]))
     assert response(images[days & ~lost]) == pytest.approx(response(images[days]), rel=0.1)
