@@ -12,10 +12,21 @@ from .demo_catalogue import (
     CELL_M_S,
     LATITUDES,
     PICTURE,
+    STEPS,
     TRACKING_NHZ,
     Findings,
     Sizes,
+    announce,
     compute_demo,
+)
+from .demo_patch import (
+    CELLS_M_S,
+    DEPTH_KM,
+    FLOW_PICTURE,
+    HOURS,
+    IMAGES,
+    PatchFindings,
+    compute_patch_demo,
 )
 from .options import Ranks
 
@@ -29,17 +40,17 @@ def demo(
     ] = Path("demo"),
     ranks: Ranks = 2,
 ) -> None:
-    """Precompute five small Suns, draw kernels, and invert for flows (1 to 3 minutes)."""
-    typer.echo(report(compute_demo(catalogue, Sizes(), ranks), catalogue, Sizes()))
+    """Solve small Suns, draw kernels, and find flows, also in images (2 to 3 minutes)."""
+    found = compute_demo(catalogue, Sizes(), ranks)
+    announce(STEPS, "From made-up images to the flow on a patch")
+    typer.echo(report(found, compute_patch_demo(catalogue, ranks), catalogue, Sizes()))
 
 
-def report(found: Findings, catalogue: Path, sizes: Sizes) -> str:
+def report(found: Findings, patch: PatchFindings, catalogue: Path, sizes: Sizes) -> str:
     """What was found, and commands to try next."""
     program, where, names = _program(), f"-c {shlex.quote(str(catalogue))}", found.names
-    quiet, mode = (
-        names["quiet-sun"],
-        f"--degree {sizes.rotating_degree} --radial-order {sizes.radial_order}",
-    )
+    quiet, images = names["quiet-sun"], shlex.quote(str(catalogue / IMAGES))
+    mode = f"--degree {sizes.rotating_degree} --radial-order {sizes.radial_order}"
     commands = {
         "See it all in a browser": f"dashboard {where}",
         "List the runs": f"list {where}",
@@ -51,6 +62,9 @@ def report(found: Findings, catalogue: Path, sizes: Sizes) -> str:
         ),
         "The spectrum with gravity": f"power-spectrum {names['gravity']} {where} -o power.png",
         "The splitting by rotation": f"a-coefficients {names['rotating']} {mode} {where}",
+        "From a folder of images, these or your own, to a figure of the flow": (
+            f"flow-map {images} --run {patch.run_name} {where}"
+        ),
         "A run of your own: a configuration to edit": "init my-run.toml",
     }
     listed = "\n".join(f"  # {what}\n  {program} {command}" for what, command in commands.items())
@@ -69,8 +83,13 @@ Solar rotation
 Rotation rate at 0.9 R and latitude 30°
   inverted from made-up a-coefficients  {found.inverted_nhz:.1f} nHz
   put into them                         {found.true_nhz:.1f} nHz
+Flow at a depth of {DEPTH_KM:,} km, from {HOURS} hours of made-up images with cells of {CELLS_M_S} m/s
+  correlation with the true flow        {patch.correlation:.2f}
+  share of its amplitude                {patch.amplitude:.0%}
+  noise of each component               {patch.noise_m_s:.0f} m/s
 
 The kernels and their ray path: {catalogue / PICTURE}
+The flow beneath the patch:     {catalogue / FLOW_PICTURE}
 
 Try next:
 {listed}"""

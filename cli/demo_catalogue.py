@@ -20,6 +20,8 @@ PICTURE = "kernel.png"
 TIME_ERROR_S = 1e-5
 """The travel times are free of noise. This is about how closely the kernels predict them."""
 SPLITTING_ERROR_NHZ = 0.3
+STEPS = 7
+"""Five runs, their queries, and the patch."""
 Band = tuple[float, float, int]
 """Start and stop in mHz, and the number of frequencies."""
 
@@ -62,20 +64,24 @@ class Findings(NamedTuple):
     names: dict[str, str]
 
 
+def announce(step: int, title: str) -> None:
+    """Say which step of the demo begins."""
+    typer.secho(f"[{step}/{STEPS}] {title}", bold=True, err=True)
+
+
 def compute_demo(catalogue: Path, sizes: Sizes, ranks: int = 1) -> Findings:
     """Fill a catalogue with the demo's runs and results. What is there already is kept."""
     from heliokern.drawing import plot_kernels
 
-    runs, configurations = {}, _configurations(sizes)
-    steps = len(configurations) + 1
-    for number, (title, config) in enumerate(configurations.items(), 1):
-        typer.secho(f"[{number}/{steps}] {title}", bold=True, err=True)
+    runs = {}
+    for step, (title, config) in enumerate(_configurations(sizes).items(), 1):
+        announce(step, title)
         runs[config["name"]] = hk.compute(
-            _under_a_free_name(config, catalogue), catalogue, ranks=ranks
+            under_a_free_name(config, catalogue), catalogue, ranks=ranks
         )
     quiet, flowing = runs["quiet-sun"], runs["meridional"]
 
-    typer.secho(f"[{steps}/{steps}] Kernels, travel times and inversions", bold=True, err=True)
+    announce(len(runs) + 1, "Kernels, travel times and inversions")
     a, b = (hk.Point(lat=x) for x in LATITUDES)
     plot_kernels(
         quiet.kernel("sound_speed", a, b, measurement="mean"),
@@ -91,20 +97,19 @@ def compute_demo(catalogue: Path, sizes: Sizes, ranks: int = 1) -> Findings:
     if rotation not in saved:
         store.save_result(rotation, hk.invert_rotation(made_up_mode_table(sizes)))
 
-    cell, ends = (
-        hk.MeridionalCell(quiet.model, CELL_M_S),
-        (hk.Point(0, 0), hk.Point(0, sizes.east_west_deg)),
-    )
+    cell = hk.MeridionalCell(quiet.model, CELL_M_S)
+    along_equator = hk.Point(0, 0), hk.Point(0, sizes.east_west_deg)
+    splitting = runs["rotating"].a_coefficients(sizes.rotating_degree, sizes.radial_order)
     return Findings(
-        quiet.predict_travel_time(a, b, cell.flow),
-        flowing.travel_time(a, b, reference=quiet),
-        runs["solar-flows"].travel_time(*ends, measurement="difference"),
-        runs["rotating"].a_coefficients(sizes.rotating_degree, sizes.radial_order)["a1_nhz"],
-        float(store.result(inversion)["u_theta"].interp(radius=0.98, latitude=45)),
-        float(cell.u_theta(0.98, 45)),
-        float(store.result(rotation)["rotation"].interp(radius=0.9, latitude=30)),
-        float(hk.solar_rotation_nhz(0.9, 30)),
-        names | {name: run.name for name, run in runs.items()},
+        predicted_s=quiet.predict_travel_time(a, b, cell.flow),
+        measured_s=flowing.travel_time(a, b, reference=quiet),
+        east_west_s=runs["solar-flows"].travel_time(*along_equator, measurement="difference"),
+        a1_nhz=splitting["a1_nhz"],
+        inverted_m_s=float(store.result(inversion)["u_theta"].interp(radius=0.98, latitude=45)),
+        true_m_s=float(cell.u_theta(0.98, 45)),
+        inverted_nhz=float(store.result(rotation)["rotation"].interp(radius=0.9, latitude=30)),
+        true_nhz=float(hk.solar_rotation_nhz(0.9, 30)),
+        names=names | {name: run.name for name, run in runs.items()},
     )
 
 
@@ -162,7 +167,7 @@ def _configurations(sizes: Sizes) -> dict[str, dict[str, Any]]:
     }
 
 
-def _under_a_free_name(config: dict[str, Any], catalogue: Path) -> dict[str, Any]:
+def under_a_free_name(config: dict[str, Any], catalogue: Path) -> dict[str, Any]:
     """A run of the same name with other settings is left alone, and this one gets a number."""
     taken, renamed = list(hk.Catalogue(catalogue)), config
     for number in count(2):

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ...base.errors import InputError
+from ...base.paths import user_path
 from . import instruments, with_sunpy
 from .clock import tai_date
 from .frames import Frame
@@ -86,7 +87,7 @@ def _origins(source: Any) -> Iterator[Any]:
 
 def files_of(source: str | os.PathLike[str]) -> list[Path]:
     """The FITS files of a folder, those that match a pattern, or the one file named."""
-    path = Path(source).expanduser().absolute()
+    path = user_path(source).absolute()
     if path.is_dir():
         files = [
             Path(folder, name)

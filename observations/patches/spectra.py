@@ -21,7 +21,7 @@ from ...query.maps.power import WavePower
 from ...query.maps.rings import LocalWavesFilter
 from ...query.times.measurement import waves_at
 from ...query.waves.results import labelled
-from ...query.waves.time_distance import _ray_times
+from ...query.waves.time_distance import ray_times
 from .cubes import place_of
 from .resolution import passed_band, require_resolved
 from .waves import Record, Waves
@@ -96,7 +96,7 @@ def measure_time_distance(
     diagram = labelled("time_distance", values / overlap, axes, "Cross-covariance", units, **about)
     label = {"long_name": "Ray time of the first skip", "units": "s"}
     return diagram.assign_coords(
-        ray_time_s=("distance_deg", _ray_times(model_s(), 1.0, distances), label)
+        ray_time_s=("distance_deg", ray_times(model_s(), 1.0, distances), label)
     )
 
 

@@ -9,7 +9,10 @@ import pytest
 import heliokern as hk
 from heliokern.cli.demo import report
 from heliokern.cli.demo_catalogue import PICTURE, compute_demo
+from heliokern.cli.demo_patch import PatchFindings
 from support import tiny
+
+PATCH = PatchFindings(0.9, 1.0, 50.0, "local-sun")
 
 
 def test_the_kernel_predicts_the_measured_time_and_the_cell_is_recovered(demo):
@@ -47,17 +50,20 @@ def test_another_run_under_one_of_its_names_is_left_alone(demo, tmp_path):
     assert found[:-1] == pytest.approx(demo.found[:-1], rel=1e-5)
     assert found.names == demo.found.names | {"quiet-sun": "quiet-sun-2"}
     assert store["quiet-sun"].config == other.config
-    assert "kernel quiet-sun-2 " in report(found, store.path, demo.sizes)
+    assert "kernel quiet-sun-2 " in report(found, PATCH, store.path, demo.sizes)
 
 
 def test_the_commands_to_try_next_work(demo, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "argv", [str(tmp_path / ".venv/bin/heliokern"), "demo"])
-    lines = report(demo.found, demo.folder, demo.sizes).partition("Try next:")[2].splitlines()
+    text = report(demo.found, PATCH, demo.folder, demo.sizes)
+    lines = text.partition("Try next:")[2].splitlines()
     commands = [words for line in lines if (words := shlex.split(line, comments=True))]
     assert {words[0] for words in commands} == {".venv/bin/heliokern"}
     assert commands[0][1:] == ["dashboard", "-c", str(demo.folder)]
     for _, *arguments in commands[1:]:
+        if arguments[0] == "flow-map":  # It is run with the patch's part, in tests/cli.
+            continue
         status, _, errors = cli(*arguments)
         assert status == 0, errors
     assert {x.name for x in tmp_path.iterdir()} == {"c.png", "power.png", "my-run.toml"}
