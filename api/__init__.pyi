@@ -17,6 +17,7 @@ from .observations.disk.results import average_segments as average_segments
 from .observations.images.image_set import ImageSet as ImageSet
 from .observations.images.loading import load_images as load_images
 from .observations.patches.cube_files import load_cube as load_cube
+from .observations.patches.cut_outs import save_as_images as save_as_images
 from .observations.patches.defaults import default_rings as default_rings
 from .observations.patches.defaults import local_sun as local_sun
 from .observations.patches.measuring import measure_maps as measure_maps
