@@ -16,6 +16,7 @@ from . import (
     computing,
     dashboard,
     demo,
+    images,
     inversions,
     iteration,
     kernels,
@@ -46,8 +47,8 @@ for _panel, _modules in {
     "Computing": (computing, accuracy),
     "Catalogue": (browsing, repair),
     "Travel times and kernels": (waves, measuring, kernels),
-    "Images": (segments,),
-    "Flows on a patch": (maps,),
+    "Flows on the disk": (segments,),
+    "Flows on a patch": (images, maps),
     "Spectra and modes": (spectra, rotation),
     "Inversions": (
         inversions,
