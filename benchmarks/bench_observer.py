@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
+import xarray as xr
 from harness import Row, best_time, in_fresh_process, report, scratch
 
 import heliokern as hk
@@ -57,8 +58,24 @@ def strips(folder: Path) -> float:
     return seconds * len(DISTANCES) * (len(DISTANCES) + 1) / (len(some) * (len(some) + 1))
 
 
+def measuring(max_lag_s: float) -> float:
+    """The seconds to measure 1,000 covariances that have lags up to this."""
+    time_s = 45.0 * np.arange(-int(max_lag_s / 45), int(max_lag_s / 45) + 1)
+    lag = np.abs(time_s) - 4000
+    packet = np.exp(-0.5 * (lag / 400) ** 2) * np.cos(6e-3 * np.pi * lag)
+    reference = xr.DataArray(packet, {"time_s": time_s})
+    curves = reference.expand_dims(pair=1000).copy()
+    return best_time(lambda: hk.measure_travel_times(curves, reference, window=hk.Window(4000)))
+
+
 def rows() -> Iterator[Row]:
     """The baseline is a large double-precision matrix product on all cores."""
+    long, short = measuring(3 * 86400), measuring(10_000)
+    work = "Measuring 1,000 covariances with lags to ±3 days"
+    baseline = f"{format_duration(short)} (lags to ±10,000 s)"
+    yield Row(
+        work, format_duration(long), baseline, f"{long / short:.1f}×", "under 2×", long < 2 * short
+    )
     a = np.random.default_rng(0).random((3000, 3000))
     budget = BUDGET_FLOP * best_time(lambda: a @ a) / (2 * 3000**3)
     baseline = f"{format_duration(budget)} ({BUDGET_FLOP:.0e} flop of matrix products)"

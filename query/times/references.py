@@ -11,9 +11,8 @@ from ...base.plain_arrays import plain_array
 from ...base.units import Array
 from ...catalogue.stored_run import StoredRun
 from ...physics.geometry import angle_between, coordinates, unit_vectors
-from ..waves.lags import longest_time_s
 from .measurement_sets import MeasurementSet
-from .row_covariances import row_covariances
+from .row_covariances import reference_covariances
 from .row_labels import LABELS, contradicts
 from .sampled import EDGE
 
@@ -121,9 +120,9 @@ def run_reference(run: StoredRun, places: pd.DataFrame, time_s: Array, filter: A
             "To take the reference from a run, the covariance needs the coordinate distance_deg, "
             "or lat_a and lat_b."
         )
-    table = places.filter(["distance_deg", *HEIGHTS, "filter"]).drop_duplicates()
+    table = places.filter(["distance_deg", *HEIGHTS, "window", "filter"]).drop_duplicates()
     rows = MeasurementSet(table.assign(latitude=0.0), filter=filter)
-    return row_covariances(run, rows, time_s[np.abs(time_s) <= longest_time_s(run.spec)])
+    return reference_covariances(run, rows, time_s)
 
 
 def _same_labels(mine: Array, theirs: Array) -> bool:

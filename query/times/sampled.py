@@ -27,8 +27,9 @@ LEAST_SPAN_S = 5000.0
 """The lags that are kept on either side of even a short window, so that some of them are quiet."""
 HIGH_MHZ = 25.0
 """Higher frequencies are kept only if the reference has power there."""
-SLID_TO, QUIET = 60, 26
-"""To so many lags the weights are slid, and the quietest so many of them sample the noise."""
+TRIED_LAGS = 60
+QUIET_LAGS = 26
+"""The noise is sampled at so many of the tried lags: those where the reference is weakest."""
 VALUES_AT_ONCE = 500_000
 
 
@@ -145,17 +146,19 @@ class Windowed:
         reference is quiet, and what they find there beyond the reference's own waves is noise.
         """
         lags, margin = self._measured.time_s - self.window.centre, self.window.half_length_s(1.5)
-        slides = waves_at(self.band, np.linspace(lags[0] + margin, lags[-1] - margin, SLID_TO))
+        slides = waves_at(self.band, np.linspace(lags[0] + margin, lags[-1] - margin, TRIED_LAGS))
         values, samples, denominators, quiet = [], [], [], None
         for some, measured, reference in self.spectra(curves):
-            _, first, which = np.unique(self._reference_of[some], True, True)
+            _, first, which = np.unique(
+                self._reference_of[some], return_index=True, return_inverse=True
+            )
             reference = reference[first]
             weights = travel_time_weights(self.band, reference, [self.window] * len(first), "plus")
             denominator = (weights * reference).sum(axis=1)
             weights /= denominator[:, None]
             own_waves = (weights * reference) @ slides
             if quiet is None:
-                quiet = np.argsort(np.abs(own_waves).mean(axis=0))[:QUIET]
+                quiet = np.argsort(np.abs(own_waves).mean(axis=0))[:QUIET_LAGS]
             weighted = weights[which] * measured
             ratio = weighted.sum(axis=1, keepdims=True)
             values.append(ratio)

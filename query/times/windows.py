@@ -212,7 +212,7 @@ def warn_if_empty(
         reason = (
             f"the wave that arrives then has a phase speed of {blocked[0]:.0f} km/s (degree "
             f"{degree:.0f} in mid-band), outside the filter or the stored degrees 0 to "
-            f"{spec.max_degree}"
+            f'{spec.max_degree}. To follow a filter, use Window(center_on="packet")'
         )
     warn(f"The window ({window}) holds no wave packet at a distance of {distance:.4g}°: {reason}.")
     return None

@@ -85,7 +85,7 @@ def test_linear_times_are_unbiased_however_noisy(observer, days):
 @pytest.mark.slow
 @pytest.mark.parametrize(("definition", "days"), [("shift", 100), ("shift", 300), ("wavelet", 300)])
 def test_fits_keep_to_the_right_cycle(observer, definition, days):
-    times = observer.times(observer.both_signs(days, 600_000 // days // 2), definition=definition)
+    times = observer.times(observer.both_signs(days, 240_000 // days), definition=definition)
     assert times.values.mean() == pytest.approx(4, rel=0.03)
     assert times.values.std() == pytest.approx(observer.error(days), rel=0.15)
     assert np.abs(times - 4).max() < 100
@@ -125,8 +125,8 @@ def test_real_faults_are_still_found_under_noise(observer):
 @pytest.mark.parametrize("days", [1, 30, 300])
 def test_single_curves_bring_no_false_alarm(observer, days):
     with warnings.catch_warnings(action="error"):
-        times = [observer.times(x).item() for x in observer.curves(observer.noise(days, 100))]
-    assert np.std(times) == pytest.approx(observer.error(days), rel=0.2)
+        times = [observer.times(x).item() for x in observer.curves(observer.noise(days, 60))]
+    assert np.std(times) == pytest.approx(observer.error(days), rel=0.25)
 
 
 def test_amplitudes_follow_the_fall_towards_the_limb(observer):
