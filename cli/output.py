@@ -10,8 +10,8 @@ import typer
 import heliokern as hk
 
 TABLE_ENDINGS = (".nc", ".csv", ".fits", ".h5", ".hdf5", ".ecsv")
-ENDINGS = (*TABLE_ENDINGS, ".vtk", ".png", ".pdf", ".svg")
-VOLUME_ENDINGS = ENDINGS
+ENDINGS = (*TABLE_ENDINGS, ".png", ".pdf", ".svg")
+VOLUME_ENDINGS = (*ENDINGS, ".vtk")
 """For a result over radius and latitude, which alone fits a VTK file."""
 
 

@@ -79,10 +79,9 @@ def read_basta_xml(content: bytes, path: str | Path) -> pd.DataFrame | None:
 
 def gyre_summary(source: Table) -> tuple[Table, float] | None:
     """GYRE's summary as a plain table, and the µHz in its unit of frequency; else None."""
-    if isinstance(source, Contents):
-        found = _gyre_hdf5(source)
-    else:
-        found = _gyre_text(source) if isinstance(source, Lines) else None
+    if isinstance(source, pd.DataFrame):
+        return None
+    found = _gyre_text(source) if isinstance(source, Lines) else _gyre_hdf5(source)
     if found is None:
         return None
     rows, items = found

@@ -100,7 +100,8 @@ def _as_table(result: Result) -> pd.DataFrame | pd.Series:
         name = result.name or "value"
         data = result.to_dataset(name=f"{name}_" if name in result.coords else name)
     else:
-        data = result[table_variables(result) or list(result)] if result.data_vars else result
+        names = table_variables(result)
+        data = result[names] if names else result
     for name, x in list(data.data_vars.items()):
         if x.dtype.kind == "c":
             data = data.drop_vars([name]).assign({f"{name}_re": x.real, f"{name}_im": x.imag})

@@ -42,7 +42,9 @@ def flatten(result: Result) -> xr.Dataset:
     entries = _entries(result)
     keys, axis_keys = _stored_names(entries)
     taken = {*keys, *axis_keys.values()}
-    variables, coordinates, described = {}, [], []
+    variables: dict[str, xr.Variable] = {}
+    coordinates: list[str] = []
+    described = []
     for key, entry in zip(keys, entries, strict=True):
         values, objects = _storable(entry.variable.values)
         arrays = {key: values}
@@ -134,7 +136,7 @@ def is_table(flat: xr.Dataset) -> bool:
 
 def main_variable(flat: xr.Dataset) -> str | None:
     """The variable that a file is mainly about: the largest of its table's, or else of all."""
-    names = table_variables(flat) or list(flat.data_vars) or list(flat.variables)
+    names: Iterable[Hashable] = table_variables(flat) or flat.data_vars or flat.variables
     return max(map(str, names), key=lambda name: flat.variables[name].size, default=None)
 
 

@@ -57,7 +57,7 @@ def _from_version_5(stream: IO[bytes], request: Request) -> dict[str, Array]:
 
 
 def _numbers_within(structure: dict[str, object], prefix: str) -> dict[str, Array]:
-    arrays = {}
+    arrays: dict[str, Array] = {}
     for name, value in structure.items():
         if isinstance(value, dict):
             arrays |= _numbers_within(value, f"{prefix}{name}/")

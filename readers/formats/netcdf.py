@@ -74,7 +74,7 @@ def _undeclared_gaps(stored: xr.Variable, is_netcdf: bool) -> Array:
         is_missing |= values == _INTEGER_FILLS[values.dtype.str[1:]]
 
     limits = [attrs.get("valid_min"), attrs.get("valid_max")]
-    if np.size(attrs.get("valid_range")) == 2:
+    if np.size(attrs.get("valid_range", ())) == 2:
         limits = list(attrs["valid_range"])
     for limit, is_beyond in zip(limits, (np.less, np.greater), strict=True):
         if isinstance(limit, int | float | np.number):

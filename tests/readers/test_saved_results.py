@@ -316,7 +316,10 @@ def test_a_truncated_file_is_named(tmp_path, ending):
 
 
 def test_commands_take_every_ending_and_spare_their_inputs(tmp_path):
-    assert set(output.ENDINGS) == set(export.ENDINGS)
+    assert set(output.VOLUME_ENDINGS) == set(export.ENDINGS)
+    output.check_outputs([tmp_path / "x.vtk"], endings=output.VOLUME_ENDINGS)
+    with pytest.raises(hk.InputError, match="needs values over radius and latitude"):
+        output.check_outputs([tmp_path / "x.vtk"])
     (tmp_path / "times.fits").touch()
     with pytest.raises(hk.InputError, match="is an input"):
         output.check_outputs([tmp_path / "times.fits"], f"{tmp_path}/times.fits[NORTH]")
