@@ -28,6 +28,25 @@ _SPELLINGS = {
     "R": "solRad",
 }
 """Units as we or our users write them, and as astropy does."""
+_UNITS_BY_ENDING = {
+    "_km_s": "km/s",
+    "_m_s": "m/s",
+    "_s": "s",
+    "_days": "day",
+    "_deg": "deg",
+    "_km": "km",
+    "_m": "m",
+    "_mhz": "mHz",
+    "_uhz": "µHz",
+    "_nhz": "nHz",
+}
+_UNITS_BY_WORD = {
+    **dict.fromkeys(["latitude", "longitude", "lat", "lon", "angle", "distance"], "deg"),
+    **dict.fromkeys(["radius", "radii", "targets"], "R"),
+    **dict.fromkeys(["u_r", "u_theta", "u_phi"], "m/s"),
+    "height": "km",
+    "rotation": "nHz",
+}
 
 
 def plain_array(name: str, given: Any, unit: str | None = None, dtype: type = float) -> Array:
@@ -65,6 +84,18 @@ def plain_number(name: str, given: Any, unit: str | None = None) -> float:
     if value.ndim:
         raise InputError(f"{name} must be one number, not {given!r:.80}.")
     return float(value)
+
+
+def unit_in_name(name: str) -> str:
+    """The unit that an argument's name implies: "deg" for distance_deg or "The latitude".
+
+    It is "1" for any other name, so that a quantity with a unit is refused there.
+    """
+    word = name.split()[-1]
+    for ending, unit in _UNITS_BY_ENDING.items():
+        if word.endswith(ending):
+            return unit
+    return _UNITS_BY_WORD.get(word, "1")
 
 
 def conversion_factor(source: Any, target: str) -> float | None:

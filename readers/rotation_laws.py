@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from numbers import Real
 from pathlib import Path
 
 import numpy as np
 
 from ..base.errors import InputError
+from ..base.plain_arrays import plain_array, plain_number
 from ..base.units import NHZ, Array, Field, colatitude
 from ..physics.fields import by_label
 from ..physics.flows import solar_rotation_nhz
@@ -28,6 +28,8 @@ def rotation_law(model: StellarModel, rotation: RotationLike) -> Field:
     """Ω/2π in nHz as a function of (radius, latitude)."""
     if callable(rotation):
         return rotation
+    if not isinstance(rotation, str | Path):
+        rotation = plain_number("rotation", rotation, "nHz")
     if str(rotation).lower() == "solar":
         return solar_rotation_nhz
     try:
@@ -45,18 +47,24 @@ def rotation_flow(
     """The flow of a rotation law, as `predict_travel_time` takes it.
 
     model: the star, whose radius sets the speed
-    rotation: "solar", a rigid rate in nHz, a file, or Ω/2π in nHz as f(radius, latitude)
-    tracking_nhz: the rate of the observer's frame in nHz, which is taken off Ω/2π
+    rotation: "solar", a rigid rate in nHz, a file, or sidereal Ω/2π in nHz as f(radius, latitude)
+    tracking_nhz: the sidereal rate of the observer's frame in nHz, which is taken off Ω/2π
 
     Returns {"u_phi": f(radius, latitude)}, which gives Ω r sin θ in m/s.
     """
-    if not (isinstance(tracking_nhz, Real) and is_rate_nhz(tracking_nhz)):
+    tracking_nhz = plain_number("tracking_nhz", tracking_nhz, "nHz")
+    if not is_rate_nhz(tracking_nhz):
         raise InputError(f"tracking_nhz = {tracking_nhz!r} is not allowed: {RATE_RULE}.")
     law = rotation_law(model, rotation)
 
     @by_label
     def u_phi(radius: Array, latitude: Array) -> Array:
-        arm = model.radius_m * np.asarray(radius) * np.sin(colatitude(latitude))
-        return NHZ * (np.asarray(law(radius, latitude)) - tracking_nhz) * arm
+        radius, latitude = (
+            plain_array("radius", radius, "R"),
+            plain_array("latitude", latitude, "deg"),
+        )
+        distance_from_axis = model.radius_m * radius * np.sin(colatitude(latitude))
+        rate_nhz = plain_array("rotation", law(radius, latitude), "nHz")
+        return NHZ * (rate_nhz - tracking_nhz) * distance_from_axis
 
     return {"u_phi": u_phi}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from ...base.limits import require_memory
 from ...base.units import NHZ, Array
 from ...physics.rays import trace_ray
 from .bases import Basis, RotationBasis
-from .data_fit import OUTLIER, fits_poorly, warn_of_poor_fit
+from .data_fit import OUTLIER, WORST_MISFIT, fits_poorly, warn_of_poor_fit
 from .estimates import (
     METHODS,
     Settings,
@@ -34,6 +35,8 @@ from .trade_offs import chosen_trade_off
 
 ROUND_OFF = 1e-4
 """A matrix below this share of its usual size is empty. The kernels are in single precision."""
+MEDIAN_OF_NOISE = 0.6745
+"""The median size of Gaussian noise, in units of its σ."""
 
 
 def invert(
@@ -122,7 +125,7 @@ def unjudged_inversion(
     if known is not None:
         known = less_prior(known, start)
     system = decomposed(basis, equations, settings, constraints=known)
-    chosen = chosen_trade_off(system, settings.trade_off)
+    chosen = _trade_off(system, equations, known, settings.trade_off)
     solution = Solution(basis, settings, system, chosen, start, _parity(used, basis), times.epochs)
 
     result = solution.dataset(truth)
@@ -174,6 +177,27 @@ def warn_of_faults(result: xr.Dataset, targets_asked: bool) -> None:
         warn_of_targets(result)
 
 
+def _trade_off(
+    system: Decomposition, equations: Whitened, known: Whitened | None, rule: float | str
+) -> float:
+    """λ by a rule. For a series, the lesser of those for the single epochs and for their mean.
+
+    The signal of one day is far below its noise. The λ that suits such an epoch would smooth the
+    flow away, and no mean over the epochs could bring it back.
+    """
+    if system.epochs == 1 or not isinstance(rule, str):
+        return chosen_trade_off(system, rule)
+    gain = np.sqrt(system.epochs)  # It gives the mean a noise of unit size.
+    mean = replace(equations, data=gain * equations.data.mean(axis=1))
+    if known is not None:
+        known = replace(known, data=gain * known.data)
+    for_mean = chosen_trade_off(system.with_data(mean, known), rule)
+    try:
+        return min(for_mean, chosen_trade_off(system, rule))
+    except InputError:  # The L-curve of noisy epochs has no corner.
+        return for_mean
+
+
 def _add_data(
     result: xr.Dataset, solution: Solution, observed: Observations, matrix: Array
 ) -> None:
@@ -196,9 +220,12 @@ def _add_judgement(
     system = solution.system
     residuals, misfit = _residuals(system, equations, solution.settings, solution.trade_off)
     dims, surprises = solution.over_epochs(("pair",), observed.surprises(residuals))
-    outlier = np.abs(surprises) > OUTLIER
+    # Gross outliers drag the fit away from good data, so the limit rises with the usual residual.
+    usual = np.nanmedian(np.abs(surprises)) / MEDIAN_OF_NOISE
+    limit = OUTLIER * (usual if usual > WORST_MISFIT else 1)
+    outlier = np.abs(surprises) > limit
     result["residual"] = dims, surprises, named("Residual / its error", "1")
-    result["outlier"] = dims, outlier, {"long_name": f"Residual beyond {OUTLIER:g} errors"}
+    result["outlier"] = dims, outlier, {"long_name": f"Residual beyond {limit:.3g} errors"}
     result.attrs |= {"data_misfit": misfit, "outliers": int(outlier.sum())}
 
 

@@ -17,22 +17,26 @@ def mean_over_epochs(result: xr.Dataset) -> xr.Dataset:
 
     result: from `invert`. One that is no series comes back as it is.
 
-    It is smoothed as the single epochs are. For the sharpest mean flow, invert the mean times.
+    All epochs share any constraints, whose noise does not average away. With those, the errors
+    stay those of one epoch, as an upper bound. Invert the mean times for the true ones.
     """
     dims = [dim for dim in result.attrs.get("series_dims", "").split() if dim in result.dims]
     if not dims:
         return result
     epochs = int(result["estimate"].isel(target=0).count())
+    independent = 1 if result.attrs["constraints"] else epochs
     mean = result.drop_dims(dims)
     for name, values in result.data_vars.items():
-        if name not in ("residual", "outlier") and dims[0] in values.dims:
+        if name in ("residual", "outlier"):
+            continue
+        if dims[0] in values.dims:
             mean[name] = values.mean(dims, keep_attrs=True)
         elif str(name).endswith("_error"):
-            mean[name] = values.copy(data=values.values / np.sqrt(epochs))
+            mean[name] = values.copy(data=values.values / np.sqrt(independent))
         elif name == "coefficient_covariance":
-            mean[name] = values / epochs
+            mean[name] = values / independent
     mean.attrs = {key: value for key, value in result.attrs.items() if key != "series_dims"}
-    mean.attrs["description"] = f"Mean over the epochs of {result.attrs['description']}"
+    mean.attrs["description"] = f"Mean of a series: {result.attrs['description']}"
     return mean
 
 

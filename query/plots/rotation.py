@@ -139,6 +139,7 @@ def _draw_section(axes: Axes, north: xr.Dataset, limit: float) -> None:
 
 def _draw_over_time(axes: Axes, flows: xr.Dataset, limit: float) -> None:
     """A column for each table. The time between tables that lie far apart stays blank."""
+    flows = flows.sel(latitude=slice(-HIGHEST_LATITUDE, HIGHEST_LATITUDE))
     tables, latitude = flows.sizes["table"], flows["latitude"].values
     dated = "year" in flows.coords and len(np.unique(flows["year"])) == tables
     starts, stops = _column_edges(flows["year"].values if dated else np.arange(tables))

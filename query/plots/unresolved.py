@@ -16,7 +16,7 @@ def shade_unresolved(axes: Axes, x: ArrayLike, y: ArrayLike | None, resolved: Ar
 
     axes: the Matplotlib axes, with the values drawn already.
     x: the horizontal coordinate, as `pcolormesh` takes it.
-    y: the vertical one, or None for a curve over x, which is veiled at all heights.
+    y: the vertical one, or None for a curve over x, which is hatched at all heights.
     resolved: booleans over (y, x), or over x for a curve. One False veils the whole panel.
 
     Returns a note for the panel's title, which is empty if all is resolved.
@@ -27,6 +27,8 @@ def shade_unresolved(axes: Axes, x: ArrayLike, y: ArrayLike | None, resolved: Ar
     limits = {"xlim": axes.get_xlim(), "ylim": axes.get_ylim()}
     style: dict[str, Any] = {"facecolor": _VEIL, "edgecolor": _HATCH_COLOUR, "linewidth": 0}
     style |= {"hatch": _HATCH, "zorder": 3}
+    if y is None:  # Thin lines would vanish under the veil, so the hatching goes behind them.
+        style |= {"facecolor": "0.94", "edgecolor": "0.75", "zorder": 0}
     if unresolved.ndim == 0:
         axes.axvspan(*limits["xlim"], **style)
     elif y is None:

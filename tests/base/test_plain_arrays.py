@@ -9,7 +9,7 @@ from astropy.table import Column, MaskedColumn
 from astropy.utils.masked import Masked
 
 import heliokern as hk
-from heliokern.base.plain_arrays import plain_array, plain_number
+from heliokern.base.plain_arrays import plain_array, plain_number, unit_in_name
 
 MASK = [False, True, False]
 
@@ -55,6 +55,11 @@ def test_our_own_spellings_of_units():
         (7 * u.ct, None, 7),
     ]:
         assert plain_number("x", given, unit) == pytest.approx(expected)
+
+
+def test_names_tell_their_units():
+    names = ["time_s", "speed_km_s", "speed_m_s", "A target's latitude", "u_r", "tolerance"]
+    assert [*map(unit_in_name, names)] == ["s", "km/s", "m/s", "deg", "m/s", "1"]
 
 
 def test_rows_of_a_list_keep_their_masks():
