@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, TypeVar
 
@@ -18,9 +19,11 @@ from .physics.equations.terms import QUANTITIES
 from .physics.filters import FilterLike
 from .physics.geometry import Point, coordinates, pair_frame
 from .physics.observables import LineOfSight
+from .physics.volume_fields import AnyField
 from .query.kernels.assembly import Kernels
 from .query.kernels.kernel_arrays import labelled_kernel
 from .query.kernels.predictions import predict, predict_by_order
+from .query.kernels.volume_grids import VolumeGrid
 from .query.times.measurement import How, Measurement
 from .query.times.windows import Window
 from .query.waves.averages import Average, as_average, checked_pair
@@ -105,24 +108,27 @@ class KernelQueries(RunBase):
     ) -> xr.DataArray:
         """The kernel over (radius, latitude, longitude): δτ = ∭ K δq r² sin θ dr dθ dφ.
 
+        The coordinate `weight` turns that integral into `(K * δq * K.weight).sum()`. On your own
+        axes it is the trapezoidal rule, so they must resolve the kernel; an axis of one point has
+        none. Give one radius for a cut at that radius.
+
         By default the first two axes are those of `kernel`, and a sum over the even longitudes
-        gives that kernel exactly. Give one radius for a cut at that radius.
+        gives that kernel exactly. Where that would be over 1e9 points, as from degree 900 on, the
+        default covers only the patch that the waves get to within the window.
 
         longitude: longitudes in degrees, by default all the way round.
         """
         require_choice("quantity", quantity, QUANTITIES)
 
         def answer(kernels: Kernels) -> xr.DataArray:
-            r = radial_axis(self.stored, kernels.heights_km, radius).points
-            lat = latitude_axis(self.stored, latitude).points
-            count = 2 * max(self.max_degree + self.stored.record.guard_degrees, 31) + 2
-            lon = np.arange(count) * 360 / count - 180
-            if longitude is not None:
-                lon = checked_axis("longitude", longitude, -720, 720, "in degrees")
-            require_memory(8 * len(r) * len(lat) * len(lon), "This kernel", "Use a coarser grid.")
-            values = kernels.spatial(quantity, r, np.repeat(lat, len(lon)), np.tile(lon, len(lat)))
-            axes = {"radius": r, "latitude": lat, "longitude": lon}
-            return labelled_kernel(kernels, quantity, values.reshape(len(r), len(lat), -1), axes)
+            grid = VolumeGrid.of(kernels, radius, latitude, longitude)
+            require_memory(8 * math.prod(grid.shape), "This kernel", "Use a coarser grid.")
+            values = kernels.spatial(quantity, grid.radius.points, *grid.directions)
+            grid.warn_if_cut_short(values)
+            result = labelled_kernel(kernels, quantity, values.reshape(grid.shape), grid.axes)
+            if weight := grid.weight():
+                result.coords["weight"] = weight
+            return result
 
         how = How(measurement, window, filter, observable)
         return self._with_kernels(
@@ -183,8 +189,8 @@ class KernelQueries(RunBase):
     def predict_travel_time(
         self,
         a: Point | Average,
-        b: Point | Mapping[str, Field] | None = None,
-        perturbation: Mapping[str, Field] | None = None,
+        b: Point | Mapping[str, AnyField] | None = None,
+        perturbation: Mapping[str, AnyField] | None = None,
         *,
         measurement: str = "plus",
         window: Window | None = None,
@@ -194,7 +200,13 @@ class KernelQueries(RunBase):
         ranks: int = 1,
         progress: bool = True,
     ) -> float:
-        """δτ in seconds that the kernels give for axisymmetric changes of the run's star."""
+        """δτ in seconds that the kernels give for changes of the run's star.
+
+        perturbation: {quantity: f}, for the quantities of `kernel`. Each f is a vectorised function
+            f(radius, latitude) or, in a spherical run, f(radius, latitude, longitude), such as a
+            `VolumeField`. It is the second kind only if it requires all three arguments. Radii are
+            in R and angles in °, with longitudes within 180° of that of a.
+        """
         end, change = _perturbation_argument(b, perturbation)
         how = How(measurement, window, filter, observable)
         return self._with_kernels(

@@ -1,7 +1,7 @@
 """Axisymmetric quantities given by the user, as values on a (radius, latitude) grid."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial, wraps
 from itertools import pairwise
@@ -107,8 +107,8 @@ class GridField:
 
     @cached_property
     def _spline(self) -> NdBSpline:
-        across, coefficients = _interpolate(self.latitude, self.values.T)
-        along, coefficients = _interpolate(self.radius, coefficients.T)
+        across, coefficients = spline_along(self.latitude, self.values.T)
+        along, coefficients = spline_along(self.radius, coefficients.T)
         return NdBSpline((along, across), np.ascontiguousarray(coefficients), 3)
 
 
@@ -123,7 +123,7 @@ def _pieces(axis: Array) -> list[slice]:
     return [slice(i, j + 1) for i, j in pairwise(ends) if axis[j] > axis[i]]
 
 
-def _interpolate(axis: Array, values: Array) -> tuple[Array, Array]:
+def spline_along(axis: Array, values: Array) -> tuple[Array, Array]:
     """The knots and coefficients of a cubic spline along the first axis, piece by piece."""
     splines = []
     for piece in _pieces(axis):
@@ -142,25 +142,44 @@ def _within(axis: Array, share: float = 0.5) -> Array:
     return (axis[:-1] + share * steps)[steps > 0]
 
 
+def accepts(function: object, arguments: int) -> bool:
+    """Whether something can be called with so many arguments."""
+    if not callable(function):
+        return False
+    try:
+        inspect.signature(function).bind(*range(arguments))
+    except TypeError:
+        return False
+    except ValueError:  # A compiled function may have no signature.
+        return True
+    return True
+
+
 def evaluate(name: str, field: Field, radius: Array, latitude: Array) -> Array:
     """Call a user's f(radius, latitude) on a grid; the result is over (radius, latitude)."""
-    if not callable(field):
-        raise InputError(f"{name} must be a function f(radius, latitude), not {field!r}.")
-    r, lat = np.meshgrid(radius, latitude, indexing="ij")
-    result = np.asarray(field(r, lat))
+    if not accepts(field, 2):
+        hint = " Only predict_travel_time takes one of longitude too." if accepts(field, 3) else ""
+        raise InputError(f"{name} must be a function f(radius, latitude), not {field!r}.{hint}")
+    places = np.meshgrid(radius, latitude, indexing="ij", copy=False)
+    return checked_values(name, field(*(x.copy() for x in places)), places)
+
+
+def checked_values(name: str, returned: ArrayLike, places: Sequence[Array]) -> Array:
+    """What a user's function returned for its radii, latitudes and perhaps longitudes."""
+    result, shape = np.asarray(returned), places[0].shape
     try:
-        values = np.broadcast_to(result.astype(float, casting="same_kind"), r.shape)
+        values = np.broadcast_to(result.astype(float, casting="same_kind", copy=False), shape)
     except (TypeError, ValueError):
         raise InputError(
-            f"{name} must return real numbers shaped like its arguments {r.shape}, "
+            f"{name} must return real numbers shaped like its arguments {shape}, "
             f"not {result.dtype} of shape {result.shape}."
         ) from None
     if not np.isfinite(values).all():
-        i, j = np.argwhere(~np.isfinite(values))[0]
-        raise InputError(
-            f"{name} is {values[i, j]} at radius {radius[i]:g}, latitude {latitude[j]:g}°; "
-            "it must be finite."
-        )
+        first = tuple(np.argwhere(~np.isfinite(values))[0])
+        where = f"radius {places[0][first]:g}, latitude {places[1][first]:g}°"
+        if len(places) == 3:
+            where += f", longitude {places[2][first]:g}°"
+        raise InputError(f"{name} is {values[first]} at {where}; it must be finite.")
     return values
 
 

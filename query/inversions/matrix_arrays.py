@@ -45,7 +45,7 @@ def labelled_matrix(
 
 
 def matrix_array(matrix: Any) -> xr.DataArray:
-    """The matrix itself, from either of its two forms, described by the rows that it has."""
+    """The matrix itself, from an array or a saved dataset, described by the rows that it has."""
     if isinstance(matrix, xr.Dataset) and "kernel_matrix" in matrix:
         matrix = matrix["kernel_matrix"]
     if not (isinstance(matrix, xr.DataArray) and "basis_json" in matrix.attrs and matrix.ndim == 2):
@@ -121,7 +121,7 @@ def dual_factors(basis: Basis, radius: Array, latitude: Array) -> tuple[Array, A
 
 
 def matrix_dataset(matrix: xr.DataArray | xr.Dataset) -> xr.Dataset:
-    """A matrix in the form in which it is saved, with its basis tabulated and a map of coverage."""
+    """A matrix as it is saved, with its basis tabulated and a map of coverage."""
     array = matrix_array(matrix)
     basis = basis_of(array)
     axes, name = map_axes(basis), basis.names[0]
@@ -143,7 +143,10 @@ def matrix_dataset(matrix: xr.DataArray | xr.Dataset) -> xr.Dataset:
 
 
 def matrix_table(matrix: xr.DataArray) -> pd.DataFrame:
-    """A line for each pair: its points, and a column k_SPLINE_DEGREE for each coefficient."""
+    """A line for each pair: its points, and a column k_SPLINE_DEGREE for each coefficient.
+
+    matrix: from `run.kernel_matrix`.
+    """
     names = [
         f"k_{i}_{j}" for i, j in zip(matrix["spline"].values, matrix["degree"].values, strict=True)
     ]
@@ -151,7 +154,10 @@ def matrix_table(matrix: xr.DataArray) -> pd.DataFrame:
 
 
 def noise_table(noise: xr.DataArray) -> pd.DataFrame:
-    """Errors beside their pairs, or a covariance as a square, in the forms that `invert` reads."""
+    """Errors beside their pairs, or a covariance as a square, as `invert` reads them.
+
+    noise: from `run.noise_covariance` or `run.noise_errors`.
+    """
     if noise.ndim == 1:
         return row_table(noise, brief=True).assign(error_s=noise.values)
     return pd.DataFrame(noise.values).add_prefix("pair_")

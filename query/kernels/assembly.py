@@ -21,10 +21,10 @@ from ..times.measurement import Measurement
 from ..waves.averages import Average
 from ..waves.line_of_sight import require_observable, shared_weights
 from ..waves.wavefields import Wavefields
+from .about_an_axis import RotatedPairs, SpatialKernel, spatial_kernel
 from .born import born_terms
 from .causal_form import check_kernel, is_causal
 from .degree_matrices import SphericalSums
-from .in_3d import spatial_kernel
 from .order_by_order import OrderSums, Wanted
 from .orders_in_3d import spatial_sum
 from .over_longitude import zonal_kernel, zonal_seconds
@@ -133,10 +133,19 @@ class Kernels:
                 in_3d = partial(spatial_sum, sums, Wanted(quantity, radius, latitude), longitude)
                 kernel += share * self.waves.sum_over_orders(in_3d)
             return kernel
-        for group in self.groups:
-            spherical = self.spherical_sums(quantity, group)
-            for pair, share in zip(group.average.pairs, group.average.weights, strict=True):
-                kernel += share * spatial_kernel(spherical, pair, radius, latitude, longitude)
+        sets = [(x, pairs) for x in self.groups for pairs in RotatedPairs.within(x.average)]
+        observable = self.measurement.how.observable
+
+        def prepared(group: Group, pairs: RotatedPairs) -> SpatialKernel:
+            sums_of = partial(self.spherical_sums, group=group)
+            return spatial_kernel(sums_of, quantity, pairs, observable, latitude, longitude)
+
+        first = prepared(*sets[0])
+        seconds = len(sets) * len(radius) * first.seconds_per_radius()
+        with QueryProgress(f"The 3D kernel for {quantity}", seconds, self.progress) as work:
+            kernel += first.at(radius, work.part(1 / len(sets)))
+            for others in sets[1:]:
+                kernel += prepared(*others).at(radius, work.part(1 / len(sets)))
         return kernel
 
     def spherical_zonal(self, wanted: Wanted) -> Array:

@@ -4,21 +4,26 @@ Its flow kernels hold only for flows that conserve mass, and those for density a
 the change of the excitation; see `physics.equations.terms`.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.polynomial import legendre as series
 
+from ...base.elements import gauss_rule
 from ...base.errors import NotStoredError, warn
 from ...base.units import Array, colatitude
 from ...catalogue.early_times import REAL_GRID
 from ...catalogue.spec import RunSpec
 from ...catalogue.stored_run import StoredRun
 from ...physics.equations.terms import FLOWS
+from ...physics.volume_fields import AnyField, evaluate_on_spheres
+from ..waves.grids import radial_cells
 
 WITH_EXCITATION = ("density", "damping")
 LEAK_LIMIT = 0.02
 """The share of a flow's mass flux that may go astray."""
+DIVERGENCE_LIMIT = 0.1
+"""The same for ∇·(ρu) at single places, where the errors of a grid do not average out."""
 
 
 def is_causal(spec: RunSpec) -> bool:
@@ -62,25 +67,76 @@ def form_attribute(spec: RunSpec, quantity: str, mass_conserving: bool) -> dict[
 def warn_if_mass_is_lost(
     run: StoredRun, integrands: Sequence[tuple[str, Array, Array, Array]]
 ) -> None:
-    """Warn unless ∫ ρu·∇f dV vanishes for smooth f. Each integrand is δq times its weights."""
+    """Warn unless ∫ ρu·∇f dV vanishes for smooth f, in an axisymmetric flow.
+
+    Each integrand is a quantity, its radii and latitudes, and δq times its weights. The f are
+    products of Legendre polynomials in radius and in cos θ.
+    """
     parts = [x for x in integrands if x[0] in ("u_r", "u_theta") and len(x[1])]
     if not (is_causal(run.spec) and parts):
         return
-    low, high = min(x[1][0] for x in parts), max(x[1][-1] for x in parts) + 1e-9
-    orders, fluxes = np.eye(9), []
+    low = min(radius[0] for _, radius, _, _ in parts)
+    high = max(radius[-1] for _, radius, _, _ in parts) + 1e-9
+    polynomials, fluxes = np.eye(9), []
+    slopes = series.legder(polynomials)
     for quantity, radius, latitude, weighted in parts:
         x, theta = 2 * (radius - low) / (high - low) - 1, colatitude(latitude)
         if quantity == "u_r":
-            along = series.legval(x, series.legder(orders)) * 2 / (high - low)
-            across = series.legval(np.cos(theta), orders)
+            along = series.legval(x, slopes) * 2 / (high - low)
+            across = series.legval(np.cos(theta), polynomials)
         else:
-            along = series.legval(x, orders) / radius
-            across = -np.sin(theta) * series.legval(np.cos(theta), series.legder(orders))
+            along = series.legval(x, polynomials) / radius
+            across = -np.sin(theta) * series.legval(np.cos(theta), slopes)
         fluxes.append((along * run.spec.model.density(radius)) @ weighted @ across.T)
-    if (lost := np.abs(sum(fluxes)).max()) > LEAK_LIMIT * np.abs(fluxes).max():
-        warn(
-            f"This flow does not conserve mass: {lost / np.abs(fluxes).max():.0%} of its flux is "
-            f"unbalanced. Run {run.record.name!r} has the mass-conserving kernels only, "
-            "which then differ from the paper's. Give u_r and u_theta "
-            "together, with ∇·(ρu) = 0."
-        )
+    lost, largest = np.abs(sum(fluxes)).max(), np.abs(fluxes).max()
+    if lost > LEAK_LIMIT * largest:
+        _warn_of_lost_mass(run, lost / largest, "u_r and u_theta")
+
+
+def warn_if_flow_diverges(
+    run: StoredRun,
+    flow: Mapping[str, AnyField],
+    latitude: Array,
+    longitude: Array,
+    extent: float,
+) -> None:
+    """Warn unless ∇·(ρu) is small against its three terms, along some directions.
+
+    `extent` is the size of the kernel in radians. A flow that is nearly uniform over it passes.
+    """
+    if not is_causal(run.spec):
+        return
+    model, step, theta = run.spec.model, 1e-7, colatitude(np.clip(latitude, -89.99, 89.99))
+    cells = radial_cells(run, [run.record.layers[0].height_km])
+    radius, thickness = (x.ravel() for x in gauss_rule(cells, 3))
+
+    def velocity(name: str, dr: float = 0.0, dtheta: float = 0.0, dphi: float = 0.0) -> Array:
+        if name not in flow:
+            return np.zeros((len(radius), len(theta)))
+        places = radius + dr, 90 - np.degrees(theta + dtheta), longitude + np.degrees(dphi)
+        return evaluate_on_spheres(name, flow[name], *places)
+
+    def upward_flux(dr: float) -> Array:
+        return (model.density(radius + dr) * (radius + dr) ** 2)[:, None] * velocity("u_r", dr)
+
+    def southward_flux(dtheta: float) -> Array:
+        return np.sin(theta + dtheta) * velocity("u_theta", dtheta=dtheta)
+
+    # Each term is r/ρ times its part of ∇·(ρu).
+    radial = (upward_flux(step) - upward_flux(-step)) / (radius * model.density(radius))[:, None]
+    southward = (southward_flux(step) - southward_flux(-step)) / np.sin(theta)
+    prograde = (velocity("u_phi", dphi=step) - velocity("u_phi", dphi=-step)) / np.sin(theta)
+    terms = np.array([radial, southward, prograde]) / (2 * step)
+    over_extent = 2 * np.hypot(velocity("u_theta"), velocity("u_phi")) / extent
+    lost = thickness @ np.abs(terms.sum(axis=0)).sum(axis=1)
+    whole = thickness @ (np.abs(terms).sum(axis=0) + over_extent).sum(axis=1)
+    if lost > DIVERGENCE_LIMIT * whole:
+        _warn_of_lost_mass(run, lost / whole, "u_r, u_theta and u_phi")
+
+
+def _warn_of_lost_mass(run: StoredRun, share: float, components: str) -> None:
+    warn(
+        f"This flow does not conserve mass: {share:.0%} of its flux is unbalanced. Run "
+        f"{run.record.name!r} has the mass-conserving kernels only, which then differ from the "
+        f"paper's. Give {components} together, with ∇·(ρu) = 0."
+    )

@@ -1,160 +1,268 @@
-"""Kernels of a spherical star in three dimensions, at any radii along any directions.
+"""The kernel of one pair in a spherical star, at any radii along any directions.
 
-At one radius a Born term is a function of the two angles Θ from the points, of degree at most L in
-each. For a few directions the double sum over degrees is done directly. For many, it is tabulated
-over both angles by two matrix products and interpolated, which errs by 2e-4 at degree L and by
-1e-6 at half of it.
+At one radius a Born term depends only on the two angles Θ from the points, and is of degree at most
+L in each. It is tabulated over those of the angles that the directions need, and interpolated,
+which errs by 2e-4 at degree L and by 1e-6 at half of it. For a few directions at low degrees, it is
+summed at the directions themselves.
+
+A table is Zᵀ(pᵀ w p)Z, with the waves p over (frequency, degree) and Z over (degree, angle). With
+many frequencies, the sum over those goes first. With many degrees the waves are first taken to the
+angles, so that no matrix over two degrees is formed, and a patch costs what its angles cost.
 """
 
-import itertools
 from collections import defaultdict
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Callable, Sequence
+from functools import cache, partial, reduce
+from itertools import product as each_with_each
+from typing import NamedTuple
 
 import numpy as np
 
-from ...base.compiled import compiled
+from ...base.progress import SILENT, Stage, seconds_for
+from ...base.threads import for_each
 from ...base.units import Array
-from ...physics.equations.terms import Derivative
-from ...physics.geometry import Point, angle_between, tangent_vectors, unit_vectors
-from ...physics.observables import Channel
+from ...physics.geometry import angle_between
 from ..waves.line_of_sight import zonal_derivatives
-from .degree_matrices import Factor, SphericalSums
+from .degree_matrices import Factor, Product, Radial, SphericalSums
+from .stencils import interpolate, stencils
 
 OVERSAMPLING = 4
-STENCIL = 8
-_Chain = list[tuple[int, Array]]
-_Geometry = dict[tuple[int, int], dict[int, Array]]
-"""Factors over the directions, by the left point, its derivative of Z, and the right point's."""
+EXACT_UP_TO_DEGREE = 400
+INTERPOLATION_FLOP = 700
+"""One interpolation takes as long as so many operations of a matrix product."""
 
 
-def spatial_kernel(
-    sums: SphericalSums, pair: tuple[Point, Point], radius: Array, latitude: Array, longitude: Array
-) -> Array:
-    """The kernel over (radius, direction), in single precision."""
-    direct = len(latitude) < OVERSAMPLING**2 * (sums.max_degree + 1)
-    used = {x for product in sums.products for angular in product.angular for x in angular[:2]}
-    views = [
-        _View.of(
-            point, {x for x in used if x.point == i}, latitude, longitude, sums.max_degree, direct
-        )
-        for i, point in enumerate(pair)
-    ]
-    kernel = np.zeros((len(radius), len(latitude)), np.float32)
-    for product in sums.products:
-        # All derivatives on the sphere act through d/d(cos Θ), so they differ in a factor only.
-        geometry: _Geometry = defaultdict(lambda: defaultdict(lambda: np.zeros(len(latitude))))
-        for left, right, sign in product.angular:
-            chains = (views[x.point].chain[x] for x in (left, right))
-            for (j, x), (k, y) in itertools.product(*chains):
-                geometry[left.point, j][k] += sign * x * y
-        add = partial(_add, kernel, sums.units(product, radius), views, geometry, direct)
-        sums.each_radius(product, radius, add)
-    return kernel
+class Component(NamedTuple):
+    """One kernel of a pair. Vectors are Cartesian, along a last axis.
 
-
-def _add(
-    kernel: Array,
-    units: Array,
-    views: list["_View"],
-    geometry: _Geometry,
-    direct: bool,
-    i: int,
-    f: Array,
-) -> None:
-    for (point, j), factors in geometry.items():
-        a, b = views[point], views[1 - point]
-        left = a.zonal[j][:, : f.shape[0]] @ f
-        for k, factor in factors.items():
-            right = b.zonal[k][:, : f.shape[1]]
-            if direct:
-                values = np.einsum("il,il->i", left, right)
-            else:
-                values = _interpolate(left @ right.T, a.start, a.weights, b.start, b.weights)
-            kernel[i] += units[i] * factor * values
-
-
-@dataclass(frozen=True, eq=False)
-class _View:
-    """The directions as seen from one point.
-
-    `zonal` holds Z_l and its derivatives in cos Θ over (derivative, angle, degree), at the
-    directions themselves or on the table's angles. `chain` lists, for each derivative on the
-    sphere, which of those it is made of, each with a factor over the directions.
+    observed: the direction that is observed at a, and that at b.
+    tangents: at each direction, the two unit vectors that the terms call "theta" and "phi".
     """
 
-    zonal: Array
-    chain: dict[Factor, _Chain]
-    start: Array
-    weights: Array
+    observed: tuple[Array, Array]
+    tangents: tuple[Array, Array]
 
-    @classmethod
-    def of(
-        cls,
-        point: Point,
-        used: set[Factor],
-        latitude: Array,
-        longitude: Array,
-        max_degree: int,
-        direct: bool,
-    ) -> "_View":
-        angle = angle_between(unit_vectors(latitude, longitude), point.direction)
-        step = np.pi / (OVERSAMPLING * (max_degree + 1))
-        # Z_l is even about 0 and π, so the table simply runs on past both ends.
-        start = np.floor(angle / step).astype(np.int64) - STENCIL // 2 + 1
-        offset = angle / step - start
-        nodes = np.arange(STENCIL)
-        weights = np.array(
-            [np.prod([(offset - j) / (k - j) for j in nodes if j != k], axis=0) for k in nodes]
+
+class _Use(NamedTuple):
+    """A table with these derivatives of Z on its two sides, whose left side is at `point`."""
+
+    point: int
+    left: int
+    right: int
+
+
+_Factors = dict[_Use, dict[int, Array]]
+"""What each table is multiplied by in each component, over the directions."""
+
+
+class PairKernel:
+    """Some components of a kernel. `ends` and `directions` are unit vectors to a and b, and out."""
+
+    def __init__(
+        self, sums: SphericalSums, ends: Array, directions: Array, components: Sequence[Component]
+    ) -> None:
+        self._sums, self._shape = sums, (len(components), len(directions))
+        self._factors = [_factors(x, ends, directions, components, sums) for x in sums.products]
+        uses = [use for factors in self._factors for use in factors]
+        highest = max((max(use.left, use.right) for use in uses), default=0)
+        self.angles = Angles(sums.max_degree, ends, directions, highest)
+
+    def at(self, radius: Array, stage: Stage = SILENT) -> Array:
+        """The values over (component, radius, direction), in single precision."""
+        kernel = np.zeros((self._shape[0], len(radius), self._shape[1]), np.float32)
+        if self._flop_with_angles_first() < self._flop_with_frequency_first():
+            self._angles_first(radius, kernel, stage)
+        else:
+            self._frequency_first(radius, kernel, stage)
+        return kernel
+
+    def seconds_per_radius(self) -> float:
+        """About how long `at` takes for a radius near the surface."""
+        tables = min(self._flop_with_angles_first(), self._flop_with_frequency_first())
+        uses = sum(len(factors) for factors in self._factors)
+        return seconds_for(tables + uses * self._shape[1] * INTERPOLATION_FLOP)
+
+    def _frequency_first(self, radius: Array, kernel: Array, stage: Stage) -> None:
+        def add(factors: _Factors, units: Array, i: int, f: Array) -> None:
+            _add(kernel[:, i], units[i], factors, self.angles.of_matrix(f))
+
+        for product, factors in zip(self._sums.products, self._factors, strict=True):
+            use = partial(add, factors, self._sums.units(product, radius))
+            self._sums.each_radius(product, radius, use, stage.part(1 / len(self._factors)))
+
+    def _angles_first(self, radius: Array, kernel: Array, stage: Stage) -> None:
+        sums = self._sums
+        scales = [product.scales(radius) for product in sums.products]
+
+        def batch(rows: slice) -> None:
+            over_degree = cache(lambda radial: sums.waves(radial, radius[rows]))
+
+            @cache
+            def over_angle(radial: Radial, derivative: int) -> list[Array]:
+                return list(self.angles.of_waves(over_degree(radial), derivative))
+
+            def table(product: Product, shares: Array, place: int, left: int, right: int) -> Array:
+                parts = [
+                    share
+                    * x.of(over_angle(x.first, left)[place], over_angle(x.second, right)[place])
+                    for share, x in zip(shares, product.summands, strict=True)
+                ]
+                return reduce(np.add, parts)
+
+            for product, factors, (units, shares) in zip(
+                sums.products, self._factors, scales, strict=True
+            ):
+                for place, i in enumerate(range(rows.start, rows.stop)):
+                    values = self.angles.of_tables(partial(table, product, shares[:, i], place))
+                    _add(kernel[:, i], sums.unit * units[i], factors, values)
+            stage.advance((rows.stop - rows.start) / len(radius))
+
+        for_each(batch, sums.batches(radius))
+
+    def _table_count(self) -> int:
+        return sum(len({(x.left, x.right) for x in factors}) for factors in self._factors)
+
+    def _flop_with_frequency_first(self) -> float:
+        rows, degrees, angles = (
+            2 * len(self._sums.filtered),
+            self._sums.max_degree + 1,
+            len(self.angles),
         )
-        angles = angle if direct else step * np.arange(start.min(), start.max() + STENCIL)
-        chain = {x: _chain_rule(x.derivative, point, x.channel, latitude, longitude) for x in used}
-        highest = max(k for terms in chain.values() for k, _ in terms)
-        zonal = zonal_derivatives(max_degree, np.cos(angles), highest).swapaxes(1, 2)
-        # Each derivative is about l times the last, which would soon leave single precision.
-        sizes = (max_degree + 1.0) ** np.arange(highest + 1)
-        return cls(
-            np.ascontiguousarray(zonal / sizes[:, None, None], np.float32),
-            {name: [(k, x * sizes[k]) for k, x in terms] for name, terms in chain.items()},
-            start - start.min(),
-            np.ascontiguousarray(weights.T, np.float32),
+        matrices = len(self._factors) * 2 * rows * degrees**2
+        if self.angles.exact:
+            return matrices + self._table_count() * 4 * angles * degrees**2
+        return matrices + self._table_count() * 2 * angles * degrees * (degrees + angles)
+
+    def _flop_with_angles_first(self) -> float:
+        if self.angles.exact:
+            return np.inf
+        rows, degrees, angles = (
+            2 * len(self._sums.filtered),
+            self._sums.max_degree + 1,
+            len(self.angles),
         )
+        return self._table_count() * 2 * rows * angles * (1.5 * degrees + angles)
+
+
+class Angles:
+    """The angles from a and from b at which the waves are summed, for some directions.
+
+    Z_l and its derivatives in cos Θ are kept over (derivative, degree, angle). Each derivative is
+    about L times the last, which would soon leave single precision, so it is divided by that.
+    """
+
+    def __init__(self, max_degree: int, ends: Array, directions: Array, derivatives: int) -> None:
+        from_ends = [angle_between(directions, end) for end in ends]
+        few = len(directions) < OVERSAMPLING**2 * (max_degree + 1)
+        self.exact = few and max_degree <= EXACT_UP_TO_DEGREE
+        if self.exact:
+            self._at_directions = [_zonal(max_degree, x, derivatives) for x in from_ends]
+            self._count = len(directions)
+        else:
+            # Z_l is even about 0 and π, so the table simply runs on past both ends.
+            step = np.pi / (OVERSAMPLING * (max_degree + 1))
+            needed, self._stencils = stencils(*(x / step for x in from_ends))
+            self._tabulated = _zonal(max_degree, step * needed, derivatives)
+            self._count = len(needed)
+
+    def __len__(self) -> int:
+        return self._count
+
+    def of_waves(self, waves: Array, derivative: int) -> Array:
+        """Σ_l waves[…, l] × a derivative of Z_l, with the tabulated angles as the last axis."""
+        degrees = waves.shape[-1]
+        flat = waves.reshape(np.prod(waves.shape[:-1]), degrees)
+        return (flat @ self._tabulated[derivative, :degrees]).reshape(*waves.shape[:-1], -1)
+
+    def of_tables(self, table: Callable[[int, int], Array]) -> Callable[[int, int, int], Array]:
+        """From table(left, right) over two angles, values(point, left, right) over directions."""
+        known = cache(lambda left, right: np.ascontiguousarray(table(left, right)))
+
+        def values(point: int, left: int, right: int) -> Array:
+            return interpolate(known(left, right), self._stencils[point], self._stencils[1 - point])
+
+        return values
+
+    def of_matrix(self, f: Array) -> Callable[[int, int, int], Array]:
+        """values(point, left, right) = Σ_ll′ f_ll′ Z_l(that point) Z_l′(the other).
+
+        `left` and `right` are the derivatives of the two Z. The values are over the directions.
+        """
+        rows, columns = f.shape
+        if not self.exact:
+            half = cache(lambda left: self._tabulated[left, :rows].T @ f)
+            return self.of_tables(lambda left, right: half(left) @ self._tabulated[right, :columns])
+        summed_left = cache(lambda point, left: f.T @ self._at_directions[point][left, :rows])
+
+        def values(point: int, left: int, right: int) -> Array:
+            other = self._at_directions[1 - point][right, :columns]
+            return np.einsum("li,li->i", summed_left(point, left), other)
+
+        return values
+
+
+def _zonal(max_degree: int, angles: Array, derivatives: int) -> Array:
+    sizes = (max_degree + 1.0) ** np.arange(derivatives + 1)
+    values = zonal_derivatives(max_degree, np.cos(angles), derivatives)
+    return (values / sizes[:, None, None]).astype(np.float32)
+
+
+def _add(kernel: Array, unit: float, factors: _Factors, values: Callable[..., Array]) -> None:
+    """Add one product at one radius, over (component, direction)."""
+    for use, by_component in factors.items():
+        found = unit * values(*use)
+        for component, factor in by_component.items():
+            kernel[component] += factor * found
+
+
+def _factors(
+    product: Product,
+    ends: Array,
+    directions: Array,
+    components: Sequence[Component],
+    sums: SphericalSums,
+) -> _Factors:
+    """All derivatives on the sphere act through d/d(cos Θ), so they differ in a factor only."""
+    factors: _Factors = defaultdict(dict)
+    for number, component in enumerate(components):
+        for left, right, sign in product.angular:
+            chains = [_chain_rule(x, ends[x.point], directions, component) for x in (left, right)]
+            for (j, of_left), (k, of_right) in each_with_each(*chains):
+                factor = sign * (sums.max_degree + 1.0) ** (j + k) * of_left * of_right
+                own = factors[_Use(left.point, j, k)]
+                own[number] = own.get(number, 0) + factor
+    return factors
 
 
 def _chain_rule(
-    derivative: Derivative, point: Point, channel: Channel, latitude: Array, longitude: Array
-) -> _Chain:
+    wave: Factor, end: Array, x: Array, component: Component
+) -> list[tuple[int, Array]]:
     """A derivative of n_r Z(μ), or of νZ′(μ) in the horizontal channel, at directions x.
 
-    μ = x·point and ν = x·n, with n the horizontal part of the line of sight at the point. Both are
-    linear in x, so their Hessians are −μ and −ν times the unit matrix.
+    It is a list of (which derivative of Z, its factor). μ = x·end and ν = x·n, with n the
+    horizontal part of the observed direction at the end. Both are linear in x, so their Hessians
+    are −μ and −ν times the unit matrix.
     """
-    x = unit_vectors(latitude, longitude)
-    tangents = dict(zip(("theta", "phi"), tangent_vectors(latitude, longitude), strict=True))
-    names = [] if derivative == "none" else derivative.split("_")
-    slopes = [tangents[name] @ point.direction for name in names]
-    diagonal = len(names) == 2 and names[0] == names[1]
-    plain = [(len(names), np.prod(slopes, axis=0))] + [(1, -x @ point.direction)] * diagonal
-    if not channel.horizontal:
-        return [(k, channel.upward(point.direction) * factor) for k, factor in plain]
-    n = channel.sideways(point.direction)
-    terms = [(k + 1, x @ n * factor) for k, factor in plain] + [(1, -x @ n)] * diagonal
+    observed = component.observed[wave.point]
+    upward = observed @ end
+    n = observed - upward * end
+    if (np.linalg.norm(n) if wave.channel.horizontal else abs(upward)) < 1e-12:
+        return []
+    named = dict(zip(("theta", "phi"), component.tangents, strict=True))
+    names = [] if wave.derivative == "none" else wave.derivative.split("_")
+    slopes = [named[name] @ end for name in names]
+    on_diagonal = len(names) == 2 and names[0] == names[1]
+
+    of_z = [(len(names), np.prod(slopes, axis=0))]
+    if on_diagonal:
+        of_z.append((1, -x @ end))
+    if not wave.channel.horizontal:
+        return [(k, upward * factor) for k, factor in of_z]
+
+    terms = [(k + 1, x @ n * factor) for k, factor in of_z]
+    if on_diagonal:
+        terms.append((1, -x @ n))
     for i, name in enumerate(names):
-        terms.append((len(names), tangents[name] @ n * np.prod(np.delete(slopes, i, 0), axis=0)))
+        other_slopes = np.prod(np.delete(slopes, i, axis=0), axis=0)
+        terms.append((len(names), named[name] @ n * other_slopes))
     return terms
-
-
-@compiled
-def _interpolate(
-    table: Array, rows: Array, row_weights: Array, columns: Array, column_weights: Array
-) -> Array:
-    values = np.empty(len(rows), np.float32)
-    for n in range(len(rows)):
-        row, column, total = np.uint64(rows[n]), np.uint64(columns[n]), np.float32(0)
-        for j in range(STENCIL):
-            along = np.float32(0)
-            for i in range(STENCIL):
-                along += row_weights[n, i] * table[row + np.uint64(i), column + np.uint64(j)]
-            total += along * column_weights[n, j]
-        values[n] = total
-    return values

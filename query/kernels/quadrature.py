@@ -5,7 +5,7 @@ So in radius the cells are cut where δq jumps and halved where it is sharp. In 
 is a polynomial in cos θ, and δq is replaced by its projection on those polynomials.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import lru_cache, partial
 
 import numpy as np
@@ -21,28 +21,43 @@ from ..waves.grids import latitude_quadrature, radial_cells
 
 RADIAL_PROBE = 0.001
 """The step in R at which jumps are looked for. A thinner layer may be missed."""
+RADII_PER_CELL = 10
 LATITUDE_PROBES = np.linspace(-89.5, 89.5, 120)
 FINE_LATITUDES = np.linspace(-89.9, 89.9, 720)
 LEAST_LATITUDE_CELLS = 90
 """Each has eight points, so δq is sampled every 0.25° or closer."""
 
 
+def radial_rule(
+    run: StoredRun,
+    heights_km: Iterable[float],
+    profiles: Callable[[Array, Array], Array],
+    across: Array,
+    edges: Iterable[float],
+) -> tuple[Array, Array]:
+    """Radii, and weights for ∫ r² dr, that follow both the waves and δq.
+
+    `profiles` maps radii and some of `across` to δq over both. It is known to jump at `edges`.
+    """
+    plain, top = radial_cells(run, heights_km), run.spec.model.top
+    probes = np.union1d(np.arange(RADIAL_PROBE / 3, top, RADIAL_PROBE), gauss_rule(plain, 4)[0])
+    jumps = find_jumps(profiles, probes, across, short=True)
+    mesh = RadialMesh(radial_cells(run, heights_km, [*edges, *jumps]))
+    mesh = refine_for(mesh, lambda radius: profiles(radius, across), FIELD_TOLERANCE)
+    radius, weights = (x.ravel() for x in gauss_rule(mesh.vertices, RADII_PER_CELL))
+    return radius, weights * radius**2
+
+
 def weighted_perturbation(
-    run: StoredRun, heights_km: Iterable[float], quantity: str, field: Field
+    run: StoredRun, heights_km: Iterable[float], quantity: str, field: Field, max_degree: int
 ) -> tuple[Array, Array, Array]:
     """The radii where δq is not zero, the latitudes, and what the kernel is multiplied by there."""
-    function, top = partial(evaluate, quantity, field), run.spec.model.top
-    plain = radial_cells(run, heights_km)
-    probes = np.union1d(np.arange(RADIAL_PROBE / 3, top, RADIAL_PROBE), gauss_rule(plain, 4)[0])
-    jumps = find_jumps(function, probes, LATITUDE_PROBES, short=True)
-    mesh = RadialMesh(radial_cells(run, heights_km, [*getattr(field, "edges", ()), *jumps]))
-    mesh = refine_for(mesh, lambda radius: function(radius, LATITUDE_PROBES), FIELD_TOLERANCE)
-    radius, weights = (x.ravel() for x in gauss_rule(mesh.vertices, 10))
-
-    latitude, values = weighted_in_latitude(quantity, field, radius, run.spec.max_degree)
+    function, edges = partial(evaluate, quantity, field), getattr(field, "edges", ())
+    radius, weights = radial_rule(run, heights_km, function, LATITUDE_PROBES, edges)
+    latitude, values = weighted_in_latitude(quantity, field, radius, max_degree)
     largest = np.abs(values).max(axis=1)
     used = largest > 1e-14 * largest.max()
-    return radius[used], latitude, (values * (weights * radius**2)[:, None])[used]
+    return radius[used], latitude, (values * weights[:, None])[used]
 
 
 def weighted_in_latitude(
@@ -59,9 +74,10 @@ def weighted_in_latitude(
     found = find_jumps(lambda lat, r: function(r, lat).T, FINE_LATITUDES, some, short=True)
     jumps = {*getattr(field, "latitude_edges", ()), *found.tolist()}
     theta, projection = _projection(len(latitude), tuple(sorted(jumps)))
-    power = quantity in ("u_theta", "u_phi")
-    values = function(radius, 90 - np.degrees(theta)) * np.sin(theta) ** power
-    return latitude, values @ projection * weights / np.cos(np.radians(latitude)) ** power
+    values = function(radius, 90 - np.degrees(theta))
+    if quantity in ("u_theta", "u_phi"):
+        values, weights = values * np.sin(theta), weights / np.cos(np.radians(latitude))
+    return latitude, values @ projection * weights
 
 
 @lru_cache(maxsize=2)
