@@ -42,6 +42,7 @@ from .physics.model import layered_model as layered_model
 from .physics.observables import LineOfSight as LineOfSight
 from .physics.rays import trace_ray as trace_ray
 from .physics.ridges import RidgeFilter as RidgeFilter
+from .physics.volume_fields import VolumeField as VolumeField
 from .query.export import as_bytes as as_bytes
 from .query.export import save as save
 from .query.inversions.bases import MeridionalBasis as MeridionalBasis
