@@ -238,12 +238,13 @@ class SpectrumQueries(RunBase):
         filter: a `Filter` or f(degree, frequency_mhz), at the source only. None is the run's own.
         """
         point = default_source(self.stored, source, "source")
-        return self._answer(
-            lambda: Section.of(
-                self.stored, point, radius, latitude, longitude, filter
-            ).at_frequency(frequency_mhz, order),
-            solve_missing,
-        )
+        supply = self._wavefield_supply(solve_missing)
+
+        def wave() -> xr.DataArray:
+            section = Section.of(self.stored, point, radius, latitude, longitude, filter, supply)
+            return section.at_frequency(frequency_mhz, order)
+
+        return self._answer(wave, solve_missing)
 
     @explained
     def snapshots(
@@ -265,12 +266,13 @@ class SpectrumQueries(RunBase):
         filter: a `Filter` or f(degree, frequency_mhz), at the source only. None is the run's own.
         """
         point = default_source(self.stored, source, "source")
-        return self._answer(
-            lambda: Section.of(self.stored, point, radius, latitude, longitude, filter).in_time(
-                time_s
-            ),
-            solve_missing,
-        )
+        supply = self._wavefield_supply(solve_missing)
+
+        def waves() -> xr.DataArray:
+            section = Section.of(self.stored, point, radius, latitude, longitude, filter, supply)
+            return section.in_time(time_s)
+
+        return self._answer(waves, solve_missing)
 
     def _height(self, height_km: float | None) -> float:
         if height_km is None:

@@ -8,8 +8,7 @@ import typer
 
 import heliokern as hk
 
-from .inversion_options import MethodOptions, SaveOptions
-from .options import DEFAULT_CATALOGUE, CatalogueFolder, Outputs, RunName, grouped, parse_numbers
+from .options import DEFAULT_CATALOGUE, CatalogueFolder, Outputs, RunName, parse_numbers
 from .output import ENDINGS, VOLUME_ENDINGS, check_outputs, deliver, describe
 
 app = typer.Typer()
@@ -151,7 +150,7 @@ def eigenmodes(
         model,
         parse_integers(degrees),
         parse_integers(radial_orders),
-        band_mhz=_parse_band(band),
+        band_mhz=parse_band(band),
         atmosphere=atmosphere,
         gravity=gravity,
     )
@@ -219,7 +218,7 @@ def compare_modes(
         table,
         rotation,
         degrees=parse_integers(degrees),
-        band_mhz=_parse_band(band),
+        band_mhz=parse_band(band),
         atmosphere=atmosphere,
         gravity=gravity,
         remove_surface_term=remove_surface_term,
@@ -236,72 +235,6 @@ def compare_modes(
     _say_what_is_left_out(gravity)
     if output:
         deliver(result, output)
-
-
-@app.command()
-@grouped
-def invert_rotation(
-    tables: Annotated[
-        list[Path], typer.Argument(metavar="TABLE...", help="Mode tables with a-coefficients.")
-    ],
-    settings: MethodOptions,
-    saving: SaveOptions,
-    model: Model = "model-s",
-    count: Annotated[
-        int | None, typer.Option(metavar="J", help="The last a-coefficient; by default all.")
-    ] = None,
-    degrees: Degrees = None,
-    band: Band = None,
-    reject_above: Annotated[
-        float | None,
-        typer.Option(metavar="SIGMA", help="Leave out what the fit misses by this many errors."),
-    ] = None,
-    gravity: Gravity = "full",
-    atmosphere: Atmosphere = "free-surface",
-    splines: Annotated[int, typer.Option(help="B-splines in radius.")] = 28,
-    bottom: Annotated[float, typer.Option(help="In R; the rate is held below it.")] = 0.3,
-    catalogue: CatalogueFolder = DEFAULT_CATALOGUE,
-    output: Outputs = None,
-) -> None:
-    """The rotation rate from observed a-coefficients; of several tables, the zonal flows too."""
-    check_outputs(output, *tables, model)
-    result = hk.invert_rotation(
-        tables,
-        model,
-        count=count,
-        degrees=parse_integers(degrees),
-        band_mhz=_parse_band(band),
-        reject_above=reject_above,
-        gravity=gravity,
-        atmosphere=atmosphere,
-        splines=splines,
-        bottom=bottom,
-        **settings.settings,
-    )
-    _report_rotation(result)
-    if output:
-        deliver(result, output)
-    if saving.save:
-        hk.Catalogue(catalogue).save_result(saving.save, result, overwrite=saving.overwrite)
-        typer.echo(f"Saved as {saving.save!r} in {catalogue}", err=True)
-
-
-def _report_rotation(result: Any) -> None:
-    attrs = result.attrs
-    estimates = result[["estimate", "estimate_error"]].to_dataframe().round(2)
-    names = {"target_radius": "radius", "target_latitude": "latitude"}
-    names |= {"estimate": "rotation_nhz", "estimate_error": "error_nhz"}
-    typer.echo(f"{attrs['description']}\n{describe(estimates[list(names)].rename(columns=names))}")
-    typer.echo(
-        f"χ² = {attrs['chi_squared']:.2f} per coefficient, λ = {attrs['chosen_trade_off']:.3g}. "
-        f"Outliers beyond {attrs['outlier_limit']:g} errors: {attrs['outliers']:,}. "
-        f"Left out: {attrs['rejected']:,}."
-    )
-    if attrs["outliers"]:
-        rows = result[["observed", "predicted", "residual", "outlier"]].to_dataframe().reset_index()
-        rows = rows[rows["outlier"]].sort_values("residual", key=abs, ascending=False)
-        shown = ["table", "degree", "radial_order", "j", "observed", "predicted", "residual"]
-        typer.echo(describe(rows.filter(shown).head(10).round(2)))
 
 
 def parse_integers(text: str | None) -> Any:
@@ -322,9 +255,6 @@ def parse_integers(text: str | None) -> Any:
 def parse_band(text: str | None) -> Any:
     """The two ends of a band, in mHz; None stays None."""
     return None if text is None else parse_numbers(text, range(2, 3), "LOW,HIGH, such as 2,3.6")
-
-
-_parse_band = parse_band
 
 
 def _say_what_is_left_out(gravity: str) -> None:

@@ -10,7 +10,7 @@ import typer
 
 import heliokern as hk
 
-from .inversion_options import SaveOptions
+from .inversion_options import SaveOptions, parse_trade_off
 from .modes import Atmosphere, Band, Degrees, Gravity, Model, parse_band, parse_integers
 from .options import DEFAULT_CATALOGUE, CatalogueFolder, Outputs, grouped, typed
 from .output import check_outputs, deliver, describe
@@ -173,7 +173,7 @@ def invert_structure(
         error_uhz=error_uhz,
         reject_above=reject_above,
         method=method,
-        trade_off=_number_or_word(trade_off),
+        trade_off=parse_trade_off(trade_off),
         width=width,
         surface_splines=surface_splines,
         targets=target or None,
@@ -189,13 +189,6 @@ def invert_structure(
     if saving.save:
         hk.Catalogue(catalogue).save_result(saving.save, result, overwrite=saving.overwrite)
         typer.echo(f"Saved as {saving.save!r} in {catalogue}", err=True)
-
-
-def _number_or_word(text: str) -> float | str:
-    try:
-        return float(text)
-    except ValueError:
-        return text
 
 
 def _report_structure(result: Any) -> None:

@@ -44,7 +44,8 @@ def compare_modes(
     gravity, "f mode".
 
     model: a `StellarModel`, a name such as "model-s", or a file.
-    observed: a mode table, as a file or as `load_mode_table` gives it.
+    observed: a mode table, as a file or as `load_mode_table` gives it. Its a-coefficients are taken
+        as sidereal; `convert_splittings` converts those of other conventions.
     rotation: "solar", a rigid rate in nHz, a file, or Ω/2π in nHz as f(radius, latitude).
     degrees: keep only the table's modes of these l.
     band_mhz: keep only its modes within (low, high), in mHz.

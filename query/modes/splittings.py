@@ -7,14 +7,13 @@ These are the polynomials of Ritzwoller & Lavely (1991) in the normalisation of 
 
 from __future__ import annotations
 
-from functools import lru_cache
-
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from ...base.arguments import checked_axis, whole_number, whole_numbers
 from ...base.errors import InputError
+from ...base.splitting_polynomials import polynomials
 from ...base.units import Array
 from ...catalogue.config import MAX_DEGREE
 
@@ -30,28 +29,11 @@ def splitting_polynomials(degree: int, count: int) -> Array:
     degree = whole_number("degree", degree, 1, MAX_DEGREE)
     count = whole_number("count", count, 0, 2 * degree, f"since degree {degree} has no more")
     try:
-        return _polynomials(degree, count).copy()
+        return polynomials(degree, count).copy()
     except OverflowError:
         raise InputError(
             f"P_{count} of degree {degree} exceeds the range of floating point. Lower count."
         ) from None
-
-
-@lru_cache(maxsize=8)
-def _polynomials(degree: int, count: int) -> Array:
-    """The discrete Chebyshev polynomials, (j+1) t_j+1 = (2j+1) 2m t_j − j (N² − j²) t_j−1.
-
-    N = 2l + 1. They are integers and are found as such: in floating point the recurrence loses the
-    values at m = ±l, which set the normalisation.
-    """
-    twice_m = np.array(range(-2 * degree, 2 * degree + 1, 2), dtype=object)
-    before, now = np.zeros_like(twice_m), np.ones_like(twice_m)
-    rows = []
-    for j in range(count + 1):
-        rows.append((degree * now / now[-1]).astype(float))
-        ahead = (2 * j + 1) * twice_m * now - j * (len(now) ** 2 - j**2) * before
-        before, now = now, ahead // (j + 1)
-    return np.array(rows)
 
 
 def fit_a_coefficients(
