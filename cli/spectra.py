@@ -156,7 +156,7 @@ def snapshots(
     chosen: RunOptions, plane: PlaneOptions, times: Times = None, output: Outputs = None
 ) -> None:
     """The wave of an impulse as it crosses the meridional plane."""
-    check_outputs(output, endings=VOLUME_ENDINGS)
+    check_outputs(output)
     deliver(chosen.run.snapshots(parse_axis(times), **plane.arguments(chosen)), output)
 
 

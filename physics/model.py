@@ -15,6 +15,7 @@ from scipy.integrate import cumulative_trapezoid
 from scipy.interpolate import BSpline, PchipInterpolator, make_lsq_spline
 
 from ..base.errors import InputError
+from ..base.plain_arrays import plain_array, plain_number
 from ..base.units import MHZ, Array
 
 SPLINE_DEGREE = 5
@@ -85,7 +86,7 @@ class StellarModel:
 
         height_km: heights above r = R, in km.
         """
-        return 1 + 1e3 * np.asarray(height_km, dtype=float) / self.radius_m
+        return 1 + 1e3 * plain_array("height_km", height_km, "km") / self.radius_m
 
     @cached_property
     def dense_radii(self) -> Array:
@@ -113,7 +114,8 @@ class StellarModel:
         def changed(spline: BSpline, change: Callable[[Array], ArrayLike] | None) -> BSpline:
             if change is None:
                 return spline
-            factor = 1 + np.broadcast_to(np.asarray(change(r), dtype=float), r.shape)
+            relative = plain_array("A relative change of the model", change(r), "1")
+            factor = 1 + np.broadcast_to(relative, r.shape)
             if not np.all(np.isfinite(factor) & (factor > 0)):
                 raise InputError("A relative change of the model must be finite and above −1.")
             fit = make_lsq_spline(r, np.log(factor), spline.t, spline.k)
@@ -158,7 +160,7 @@ class StellarModel:
         return cls(data["name"], data["radius_m"], log_c, log_rho, tuple(data["edges"]), big_g)
 
     def _inside(self, radius: ArrayLike) -> Array:
-        r = np.asarray(radius, dtype=float)
+        r = plain_array("radius", radius, "R")
         outside = ~((r >= 0) & (r <= self.top * (1 + 1e-12)))
         if outside.any():
             raise InputError(
@@ -208,7 +210,10 @@ def layered_model(
     sound_speed: c in each shell, in m/s.
     density: ρ in each shell, in kg/m³.
     """
-    outer, c, rho = (np.atleast_1d(x).astype(float) for x in (outer_radii, sound_speed, density))
+    radius_m = plain_number("radius_m", radius_m, "m")
+    outer = np.atleast_1d(plain_array("outer_radii", outer_radii, "R"))
+    c = np.atleast_1d(plain_array("sound_speed", sound_speed, "m/s"))
+    rho = np.atleast_1d(plain_array("density", density, "kg/m3"))
     knots = np.append(0.0, outer)
     values = np.concatenate([c, rho, np.diff(knots), [radius_m]])
     if not len(outer) == len(c) == len(rho) or not np.all(np.isfinite(values) & (values > 0)):

@@ -52,13 +52,15 @@ def smoothed_truth(result, quantity):
     return of_speed.values @ (dr * speed_change(r)) + of_density.values @ (dr * density_change(r))
 
 
-def test_a_made_up_sun_comes_back(result):
+def test_a_made_up_sun_comes_back(exact, result):
     inside = result.sel(radius=slice(0.15, 0.85))
     assert inside["resolved"].all()
     assert not result["resolved"].sel(radius=1)
     assert np.abs(inside["sound_speed"] - speed_change(inside["radius"])).max() < 2e-4
     assert np.abs(inside["density"] - density_change(inside["radius"])).max() < 4e-3
-    assert result.attrs["chi_squared"] == pytest.approx(1, abs=0.2)
+    # The fit leaves no more than the noise, of which its own parameters take up a part.
+    noise = (with_noise(exact) - exact)["nu_uhz"] / ERROR_UHZ
+    assert 0.7 < result.attrs["chi_squared"] / np.mean(noise**2) < 1
     assert result["surface_term_uhz"].min() < -10
 
 
