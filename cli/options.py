@@ -26,7 +26,8 @@ Outputs = Annotated[
         "--output",
         "-o",
         metavar="FILE",
-        help="Save as .nc, .fits, .h5, .ecsv, .vtk, .csv or .png; repeatable.",
+        help="Save as .nc, .fits, .h5, .ecsv, .csv or .png, or values over radius and latitude as "
+        ".vtk; repeatable.",
     ),
 ]
 TableOutputs = Annotated[

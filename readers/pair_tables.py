@@ -31,6 +31,8 @@ ERROR = {
         *BARE_ERRORS,
     ]
 }
+EPOCH = {"epoch": ["segment", "day", "month", "year"]}
+"""The column that numbers the repetitions of the same rows."""
 UNITS = LENGTH_UNITS | dict.fromkeys(_TIME | ERROR, SECONDS)
 
 _HEADINGS = {
@@ -56,11 +58,11 @@ def read_pairs(source: TableInput, times: bool = False, towards: str | None = No
     """The columns `PLACES` and arc_deg, checked, and any others of `DETAILS` and `MIDPOINT`.
 
     With `times`, any travel times and errors are read too, and may be missing. `towards` is for a
-    table of midpoints that does not say it.
+    table of midpoints that does not say it. A column of `EPOCH` comes back as text.
     """
     opened = open_table(source)
     if times and (isinstance(source, xr.DataArray) or has_header(opened, _TIME, UNITS, least=1)):
-        table = _read(opened, _TIME, ERROR, allow_missing=True)
+        table = _read(opened, _TIME, ERROR | EPOCH, allow_missing=True)
         _check_time_units(table)
         placing = [*PLACES, *(() if "lat_a" in table else MIDPOINT), "longitude", "arc_deg"]
         for name in table.columns.intersection(placing):
@@ -73,7 +75,7 @@ def read_pairs(source: TableInput, times: bool = False, towards: str | None = No
             )
     else:
         names = [name_key(x) for name, aliases in (_TIME | ERROR).items() for x in [name, *aliases]]
-        table = _read(opened, {}, {}, harmless="|".join(f"{x}(m?s)?" for x in names))
+        table = _read(opened, {}, EPOCH, harmless="|".join(f"{x}(m?s)?" for x in names))
     if towards is not None:
         if "lat_a" in table or "towards" in table:
             raise InputError(
@@ -161,8 +163,8 @@ def _read(
         {**DETAILS, **optional, **others},
         allow_missing=allow_missing,
         units=UNITS,
-        text=(*TEXT, *FLAGS),
-        dispensable=others,
+        text=(*TEXT, *FLAGS, *EPOCH),
+        dispensable=[*others, *EPOCH],
     )
     path = table.attrs["path"]
     if lines := table.attrs.get("commented_rows"):
@@ -181,6 +183,8 @@ def _read(
     report_assumed_unit(table, "distance_deg", "deg", (0.5, 180))
     for name in LENGTH_UNITS:
         report_assumed_unit(table, name, "km", (20, 7e5))
+    if "epoch" in table:
+        harmless += "|date"
     report_unused(table, _ADVICE, f"{harmless}|{_RECORDS}")
     return table
 

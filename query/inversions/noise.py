@@ -30,7 +30,7 @@ from ..times.symmetries import over_strips, with_mirror_images
 from .matrix import require_heights
 from .noise_layouts import Layout, strip_longitudes
 from .noise_sums import summed_noise
-from .shapes import Spread
+from .pair_groups import Spread
 
 MAX_CORRELATED = 12_000
 """Rows of a full covariance, which then takes 1.2 GB."""

@@ -21,7 +21,7 @@ from ..times.measurement import Measurement
 from ..times.measurement_sets import MeasurementSet
 from ..times.symmetries import runs_north_south
 from .noise_tables import DistanceGrid, RowGeometry
-from .shapes import Shapes, Spread
+from .pair_groups import PairGroups, Spread
 
 NODES = np.array([-1, -0.52, -0.17, 0, 0.17, 0.52, 1])
 """Mean latitudes, as shares of the highest. They crowd where the covariance peaks."""
@@ -128,14 +128,14 @@ class Layout:
     def _geometries(self, spread: Spread, share: float) -> list[RowGeometry]:
         first = np.array([x[0] for x in self.members])
         pairs = self.rows.pairs.take(first)
-        shapes = Shapes.of(pairs, self.measurements, self.measurement_of_row[first])
-        weights = shapes.weights(np.arange(len(shapes)), spread, share)
+        groups = PairGroups.of(pairs, self.measurements, self.measurement_of_row[first])
+        weights = groups.weights(np.arange(len(groups)), spread, share)
         return [
             RowGeometry(
                 pairs.directions(slice(*pairs.starts[i : i + 2])) @ self.frames[row],
                 tuple(pairs.middles[i, :, 2].tolist()),
                 self.measurements[self.measurement_of_row[row]],
-                weights[shapes.of_pair[pairs.starts[i]]],
+                weights[groups.of_pair[pairs.starts[i]]],
                 self.rows.columns["strip_deg"].iloc[row],
             )
             for i, row in enumerate(first)

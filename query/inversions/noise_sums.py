@@ -13,7 +13,7 @@ from ..times.measurement import Measurement
 from ..times.pairs import Pairs
 from ..waves.covariance import degree_covariance
 from ..waves.line_of_sight import PARTS, part_modes, sight_factors, zonal_derivatives
-from .shapes import Shapes, Spread
+from .pair_groups import PairGroups, Spread
 
 TILE = 96
 
@@ -37,23 +37,23 @@ def summed_noise(
     spread: Spread,
 ) -> Array:
     """The sum of `noise`'s formula over (row, row), or only its diagonal."""
-    spec, shapes = measurements[0].run.spec, Shapes.of(pairs, measurements, measurement_of_row)
+    spec, groups = measurements[0].run.spec, PairGroups.of(pairs, measurements, measurement_of_row)
     observable = measurements[0].how.observable
     parts = PARTS if observable else PARTS[:1]
-    count = len(pairs.ends) if observable else len(shapes)
+    count = len(pairs.ends) if observable else len(groups)
     require_memory(32 * count * len(spec.omega), "This noise", "Use fewer distances or pairs.")
-    weights, place = shapes.of_all_pairs(spread, 0.2)
+    weights, place = groups.of_all_pairs(spread, 0.2)
     real, imaginary = np.ascontiguousarray(weights.real), np.ascontiguousarray(weights.imag)
     # A channel is what is recorded at a point: its filter and its height.
-    ends = shapes.level[:, [[0, 1], [0, 2]]].reshape(-1, 2)
+    ends = groups.filter_and_heights[:, [[0, 1], [0, 2]]].reshape(-1, 2)
     channels, first_end, channel = np.unique(ends, axis=0, return_index=True, return_inverse=True)
-    channel = channel.reshape(-1, 2)[shapes.of_pair]
+    channel = channel.reshape(-1, 2)[groups.of_pair]
     rows = pairs.row_numbers()
 
     def power(kind: int, part: int) -> Array:
         """C_l between two channels, whose numbers are the two digits of `kind`."""
         both = list(divmod(kind, len(channels)))
-        one, other = (shapes.measurements[i // 2] for i in first_end[both])
+        one, other = (groups.measurements[i // 2] for i in first_end[both])
         return cross_power(one, other, channels[both, 1].tolist(), part)
 
     def terms(i: Array, j: Array) -> Array:
@@ -91,7 +91,7 @@ def summed_noise(
     counts = np.diff(pairs.starts)
     before = np.append(0, np.cumsum(counts**2))
     if correlated:
-        total = np.zeros((len(pairs), len(pairs)))
+        total: Array = np.zeros((len(pairs), len(pairs)))
         tiles = np.array_split(np.arange(len(rows)), -(-len(rows) // TILE))
         spread(total, [partial(tile, x, y) for i, x in enumerate(tiles) for y in tiles[i:]], 0.8)
         total = total + total.T

@@ -15,7 +15,7 @@ from ...physics.filters import FilterLike
 from ...readers.pair_tables import read_pairs
 from .pairs import Pairs, as_pairs, pairs_of
 from .row_labels import AVERAGING, LABELS
-from .series import split_series
+from .series import split_series, split_table
 
 TABLES = (pd.DataFrame, xr.DataArray, xr.Dataset, str, Path)
 OBSERVED = ("travel_time_s", "error_s")
@@ -55,6 +55,8 @@ def read_rows(rows: Any, times: bool, towards: str | None, arcs: dict[str, Any])
     if isinstance(rows, TABLES):
         one_epoch, series = split_series(rows)
         table = read_pairs(one_epoch, times=times, towards=towards).reset_index(drop=True)
+        if series is None:
+            table, series = split_table(table)
         pairs = pairs_of(_with_arguments(table, arcs))
         return ReadRows(pairs, _columns_of(table), series=series if times else None)
     if towards is not None:

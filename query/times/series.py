@@ -4,9 +4,10 @@ from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from ...base.errors import InputError
+from ...base.errors import InputError, warn
 from ...base.plain_arrays import plain_array
 from ...readers.pair_columns import DETAILS, LATITUDES, LENGTH_UNITS, MIDPOINT, TEXT
 from ...readers.table_headers import Vocabulary
@@ -19,7 +20,7 @@ def series_dims(array: xr.DataArray) -> list[Hashable]:
 
     An array in which no dimension tells rows apart is a list of rows, and has none.
     """
-    row_dims: set[Hashable] = {"pair"} & set(array.dims)
+    row_dims: set[Hashable] = {name for name in array.dims if name == "pair"}
     for name, coordinate in array.coords.items():
         if _ROW_COLUMNS.identify(str(name)):
             row_dims.update(coordinate.dims)
@@ -51,6 +52,39 @@ def split_series(times: Any) -> tuple[Any, xr.DataArray | None]:
         own_epochs = [name for name in epochs if name in errors.dims]
         table["error_s"] = variance.mean(own_epochs, skipna=False) ** 0.5
     return table, series
+
+
+def split_table(table: pd.DataFrame) -> tuple[pd.DataFrame, xr.DataArray | None]:
+    """As `split_series`, for a table that has been read, and repeats its rows for each epoch."""
+    if "epoch" not in table:
+        return table, None
+    name = str(table.attrs["columns"]["epoch"])
+    labels, table = table["epoch"], table.drop(columns="epoch")
+    observed = [x for x in ("travel_time_s", "error_s") if x in table]
+    described = [x for x in table if x not in observed]
+    row = table.groupby(described, sort=False, dropna=False).ngroup().to_numpy()
+    epoch, epochs = pd.factorize(labels)
+    if len(epochs) == 1:
+        return table, None
+    shape = len(epochs), row.max() + 1
+    cell = epoch * shape[1] + row
+    if len(table) != shape[0] * shape[1] or len(np.unique(cell)) != len(table):
+        warn(
+            f"{table.attrs['path']}: ignored the column {name!r}. For a series, every {name} needs "
+            "the same rows, each once; leave the missing times blank."
+        )
+        return table, None
+    line = np.argsort(cell).reshape(shape)
+    one_epoch = table.iloc[line[0]].reset_index(drop=True)
+    if "travel_time_s" not in table:
+        return one_epoch, None
+    times = table["travel_time_s"].to_numpy()[line]
+    one_epoch["travel_time_s"] = times.mean(axis=0)
+    if "error_s" in table:
+        one_epoch["error_s"] = np.sqrt((table["error_s"].to_numpy()[line] ** 2).mean(axis=0))
+    numbers = pd.to_numeric(epochs, errors="coerce")
+    coords = {name: np.asarray(epochs, str) if numbers.hasnans else np.asarray(numbers)}
+    return one_epoch, over_rows(xr.DataArray(times, coords, (name, "pair")), [name])
 
 
 def over_rows(times: xr.DataArray, epochs: list[Hashable]) -> xr.DataArray:

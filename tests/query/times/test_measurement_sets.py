@@ -178,6 +178,16 @@ def test_a_series_is_treated_as_each_of_its_epochs():
     assert with_errors.table()["error_s"].tolist() == [2] * 10
 
 
+def test_a_table_that_repeats_its_rows_is_a_series(tmp_path):
+    times = over_grid(LATITUDES) * xr.DataArray([1.0, 2, 4], {"month": [5, 6, 7]})
+    table = times.rename("travel_time_s").to_dataframe().reset_index()
+    table.to_csv(tmp_path / "times.csv", index=False)
+    for source in (table, tmp_path / "times.csv"):
+        xr.testing.assert_equal(hk.MeasurementSet(source).series, hk.MeasurementSet(times).series)
+    with pytest.warns(hk.HeliokernWarning, match="every month needs the same rows"):
+        assert len(hk.MeasurementSet(table[1:])) == 29
+
+
 def test_masks_and_units_are_honoured():
     grid = hk.pair_grid([0.5, 0.6] * u.rad, 1800 * u.arcmin, height_km=0.2 * u.Mm)
     np.testing.assert_allclose(
