@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .errors import InputError
+from .plain_arrays import plain_array, unit_in_name
 from .units import Array
 
 
@@ -14,6 +15,8 @@ def whole_numbers(name: str, given: Any, low: int, high: int, reason: str = "") 
     if isinstance(given, range) and len(given) > high - low + 1:
         # It cannot fit, and its ends show that without listing a range that may be huge.
         given = [given[0], given[-1]]
+    if np.ma.is_masked(given):
+        raise InputError(f"{name} has masked entries. Leave them out.")
     try:
         values = np.atleast_1d(np.asarray(given))
     except ValueError:
@@ -47,10 +50,7 @@ def spans(values: Array) -> str:
 
 def checked_axis(name: str, given: ArrayLike, low: float, high: float, unit: str) -> Array:
     """A number or a flat list of numbers within a range."""
-    try:
-        points = np.atleast_1d(np.asarray(given, dtype=float))
-    except (TypeError, ValueError):
-        points = np.empty(0)
+    points = np.atleast_1d(plain_array(name, given, unit_in_name(name)))
     if points.ndim != 1 or not len(points):
         raise InputError(f"{name} must be a number or a flat list of numbers, not {given!r:.80}.")
     outside = ~((points >= low) & (points <= high))

@@ -12,7 +12,7 @@ import heliokern as hk
 TABLE_ENDINGS = (".nc", ".csv", ".fits", ".h5", ".hdf5", ".ecsv")
 ENDINGS = (*TABLE_ENDINGS, ".png", ".pdf", ".svg")
 VOLUME_ENDINGS = (*ENDINGS, ".vtk")
-"""For a result over radius and latitude, which alone fits a VTK file."""
+"""For a result that lies in space, as a VTK file needs: over radius and latitude, or a map."""
 
 
 def check_outputs(
@@ -25,8 +25,8 @@ def check_outputs(
     for path in paths or []:
         if path.suffix.lower() == ".vtk" and ".vtk" not in allowed:
             raise hk.InputError(
-                f"{path}: a VTK file needs values over radius and latitude, which this command "
-                f"does not give. The ending must be one of {', '.join(allowed)}."
+                f"{path}: a VTK file needs values over radius and latitude, or maps, which this "
+                f"command does not give. The ending must be one of {', '.join(allowed)}."
             )
         if path.suffix.lower() not in allowed:
             raise hk.InputError(f"{path}: the ending must be one of {', '.join(allowed)}.")

@@ -47,8 +47,8 @@ def save(result: Result, path: str | Path, draw: Callable[[Any], Figure] | None 
 
     result: a DataArray, Dataset, DataFrame or Series
     path: the file. NetCDF (.nc), .fits, HDF5 (.h5, .hdf5) and .ecsv hold all of a result, and
-        `load` reads it back. So does .vtk, for ParaView, if the result is over radius and latitude.
-        .csv holds only a table, and .png, .pdf and .svg a figure.
+        `load` reads it back. So does .vtk, for ParaView, for values over radius and latitude
+        or maps. .csv holds only a table, and .png, .pdf and .svg a figure.
     draw: a function that makes the figure from the result, in place of `plot`
 
     A complex variable `x` is written as `x_re` and `x_im`. Returns nothing.

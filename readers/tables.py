@@ -20,6 +20,7 @@ from numpy.typing import ArrayLike
 
 from ..base.errors import InputError
 from .formats.contents import Contents
+from .formats.ecsv import columns_of
 from .formats.opening import contents_of, file_content, opened
 from .numerals import is_missing, separate_touching
 from .table_arrays import count_named, find_columns, lone_array
@@ -59,6 +60,8 @@ def open_table(source: TableInput, content: bytes | None = None) -> Table:
         return contents_of(source)
     if isinstance(source, Lines | Contents | pd.DataFrame):
         return source
+    if hasattr(source, "colnames"):  # A table of astropy's, which is slow to import.
+        return Contents(f"The {type(source).__name__}", {"": columns_of(source)})
     found = opened(content or file_content(source), source)
     return split_lines(found, source) if isinstance(found, str) else found
 

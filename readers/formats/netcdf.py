@@ -24,11 +24,20 @@ _INTEGER_FILLS = {
     "i8": -(2**63) + 2,
     "u8": 2**64 - 2,
 }
+# SciPy keeps attributes among the members of its own objects, and these would replace those.
+_FILE_MEMBERS = {
+    *("mode", "fp", "filename", "use_mmap", "version_byte", "maskandscale", "dimensions"),
+    *("variables", "close", "flush", "sync", "createDimension", "createVariable"),
+}
+_VARIABLE_MEMBERS = {"data", "dimensions", "maskandscale", "shape", "isrec", "typecode", "itemsize"}
 
 
 def read_netcdf(content: bytes) -> Groups:
     """The file's one dataset."""
-    stored = xr.load_dataset(io.BytesIO(content), engine="scipy", decode_cf=False)
+    store = xr.backends.ScipyDataStore(io.BytesIO(content))
+    # An attribute called mode would make SciPy fail when it closes the file.
+    vars(store.ds)["mode"] = "r"
+    stored = xr.load_dataset(store, decode_cf=False)
     return {"": decoded(stored, is_netcdf=True)}
 
 
@@ -97,7 +106,8 @@ def _beyond(stored: xr.Variable, limit: float | np.number, is_beyond: np.ufunc) 
 
 def write_netcdf(flat: xr.Dataset) -> bytes:
     """NetCDF 3, which most programs read, if it can hold the result; otherwise NetCDF 4."""
-    if not all(map(_fits_netcdf_3, flat.variables.values())):
+    has_clash = _FILE_MEMBERS & set(flat.attrs)
+    if has_clash or not all(map(_fits_netcdf_3, flat.variables.values())):
         buffer = io.BytesIO()
         flat.to_netcdf(buffer, engine="h5netcdf")
         return buffer.getvalue()
@@ -112,7 +122,8 @@ def write_netcdf(flat: xr.Dataset) -> bytes:
 def _fits_netcdf_3(variable: xr.Variable) -> bool:
     """To NetCDF 3, a length of zero means an axis that can grow, and there is only one such."""
     is_exact = variable.dtype.kind not in "iu" or _largest(variable.values) < 2**53
-    return 0 < variable.nbytes <= MAX_VARIABLE_BYTES and is_exact
+    has_clash = _VARIABLE_MEMBERS & set(variable.attrs)
+    return 0 < variable.nbytes <= MAX_VARIABLE_BYTES and is_exact and not has_clash
 
 
 def _netcdf_3_type(integers: Array) -> np.dtype:

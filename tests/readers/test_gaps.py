@@ -80,6 +80,7 @@ def test_the_masks_of_astropys_tables(tmp_path, name, options, with_quantities):
         table = QTable(PLACES | {"tau": Masked([500, 999, 700] * units.ms, mask=GAP)})
     else:
         table = Table(PLACES | {"tau": MaskedColumn([500, 999, 700], mask=GAP, unit="ms")})
+    assert_middle_is_missing(table)
     table.write(tmp_path / name, **options)
     assert_middle_is_missing(tmp_path / name)
 

@@ -183,6 +183,20 @@ def test_what_netcdf_3_cannot_hold_is_netcdf_4(tmp_path, monkeypatch):
     assert_same(xr.load_dataset(tmp_path / "k.nc", engine="netcdf4").kernel, kernel())
 
 
+@pytest.mark.parametrize("key", ["mode", "variables", "data", "shape", "dimensions"])
+def test_netcdf_holds_attributes_that_scipy_has_a_use_for(tmp_path, key):
+    array = kernel().assign_attrs({key: "p1"})
+    for result in (array, kernel().to_dataset().assign_attrs({key: "p1"})):
+        hk.save(result, tmp_path / "x.nc")
+        assert_same(hk.load(tmp_path / "x.nc"), result)
+
+
+def test_netcdf_3_from_elsewhere_may_have_an_attribute_mode(tmp_path):
+    data = kernel().to_dataset().assign_attrs(mode="p1")
+    data.to_netcdf(tmp_path / "x.nc", format="NETCDF3_CLASSIC", engine="netcdf4")
+    assert_same(hk.load(tmp_path / "x.nc"), data)
+
+
 @pytest.mark.parametrize("engine", ["h5netcdf", "netcdf4"])
 def test_hdf5_has_named_axes_in_xarray(tmp_path, engine):
     coords = {"lat_a": ("pair", [1.0, 2]), "name": ("pair", ["a", "b"])}
@@ -287,6 +301,21 @@ def test_vtk_is_a_sphere_with_each_value_at_its_place(tmp_path, longitude, count
     edges = [np.diff(points, axis=axis)[:2, :4, : count - 1] for axis in (2, 1, 0)]
     assert (np.linalg.det(np.stack(edges, axis=-1)) > 0).all()
     assert_same(hk.load(tmp_path / "k.vtk"), result)
+
+
+@pytest.mark.parametrize(("layer", "z"), [("depth_km", [-2.0, 0]), ("ring", [0, 2000.0])])
+def test_vtk_of_a_patch(tmp_path, layer, z):
+    axes = {layer: [0, 2000], "y_deg": [-1.0, 0, 1], "x_deg": [0.0, 0.5]}
+    patch = xr.Dataset(coords=axes, attrs={"radius_m": 180e6 / np.pi})
+    patch["u_x"] = patch[layer] + patch.y_deg + 10 * patch.x_deg
+    patch["resolved"] = patch.u_x > 0
+    hk.save(patch, tmp_path / "x.vtk")
+    points, values = vtk_grid((tmp_path / "x.vtk").read_bytes())
+    assert points[:, 0, 0, 2].tolist() == z
+    layers = patch[layer].values[::-1] if layer == "depth_km" else patch[layer].values
+    expected = layers[:, None, None] + points[..., 1] + 10 * points[..., 0]
+    np.testing.assert_allclose(values, expected, atol=1e-5)
+    assert_same(hk.load(tmp_path / "x.vtk"), patch)
 
 
 def test_vtk_of_a_meridional_plane_and_of_no_grid(tmp_path):
