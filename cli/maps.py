@@ -1,5 +1,6 @@
 """Commands for travel-time maps: their kernels, their prediction and their inversion."""
 
+import math
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -111,7 +112,7 @@ def map_kernels(
         raise hk.InputError("Name the rings either with --ring, as in --ring 1.2, or with --maps.")
     if maps and source.filters:
         raise hk.InputError("--filter is for --ring. Maps bring their own filters.")
-    rings: Any = [_ring(text, source.filter) for text in ring or []]
+    rings: Any = [parse_ring(text, source.filter) for text in ring or []]
     if maps:
         rings = _dataset(maps, source.catalogue)
     kernels = source.run.map_kernels(rings, height_km=height_km)
@@ -201,13 +202,26 @@ def describe_flow(flow: "xr.Dataset") -> str:
                 f"{x:7.3g} {y:7.2g} {z:5.0%}" for x, y, z in zip(rms, noise, share, strict=True)
             ]
     heading = "For each quantity: its rms, its noise, and the share of the area that is resolved."
-    return f"{heading}\n{pd.DataFrame(columns).to_string(index=False)}"
+    lines = [heading, pd.DataFrame(columns).to_string(index=False)]
+    finest_mm = float(flow["resolution_km"].fillna(math.inf).min()) / 1e3 if "u_x" in flow else 0
+    if 0 < finest_mm < math.inf:
+        lines.append(f"At best, the horizontal flow is resolved down to a σ of {finest_mm:.2g} Mm.")
+    ratios = flow["residual_ratio"]
+    lines.append(
+        f"What the fit leaves of the maps is {float(ratios.min()):.2f} to {float(ratios.max()):.2f} "
+        "times their stated noise. Above 1, the errors are too small."
+    )
+    return "\n".join(lines)
 
 
-def _ring(text: str, filter: Any) -> "hk.Ring":
+def parse_ring(text: str, filter: Any) -> "hk.Ring":
+    """RADIUS, RADIUS,WIDTH or RADIUS,WIDTH,LAG, with a filter or None for the default."""
     radius, *rest = parse_numbers(text, range(1, 4), "RADIUS[,WIDTH[,LAG]], such as 1.2 or 1.2,0.3")
     window = hk.Window(center_s=rest[1]) if len(rest) == 2 else None
     return hk.Ring(radius, filter, window, width_deg=rest[0] if rest else 0.0)
+
+
+_ring = parse_ring
 
 
 def _dataset(source: str, catalogue: Path) -> Any:

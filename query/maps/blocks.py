@@ -39,8 +39,8 @@ class Blocks:
     noise: dict[str, Array]
 
     @classmethod
-    def of(cls, kernels: xr.Dataset, noise: xr.Dataset, noise_factor: float = 1.0) -> Blocks:
-        """The blocks of checked kernels, with the noise of the same rings times a factor."""
+    def of(cls, kernels: xr.Dataset, noise: xr.Dataset) -> Blocks:
+        """The blocks of checked kernels, with the noise of the same rings."""
         wavenumber = kernels.wavenumber.values
         kernel = {
             name: kernels[name].transpose("wavenumber", "ring", "depth_km").values.astype(float)
@@ -51,7 +51,7 @@ class Blocks:
             table = noise[f"noise_{name}"].transpose("noise_wavenumber", "ring", "other_ring")
             known = table.noise_wavenumber.values
             line = make_interp_spline(known, table.values, k=1)
-            return np.asarray(noise_factor * line(np.minimum(wavenumber, known[-1])))
+            return np.asarray(line(np.minimum(wavenumber, known[-1])))
 
         mixed = spectrum("outward_along")
         return cls(

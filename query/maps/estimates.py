@@ -19,7 +19,7 @@ from scipy.linalg import solve_triangular
 
 from ...base.units import Array
 from ..inversions.estimators import Decomposition, Whitened
-from ..inversions.resolution import relative_misfit, trial_bumps
+from ..inversions.resolution import MAX_KERNEL_MISFIT, relative_misfit, trial_bumps
 from .blocks import BLOCKS, Blocks
 from .depths import interpolation, thickness
 
@@ -29,6 +29,8 @@ DEPTH_OFFSET_KM = 2000.0
 DEPTH_SCALE = 1.0
 TARGET_WIDTH, TRIAL_WIDTH = 0.25, 0.5
 """The σ in s of SOLA's targets, and of the trial fields that decide what is resolved."""
+TRIAL_SIZES = 2.0 ** (np.arange(-8, 13) / 4)
+"""The horizontal σ of the trial fields, against the scale of the smoothing."""
 OWN_FLOOR, WHITE_FLOOR = 0.01, 1e-3
 """The shares of a map's noise at a wavenumber, and of its largest, that count as independent too.
 
@@ -146,36 +148,44 @@ class Estimates:
         return self.wanted(quantity) @ self.fits[block_of(quantity)]
 
     def quality(self, limit: float) -> dict[str, Array]:
-        """The noise, the bias and the kernels' misfit of u_x or u_y, u_z and δc/c.
+        """The `error`, `bias`, `misfit` and `finest` of u_x or u_y, of u_z and of δc/c.
 
         Each is over (those three, target), and sums the wavenumbers below `limit`. The bias is the
-        rms by which the expected fields would be missed without noise.
+        rms by which the expected fields would be missed without noise. The misfit is that of the
+        averaging kernels, for bumps whose σ is the smoothing's scale. `finest` is the least σ in
+        radians at which they meet their targets, or NaN.
         """
-        wavenumber = self.blocks.wavenumber
+        spectra = {quantity: self._spectra(quantity) for quantity in (*BLOCKS, "vertical")}
+        horizontal = (spectra["divergent"] + spectra["swirl"]) / 2
+        three = np.stack([horizontal, spectra["vertical"], spectra["sound"]], axis=2)
+        noise, bias, missed, whole = three.reshape(*three.shape[:2], -1)
+
+        wavenumber, sizes = self.blocks.wavenumber, self.smoothing.scale * TRIAL_SIZES
         area = thickness(np.minimum(wavenumber, limit)) * wavenumber / (2 * np.pi)
-        trial_area = area * np.exp(-((wavenumber * self.smoothing.scale) ** 2))
-        bumps = trial_bumps(log_depth(self.blocks.depth_km), TRIAL_WIDTH)
-        sums = {}
-        for quantity in (*BLOCKS, "vertical"):
-            block = block_of(quantity)
-            wanted, weights = self.wanted(quantity), self.weights(quantity)
-            missed = weights @ self.blocks.conserving(block) - wanted
-            expected = self.smoothing.expected(self.blocks, block)
-            sums[quantity] = np.array(
-                [
-                    area @ (weights @ self.blocks.noise[block] * weights).sum(axis=2),
-                    area @ (missed @ expected * missed).sum(axis=2),
-                    trial_area @ ((missed @ bumps.T) ** 2).sum(axis=2),
-                    trial_area @ ((wanted @ bumps.T) ** 2).sum(axis=2),
-                ]
-            )
-        horizontal = (sums["divergent"] + sums["swirl"]) / 2
-        noise, bias, missed, whole = np.stack([horizontal, sums["vertical"], sums["sound"]], axis=1)
-        return {
-            "error": np.sqrt(np.maximum(noise, 0)),
-            "bias": np.sqrt(bias),
-            "misfit": relative_misfit(missed, whole),
+        bump_areas = area * np.exp(-(np.outer(sizes, wavenumber) ** 2))
+        misfits = relative_misfit(bump_areas @ missed, bump_areas @ whole)
+        met = misfits <= MAX_KERNEL_MISFIT
+        found = {
+            "error": np.sqrt(np.maximum(area @ noise, 0)),
+            "bias": np.sqrt(area @ bias),
+            "misfit": misfits[TRIAL_SIZES == 1],
+            "finest": np.where(met.any(axis=0), sizes[met.argmax(axis=0)], np.nan),
         }
+        return {name: values.reshape(3, -1) for name, values in found.items()}
+
+    def _spectra(self, quantity: str) -> Array:
+        """Over (kind, wavenumber, target): the noise, the squared bias, and the misfit's sums."""
+        block = block_of(quantity)
+        wanted, weights = self.wanted(quantity), self.weights(quantity)
+        missed = weights @ self.blocks.conserving(block) - wanted
+        bumps = trial_bumps(log_depth(self.blocks.depth_km), TRIAL_WIDTH)
+        terms = (
+            weights @ self.blocks.noise[block] * weights,
+            missed @ self.smoothing.expected(self.blocks, block) * missed,
+            (missed @ bumps.T) ** 2,
+            (wanted @ bumps.T) ** 2,
+        )
+        return np.array([x.sum(axis=2) for x in terms])
 
 
 def block_of(quantity: str) -> str:

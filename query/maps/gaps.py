@@ -23,7 +23,7 @@ from .patches import PlaneWaves
 
 MOST_PIXELS = 160
 """Along a side, after the averaging."""
-MOST_STEPS = 150
+MOST_STEPS, USUAL_STEPS = 150, 40
 TOLERANCE = 3e-4
 """The search ends when five steps gain less than this share of what all steps have gained."""
 
@@ -107,7 +107,8 @@ def _expectation(
     residual = missing * times(inverse, -data)
     direction = missing * times(covariance, residual)
     size, gains = float(np.vdot(residual, direction)), []
-    for _ in work.over(range(MOST_STEPS)):
+    for number in range(MOST_STEPS):
+        work.advance((number < USUAL_STEPS) / USUAL_STEPS)
         if size <= 0:
             break
         change = missing * times(inverse, direction)
@@ -120,5 +121,5 @@ def _expectation(
         preconditioned = missing * times(covariance, residual)
         size, last = float(np.vdot(residual, preconditioned)), size
         direction = preconditioned + size / last * direction
-    work.advance((MOST_STEPS - len(gains)) / MOST_STEPS)
+    work.advance(max(USUAL_STEPS - 1 - number, 0) / USUAL_STEPS)
     return expectation

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -21,10 +22,11 @@ from .estimates import Estimates, Smoothing, block_of
 from .gaps import block_size, filled
 from .map_arrays import FIELDS, FLOW_KIND, labelled_field, patch_axes
 from .matching import checked_maps, kernels_for
-from .noise import has_noise, noise_factor, noise_of, positive_number
+from .noise import has_noise, noise_factor, noise_of, positive_number, scaled_noise
 from .patches import PlaneWaves, padded_size, pixel_sizes_deg
 from .rings import MAPS
 
+MAP_DIMS = ("map", "ring", "y_deg", "x_deg")
 QUALITY_ROW = {"u_x": 0, "u_y": 0, "u_z": 1, "sound_speed": 2}
 """Where each field stands in what `Estimates.quality` returns."""
 SECONDS_PER_RING = 1.2
@@ -52,9 +54,10 @@ def invert_maps(
     Returns u_x, u_y and u_z in m/s, and sound_speed as δc/c about the patch's mean, over
     (depth_km, y_deg, x_deg). They are NaN where no ring was measured. Each has its noise as
     `…_error`, and as `…_bias` the rms by which the smoothing would miss the expected fields.
-    `resolved` says where u_x and u_y can be trusted, and `u_z_resolved` and `sound_speed_resolved`
-    do so for the others. `leak` says how much of one component of the flow comes from another; see
-    also `map_averaging_kernel`.
+    `resolved` says where u_x and u_y follow features of the size `scale_km`, and `resolution_km`
+    is the smallest size that they follow. The same with u_z_ or sound_speed_ in front is for those.
+    `leak` says how much of one component of the flow comes from another; see also
+    `map_averaging_kernel`. `residual_ratio` is about 1 for a map that is as noisy as it states.
 
     kernels: from `run.map_kernels`, for at least the rings of the maps.
     maps: from `measure_maps` or `predict_maps`. NaN marks what is missing, and whole maps may be
@@ -79,7 +82,8 @@ def invert_maps(
         raise InputError("These maps do not say how long they were observed. Give duration_days.")
     if duration_days is None:
         duration_days = float(maps.attrs["duration_s"]) / 86400
-    blocks = Blocks.of(kernels, noise_of(noisy), noise_factor(noisy, duration_days))
+    noise = scaled_noise(noise_of(noisy), noise_factor(noisy, duration_days))
+    blocks = Blocks.of(kernels, noise)
     estimates = Estimates(blocks, smoothing, _checked_depths(blocks.depth_km, depth_km))
 
     data = _stacked(maps)
@@ -92,11 +96,14 @@ def invert_maps(
     padded = np.pad(data, padding, constant_values=np.nan)
     depths = ("depth_km", estimates.at_km, {"long_name": "Depth", "units": "km"})
     coords = {"depth_km": depths, **patch_axes(maps.y_deg.values, maps.x_deg.values)}
-    result = xr.Dataset(coords=coords)
+    coords |= {"map": list(MAPS), "radius_deg": ("ring", kernels.radius_deg.values)}
+    result = xr.Dataset(coords=coords, attrs={"radius_m": kernels.attrs["radius_m"]})
     expected_s = SECONDS_PER_RING * blocks.ring_count * (1 + data[0, 0].size / 512**2) / 2
     with QueryProgress("The inversion of the maps", expected_s, progress) as work:
         whole = filled(padded, waves, blocks, smoothing, size, work.part(0.4))
-        fields = _fields(estimates, waves, whole, data.shape[2:])
+        amplitudes = waves.map_blocks(whole)
+        fields = _fields(estimates, waves, amplitudes, data.shape[2:])
+        result["residual_ratio"] = _residual_ratios(estimates, waves, amplitudes, data, noise)
         work.advance(0.3)
         _add_fields(result, fields, estimates, np.isfinite(data), waves.limit, work.part(0.3))
     result.update(response_variables(estimates, waves.limit))
@@ -158,10 +165,10 @@ def _waves_for(
 
 
 def _fields(
-    estimates: Estimates, waves: PlaneWaves, maps: Array, shape: tuple[int, ...]
+    estimates: Estimates, waves: PlaneWaves, data: dict[str, Array], shape: tuple[int, ...]
 ) -> dict[str, Array]:
-    """Each of `FIELDS` over (depth, y, x), from whole maps."""
-    data, wavenumber = waves.map_blocks(maps), estimates.blocks.wavenumber
+    """Each of `FIELDS` over (depth, y, x), from the amplitudes of whole maps."""
+    wavenumber = estimates.blocks.wavenumber
     found = {
         quantity: waves.apply(wavenumber, estimates.weights(quantity), data[block_of(quantity)])
         for quantity in (*BLOCKS, "vertical")
@@ -169,6 +176,31 @@ def _fields(
     u_x, u_y = waves.x_and_y(found["divergent"], found["swirl"])
     amplitudes = zip(FIELDS, (u_x, u_y, 1j * found["vertical"], found["sound"]), strict=True)
     return {name: waves.fields(x)[:, : shape[0], : shape[1]] for name, x in amplitudes}
+
+
+def _residual_ratios(
+    estimates: Estimates,
+    waves: PlaneWaves,
+    amplitudes: dict[str, Array],
+    data: Array,
+    noise: xr.Dataset,
+) -> xr.Variable:
+    """The rms of the maps less those of the fitted fields, against their noise, over (map, ring)."""
+    blocks = estimates.blocks
+    fitted = {
+        x: waves.apply(blocks.wavenumber, blocks.conserving(x) @ estimates.fits[x], amplitudes[x])
+        for x in BLOCKS
+    }
+    rows, columns = data.shape[2:]
+    left = xr.Variable(MAP_DIMS, data - waves.block_maps(fitted)[..., :rows, :columns])
+    errors = np.array([noise[f"{name}_error"].values for name in MAPS])
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # for absent maps
+        ratios = left.std(MAP_DIMS[2:]).values / errors
+    about = {
+        "long_name": "Scatter of what the fit leaves of a map, against its noise",
+        "units": "1",
+    }
+    return xr.Variable(MAP_DIMS[:2], ratios, about)
 
 
 def _add_fields(
@@ -211,6 +243,9 @@ def _add_fields(
         result[f"{name}_bias"] = labelled_field(name, bias, "{}: bias for the expected fields")
         prefix = "" if name in ("u_x", "u_y") else f"{name}_"
         result.update(resolution_variables(result[name].dims, over_patch("misfit", name), prefix))
+        about = {"long_name": "σ of the smallest features that are resolved", "units": "km"}
+        finest_km = over_patch("finest", name) * result.attrs["radius_m"] / 1e3
+        result[f"{prefix}resolution_km"] = (result[name].dims, finest_km, about)
 
 
 def _zones(measured: Array) -> tuple[list[Array], Array]:

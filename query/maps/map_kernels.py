@@ -14,9 +14,10 @@ from ...base.threads import thread_count
 from ...base.units import Array
 from ...catalogue.stored_run import StoredRun
 from ...physics.geometry import Point
+from ..times.measurement import waves_at
 from ..times.windows import placed
 from ..waves.covariance import degree_covariance
-from ..waves.lags import warn_if_unresolved
+from ..waves.lags import longest_time_s, warn_if_unresolved
 from ..waves.ringing import Ringing
 from ..waves.stored_sources import spherical_modes, spherical_waves
 from .depths import upflow_matrix
@@ -29,6 +30,8 @@ from .rings import Ring, completed_rings, filter_of, map_weights, window_of
 
 SECONDS_PER_DEGREE = 2e-3
 """Roughly what one core needs for each degree of each ring."""
+EMPTY_WINDOW = 0.15
+"""A window misses the waves if it holds less than this share of their largest amplitude."""
 CUT_POWER = 0.02
 """The share of its peak power that a filter may still pass where the run's waves end."""
 
@@ -62,6 +65,7 @@ def map_kernels(
         radii, shares = ring.circles(spec.max_degree)
         on_circle = zonal_weights(spec.max_degree, radii) @ shares
         reference = (filtered**2 * (envelope * early_power + background)) @ on_circle
+        _warn_if_empty(run, ring, (filtered**2 * envelope * early_power) @ on_circle)
         weights = map_weights(ring, spec, reference)
         waves.append(RingWaves(ring, filtered * np.sqrt(envelope), early_power, weights))
 
@@ -114,6 +118,20 @@ def _check_ring(run: StoredRun, height_km: float, ring: Ring, filtered: Array) -
             f"{edges[edge]:.0%} of the power. Its kernels suit only waves that were cut there too. "
             "Use a narrower filter or a larger run: the default filters need degrees to 1,400 and "
             "frequencies from 2 to 5.2 mHz."
+        )
+
+
+def _warn_if_empty(run: StoredRun, ring: Ring, covariance: Array) -> None:
+    """Warn if a ring's window misses the wave packets of its covariance over frequency."""
+    window = window_of(ring)
+    last_s = min(longest_time_s(run.spec), 4 * window.centre + 3000)
+    time_s = np.linspace(0, last_s, 300)
+    envelope = np.abs(covariance @ waves_at(run.spec, time_s))
+    if (held := (window(time_s) * envelope).max() / envelope.max()) < EMPTY_WINDOW:
+        warn(
+            f"The window of {ring} ({window}) holds only {held:.0%} of the amplitude of its "
+            f"filter's strongest wave packet, which comes at {time_s[envelope.argmax()]:,.0f} s. "
+            "Give the ring a Window(center_s=…) there, or another filter."
         )
 
 

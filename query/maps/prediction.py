@@ -55,8 +55,8 @@ def predict_maps(
     if seed is not None and not noise:
         raise InputError("A seed is for the noise. Add noise=True, or leave the seed out.")
     factor = noise_factor(kernels, duration_days)
-    own_noise = noise_of(kernels)
-    blocks = Blocks.of(kernels, own_noise, factor)
+    own_noise = scaled_noise(noise_of(kernels), factor)
+    blocks = Blocks.of(kernels, own_noise)
     waves = _waves_for(kernels, flow, periodic)
     u_x, u_y, u_z, sound_speed = (_amplitudes(kernels, flow, name, waves) for name in FIELDS)
     along, across = waves.along_and_across(u_x, u_y)
@@ -77,7 +77,7 @@ def predict_maps(
         dict(zip(MAPS, maps, strict=True)),
         y_deg,
         x_deg,
-        about.merge(scaled_noise(own_noise, factor)),
+        about.merge(own_noise),
         run=kernels.attrs["run"],
         description=f"predicted{', with noise' if noise else ''}",
         duration_s=float(kernels.attrs["duration_s"]) / factor,

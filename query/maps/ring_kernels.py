@@ -106,9 +106,12 @@ def ring_kernels(
     volume = radius**2 * lengths * 1e3 / model.radius_m
 
     terms = {x.quantity: born_terms(run.spec, x.quantity, True, True) for x in PARTS}
+    # The first report comes after the files are read, which tells nothing of the later pace.
+    Sampling.of(run, waves[0].filtered).profiles(run.spherical_source(height_km))
+    work.advance(0.25)
     tables = [
         _empty_table(run, height_km, one, terms, radius, volume, depth)
-        for one, depth in zip(work.part(0.3).over(waves), deepest, strict=True)
+        for one, depth in zip(work.part(0.2).over(waves), deepest, strict=True)
     ]
 
     def fill(rows: slice) -> None:
@@ -120,7 +123,7 @@ def ring_kernels(
                     type(table.sampling), _profiles_at(table.profiles, radius[rows])
                 )
                 table.values[:, rows] = table.sums.at(radius[rows], profile)
-        work.advance(0.7 * (rows.stop - rows.start) / len(radius))
+        work.advance(0.55 * (rows.stop - rows.start) / len(radius))
 
     for_each(fill, list(radial_batches([layer], radius)))
 

@@ -18,8 +18,8 @@ import numpy as np
 from scipy.special import j0, j1, roots_legendre
 
 from ...base.errors import InputError
-from ...base.units import Array
-from ...physics.filters import Filter, FilterLike, PhaseSpeedFilter, ProductFilter
+from ...base.units import MHZ, Array
+from ...physics.filters import Filter, FilterLike, PhaseSpeedFilter, ProductFilter, filter_values
 from ...physics.model import StellarModel, model_s
 from ...physics.rays import trace_ray
 from ..times.measurement import Band, travel_time_weights
@@ -56,7 +56,8 @@ class Ring:
     filter: the filter on the waves. By default it passes the phase speed of the ray that spans the
         radius, with a σ of 20%, from about 2.5 to 4.7 mHz and up to about degree 1,100.
     window: the window in time. One without a centre, and the default, sits on that ray's wave
-        packet, which comes 300 s after the ray.
+        packet, which comes 300 s after the ray. For a filter on one ridge, it sits on the time
+        that the ridge's group speed gives.
     width_deg: the full width of an annulus, over whose area the covariance is averaged.
     """
 
@@ -107,7 +108,9 @@ class Ring:
         arc = trace_ray(model, self.radius_deg / window.skip)
         if window.center_s is None:
             packet_s = window.skip * (arc.time_s + TURNING_TIME_S)
-            window = replace(window, center_s=float(round(packet_s)))
+            if self.filter is not None and (speed := ridge_group_speed(self.filter)):
+                packet_s = np.radians(self.radius_deg) / speed
+            window = window.at(float(round(packet_s)))
         if self.filter is not None:
             return replace(self, window=window)
         speed = round(arc.phase_speed_km_s, 2)
@@ -135,6 +138,24 @@ class Ring:
             even += weight * j0(wavenumber * radius)
             odd += weight * j1(wavenumber * radius)
         return even, odd
+
+
+def ridge_group_speed(filter: FilterLike) -> float | None:
+    """dω/dl in radians per second if a filter follows one ridge, and else None.
+
+    Along a ridge ν grows about as √l. In a phase-speed filter it grows as l, and in a band not at
+    all. So the slope of ln ν against ln l among the waves that pass tells them apart.
+    """
+    degree, frequency = np.arange(1, 1501), np.arange(1.5, 5.5, 0.02)[:, None]
+    passed = filter_values(filter, degree[-1], frequency[:, 0])[:, 1:]
+    weights = (passed * LocalWavesFilter()(degree, frequency)) ** 2 * degree
+    logs = np.log(np.broadcast_arrays(degree, frequency)).reshape(2, -1)
+    (of_degree, of_both), (_, of_frequency) = np.cov(logs, aweights=weights.ravel(), ddof=0)
+    is_narrow = of_both > 0.8 * np.sqrt(of_degree * of_frequency)
+    if not (is_narrow and 0.25 * of_degree < of_both < 0.6 * of_degree):
+        return None
+    typical_degree, typical_mhz = np.exp(np.average(logs, axis=1, weights=weights.ravel()))
+    return float(of_both / of_degree * MHZ * typical_mhz / typical_degree)
 
 
 def completed_rings(rings: Ring | Sequence[Ring], model: StellarModel | None = None) -> list[Ring]:

@@ -119,7 +119,11 @@ def draw_flow(axes: Axes, flow: xr.Dataset, depth_km: float, field: str = "flow"
         unit = "" if name == "sound_speed" else " m/s"
         notes.append(f"noise {float(layer[f'{name}_error'].median()):.2g}{unit}")
     if (resolved := _resolved(layer, name)) is not None:
-        notes.append(shade_unresolved(axes, layer.x_deg, layer.y_deg, resolved.values))
+        finest_mm = float(layer[f"{_prefix(name)}resolution_km"].fillna(np.inf).min()) / 1e3
+        if resolved.any() or np.isinf(finest_mm):
+            notes.append(shade_unresolved(axes, layer.x_deg, layer.y_deg, resolved.values))
+        else:
+            notes.append(f"resolves only features with σ above {finest_mm:.2g} Mm")
     axes.set_title(
         ", ".join(filter(None, [f"{depth_km / 1e3:g} Mm deep", *notes])), loc="left", fontsize=10
     )
@@ -150,7 +154,7 @@ def draw_flow_cut(axes: Axes, flow: xr.Dataset, y_deg: float, field: str = "u_x"
         return np.asarray(make_interp_spline(depth_mm, values, k=1, check_finite=False)(even_mm))
 
     image = axes.pcolormesh(x_deg, even_mm, evenly(values), **_colours(values))
-    axes.set(xlabel="x (°)", ylabel="Depth (Mm)", ylim=depth_mm[[-1, 0]])
+    axes.set(xlabel="x (°)", ylabel="Depth (Mm)", xlim=x_deg[[0, -1]], ylim=depth_mm[[-1, 0]])
     if field != "sound_speed":
         some = np.s_[4::9, :: max(len(x_deg) // ARROWS, 1)]
         u_x, u_z = (
@@ -194,12 +198,13 @@ def plot_averaging_kernel(kernel: xr.Dataset) -> Figure:
     return figure
 
 
-_ARROW: dict[str, Any] = {"color": "0.1", "width": 0.002, "pivot": "middle"}
+_ARROW: dict[str, Any] = {"color": "0.1", "width": 0.002, "pivot": "middle", "zorder": 4}
 
 
 def _draw_plane(axes: Axes, values: xr.DataArray, limit: float | None = None) -> ScalarMappable:
     plane = values.transpose("y_deg", "x_deg").values
     axes.set(xlabel="x (°)", ylabel="y (°)", aspect="equal", facecolor="0.85")
+    axes.set(xlim=values.x_deg.values[[0, -1]], ylim=values.y_deg.values[[0, -1]])
     return axes.pcolormesh(values.x_deg, values.y_deg, plane, **_colours(plane, limit))
 
 
@@ -234,9 +239,13 @@ def _colour_label(name: str) -> str:
     return "δc/c" if name == "sound_speed" else f"{name} (m/s)"
 
 
+def _prefix(name: str) -> str:
+    return "" if name in ("u_x", "u_y") else f"{name}_"
+
+
 def _resolved(flow: xr.Dataset, name: str) -> xr.DataArray | None:
     """Where a quantity is resolved, with x as the last axis; None if the flow does not say."""
-    variable = "resolved" if name in ("u_x", "u_y") else f"{name}_resolved"
+    variable = f"{_prefix(name)}resolved"
     return flow[variable].transpose(..., "x_deg") if variable in flow else None
 
 
