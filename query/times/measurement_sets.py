@@ -25,7 +25,7 @@ from .pairs import Pairs, PairsLike
 from .row_labels import AVERAGING, LABELS, contradicts, filter_label, filter_of, window_labels
 from .row_reading import OBSERVED, ReadRows, merged, numbers_by_row, read_rows
 from .row_reading import TABLES as TABLES
-from .series import over_rows, require_same_epochs, series_dims
+from .series import mean_over_epochs, over_rows, require_same_epochs, series_dims
 from .symmetries import (
     Term,
     antisymmetric_rows,
@@ -191,7 +191,7 @@ class MeasurementSet:
         series = None
         if isinstance(travel_time_s, xr.DataArray) and (epochs := series_dims(travel_time_s)):
             series = over_rows(travel_time_s.copy(data=times), epochs)
-            times = series.mean(epochs, skipna=False).values
+            times = mean_over_epochs(series, epochs).values
         if times.shape != (len(self),):
             raise InputError(f"{len(self):,} rows need as many times, not {times.shape}.")
         if self.pairs.east_or_west and not self.observed:

@@ -33,7 +33,7 @@ def split_series(times: Any) -> tuple[Any, xr.DataArray | None]:
     """The mean over the epochs, as a table of one epoch, and the times over (epochs…, pair).
 
     Anything that is no series comes back as it is, with None. The errors of a Dataset become their
-    root mean square. A row that lacks one epoch has no mean.
+    root mean square.
     """
     values = times.get("travel_time_s") if isinstance(times, xr.Dataset) else times
     if not isinstance(values, xr.DataArray) or not (epochs := series_dims(values)):
@@ -41,17 +41,24 @@ def split_series(times: Any) -> tuple[Any, xr.DataArray | None]:
     if values.dtype.kind not in "iufm":
         raise InputError(f"Travel times must be numbers, not of the type {values.dtype}.")
     seconds = values.copy(data=plain_array("travel_time_s", values, "s")).assign_attrs(units="s")
-    mean = seconds.mean(epochs, skipna=False, keep_attrs=True)
+    mean = mean_over_epochs(seconds, epochs)
     series = over_rows(seconds, epochs)
     if isinstance(times, xr.DataArray):
         return mean, series
     table = times.drop_dims(epochs).assign(travel_time_s=mean)
     if "error_s" in times:
         errors = times["error_s"]
-        variance = xr.Variable(errors.dims, plain_array("error_s", errors, "s") ** 2)
+        variance = errors.copy(data=plain_array("error_s", errors, "s") ** 2)
         own_epochs = [name for name in epochs if name in errors.dims]
-        table["error_s"] = variance.mean(own_epochs, skipna=False) ** 0.5
+        table["error_s"] = mean_over_epochs(variance, own_epochs).variable ** 0.5
     return table, series
+
+
+def mean_over_epochs(values: xr.DataArray, epochs: list[Hashable]) -> xr.DataArray:
+    """The mean over the epochs that have any value. A row that lacks one of those has no mean."""
+    present = values.notnull().any([name for name in values.dims if name not in epochs])
+    total = values.where(present, 0).sum(epochs, skipna=False, keep_attrs=True)
+    return total.copy(data=total.values / (int(present.sum()) or np.nan))
 
 
 def split_table(table: pd.DataFrame) -> tuple[pd.DataFrame, xr.DataArray | None]:
@@ -78,13 +85,14 @@ def split_table(table: pd.DataFrame) -> tuple[pd.DataFrame, xr.DataArray | None]
     one_epoch = table.iloc[line[0]].reset_index(drop=True)
     if "travel_time_s" not in table:
         return one_epoch, None
-    times = table["travel_time_s"].to_numpy()[line]
-    one_epoch["travel_time_s"] = times.mean(axis=0)
-    if "error_s" in table:
-        one_epoch["error_s"] = np.sqrt((table["error_s"].to_numpy()[line] ** 2).mean(axis=0))
     numbers = pd.to_numeric(epochs, errors="coerce")
     coords = {name: np.asarray(epochs, str) if numbers.hasnans else np.asarray(numbers)}
-    return one_epoch, over_rows(xr.DataArray(times, coords, (name, "pair")), [name])
+    times = xr.DataArray(table["travel_time_s"].to_numpy()[line], coords, (name, "pair"))
+    one_epoch["travel_time_s"] = mean_over_epochs(times, [name]).values
+    if "error_s" in table:
+        variance = times.copy(data=table["error_s"].to_numpy()[line] ** 2)
+        one_epoch["error_s"] = np.sqrt(mean_over_epochs(variance, [name]).values)
+    return one_epoch, over_rows(times, [name])
 
 
 def over_rows(times: xr.DataArray, epochs: list[Hashable]) -> xr.DataArray:

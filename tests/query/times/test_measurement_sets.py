@@ -188,6 +188,14 @@ def test_a_table_that_repeats_its_rows_is_a_series(tmp_path):
         assert len(hk.MeasurementSet(table[1:])) == 29
 
 
+def test_an_empty_epoch_leaves_the_mean_of_the_others():
+    times = over_grid(LATITUDES) * xr.DataArray([1.0, np.nan, 3], {"month": [5, 6, 7]})
+    rows = hk.MeasurementSet(times)
+    for same in (rows, rows.with_times(rows.series)):
+        assert same.table()["travel_time_s"].tolist() == [*(2 * LATITUDES)] * 2
+        assert same.series.sel(month=6).isnull().all()
+
+
 def test_masks_and_units_are_honoured():
     grid = hk.pair_grid([0.5, 0.6] * u.rad, 1800 * u.arcmin, height_km=0.2 * u.Mm)
     np.testing.assert_allclose(
