@@ -160,7 +160,8 @@ class StellarModel:
         return cls(data["name"], data["radius_m"], log_c, log_rho, tuple(data["edges"]), big_g)
 
     def _inside(self, radius: ArrayLike) -> Array:
-        r = plain_array("radius", radius, "R")
+        # A pure number, since R is this model's radius and not the standard solar one.
+        r = plain_array("radius", radius, "1")
         outside = ~((r >= 0) & (r <= self.top * (1 + 1e-12)))
         if outside.any():
             raise InputError(
@@ -211,7 +212,7 @@ def layered_model(
     density: ρ in each shell, in kg/m³.
     """
     radius_m = plain_number("radius_m", radius_m, "m")
-    outer = np.atleast_1d(plain_array("outer_radii", outer_radii, "R"))
+    outer = np.atleast_1d(plain_array("outer_radii", outer_radii, "1"))
     c = np.atleast_1d(plain_array("sound_speed", sound_speed, "m/s"))
     rho = np.atleast_1d(plain_array("density", density, "kg/m3"))
     knots = np.append(0.0, outer)

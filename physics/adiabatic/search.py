@@ -130,7 +130,7 @@ class AdiabaticEigenproblem:
     def solve(self, degree: Array, order: Array) -> AdiabaticModes:
         """The modes of some of the `labels`."""
         mesh = self.matrices.mesh
-        nodal = np.zeros((len(degree), mesh.node_count, self.matrices.fields))
+        nodal = np.zeros((self.matrices.fields, len(degree), mesh.node_count))
         horizontal = np.zeros((len(degree), mesh.cell_count, mesh.order))
         ridges = [np.flatnonzero(order == n) for n in np.unique(order)]
         ridges = [rows[np.argsort(degree[rows])] for rows in ridges]
@@ -147,10 +147,10 @@ class AdiabaticEigenproblem:
         self._converge(np.flatnonzero(~guiding), degree, order, values, nodal, horizontal)
         horizontal *= 1 / self.matrices.points[0]  # V = H/r
         horizontal[degree == 0] = 0
-        radial = np.ascontiguousarray(nodal[..., 0])
+        radial = nodal[0]
         norm = np.sqrt(self.matrices.inertia(degree, radial, horizontal))
         norm *= np.where(radial[:, -1] < 0, -1, 1)
-        radial /= norm[:, None]
+        nodal /= norm[:, None]
         horizontal /= norm[:, None, None]
         return AdiabaticModes(
             frequency_mhz=np.sqrt(values) / (MHZ * self.model.radius_m),
@@ -158,7 +158,7 @@ class AdiabaticEigenproblem:
             horizontal=horizontal,
             trapped=self._top(degree, values).trapped,
             inertia_above=self._atmosphere_inertia(degree, values) * radial[:, -1] ** 2,
-            potential=nodal[..., 1] / norm[:, None] if self.potential else None,
+            potential=nodal[1] if self.potential else None,
         )
 
     def buoyant_phase(self, degree: Array, frequency_mhz: Array) -> Array:
@@ -207,7 +207,7 @@ class AdiabaticEigenproblem:
                 settled = close & (nearest_order == wanted[part])
                 done[part] = settled
                 chosen = rows[part[settled]]
-                nodal[chosen, first * h.shape[1] :] = np.moveaxis(at_nodes, 2, 0)[settled]
+                nodal[:, chosen, first * h.shape[1] :] = np.moveaxis(at_nodes, 0, 2)[:, settled]
                 across[chosen, first:] = np.moveaxis(h, 2, 0)[settled]
             values[rows] = estimate
 

@@ -188,7 +188,6 @@ class Eigenmodes:
             labelled("density", density, {"radius": r}, "K_ρ, at fixed sound speed", "1"),
         ]
         attrs = self._about(row) | {"kind": "structure_kernels", "long_name": "Structure kernels"}
-        attrs["mode_name"] = attrs.pop("mode")  # SciPy's NetCDF files reserve the name "mode".
         coords = {"model_sound_speed": ("radius", self.model.sound_speed(r), {"units": "m s-1"})}
         return xr.Dataset({kernel.name: kernel for kernel in kernels}, coords, attrs)
 

@@ -20,7 +20,7 @@ def plot_structure_kernels(kernels: xr.Dataset) -> Figure:
         axes.plot(radius, scale * kernels[name], linewidth=1.0, label=label(kernels[name]))
     axes.legend(frameon=False)
     axes.set(xlabel=label(radius), ylabel="Kernel × sound speed (km/s)")
-    set_title(axes, attrs["model"], attrs["mode_name"], equation_in_words(attrs))
+    set_title(axes, attrs["model"], attrs["mode"], equation_in_words(attrs))
     return figure
 
 
