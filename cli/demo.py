@@ -83,7 +83,7 @@ Solar rotation
 Rotation rate at 0.9 R and latitude 30°
   inverted from made-up a-coefficients  {found.inverted_nhz:.1f} nHz
   put into them                         {found.true_nhz:.1f} nHz
-Flow at a depth of {DEPTH_KM:,} km, from {HOURS} hours of made-up images with cells of {CELLS_M_S} m/s
+Flow at a depth of {DEPTH_KM:,} km, from {HOURS} h of made-up images with cells of {CELLS_M_S} m/s
   correlation with the true flow        {patch.correlation:.2f}
   share of its amplitude                {patch.amplitude:.0%}
   noise of each component               {patch.noise_m_s:.0f} m/s

@@ -12,8 +12,8 @@ from .demo_catalogue import under_a_free_name
 from .images import PatchOptions, RingOptions, SunOptions, flow_of
 
 IMAGES, FLOW_PICTURE = "made-up-images", "flow.png"
-SIZE_DEG, PIXEL_DEG = 13.44, 0.12
-HOURS, CADENCE_S = 8, 60
+SIZE_DEG, PIXEL_DEG = 11.52, 0.12
+HOURS, CADENCE_S = 6, 60
 CELLS_M_S = 350
 """About the rms of the Sun's supergranules."""
 DEPTH_KM = 1000

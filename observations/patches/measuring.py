@@ -72,8 +72,9 @@ def measure_maps(
         found = [_maps_of_ring(waves, ring) for ring in work.over(rings)]
     values = {name: np.array([maps[name] for maps in found]) for name in MAPS}
     axes = cube["y_deg"].values, cube["x_deg"].values
-    power = mean_power(waves)
-    return observed_maps(values, *axes, rings, power, record.duration_s, **place_of(cube))
+    duration_s = record.noise_duration_s(min(window_of(ring).centre for ring in rings))
+    maps = observed_maps(values, *axes, rings, mean_power(waves), duration_s, **place_of(cube))
+    return maps.assign_attrs(duration_s=len(record.frames) * record.cadence_s)
 
 
 def _window_end_s(ring: Ring) -> float:

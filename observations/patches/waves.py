@@ -88,14 +88,18 @@ class Record:
         steps = np.round(self.time_s / self.cadence_s).astype(int)
         return np.minimum(np.bincount(steps), 1).astype(float)
 
-    @property
-    def duration_s(self) -> float:
-        """The time that sets the noise, (∫ g² dt)² / ∫ g⁴ dt, with g the smoothed `present`.
+    def noise_duration_s(self, lag_s: float) -> float:
+        """The T that belongs with this cube's own spectrum in the formula for the noise.
 
-        A long gap shortens it. Short ones do not, as they show in the spectrum as a background.
+        With g the smoothed `present`, it is (∫ g² dt)² / ∫ g⁴ dt: a long gap shortens it, while
+        short ones show in the spectrum as a background. The spectrum has also lost the pairs that
+        the ends and the long gaps cut at this lag, which the formula would count twice.
         """
         coverage = gaussian_filter1d(self.present, 0.5 * COHERENCE_S / self.cadence_s)
-        return float(self.cadence_s * np.sum(coverage**2) ** 2 / np.sum(coverage**4))
+        steps = max(round(lag_s / self.cadence_s), 1)
+        paired = coverage[steps:] @ coverage[:-steps] / (coverage @ coverage)
+        duration = self.cadence_s * np.sum(coverage**2) ** 2 / np.sum(coverage**4)
+        return float(duration / max(paired, 0.5))
 
     def overlap(self, lag_s: Array) -> Array:
         """The share of the frames that have a partner at each lag."""
@@ -229,14 +233,15 @@ def _good_frames(sample: Array, time_s: Array) -> Array:
     """The numbers of the frames that are not blank, flat or wild, in a sample (time, pixel)."""
     known = np.isfinite(sample)
     counts = known.sum(axis=1)
-    filled = np.where(known, sample, 0)
     flat = np.where(known, sample, np.inf).min(axis=1) == np.where(known, sample, -np.inf).max(1)
     frames = np.flatnonzero((counts > 0.5 * counts.max()) & ~flat)
     _require_enough_frames(len(frames))
     # Neighbours half an hour to either side still outvote a bad spell of some minutes.
     neighbours = min(2 * int(1800 / np.median(np.diff(time_s))) + 1, len(frames))
-    usual = median_filter(filled[frames], (neighbours, 1), mode="reflect")
-    change = np.where(known[frames], filled[frames] - usual, 0).std(axis=1)
+    cubic = np.linalg.qr(np.vander(np.linspace(-1, 1, len(time_s))[frames], 4))[0]
+    level, _ = _without_trend(sample[frames], cubic)
+    usual = median_filter(level, (neighbours, 1), mode="reflect")
+    change = (known[frames] * (level - usual)).std(axis=1)
     wild = change > WILD * np.median(change)
     if wild.any():
         warn(
