@@ -267,11 +267,13 @@ def cube_time_distance(
     sun.require_used(beside)
     cube = source.load()
     filter = sun.filter_for(cube)
-    diagram = hk.measure_time_distance(cube, parse_axis(distances), parse_axis(times), filter)
+    diagram = hk.measure_time_distance(
+        cube, parse_axis(distances), filter, time_s=parse_axis(times)
+    )
     draw = None
     if beside:
-        axes = diagram["distance_deg"].values, diagram["time_s"].values
-        model = sun.run_for(cube).time_distance(*axes, filter=filter or hk.LocalWavesFilter())
+        at, lags = diagram["distance_deg"].values, diagram["time_s"].values
+        model = sun.run_for(cube).time_distance(at, filter or hk.LocalWavesFilter(), time_s=lags)
         draw = partial(hk.plot_beside, second=model)
     deliver(diagram, output, draw)
 

@@ -55,8 +55,9 @@ def measure_power_spectrum(cube: xr.DataArray, filter: FilterLike | None = None)
 def measure_time_distance(
     cube: xr.DataArray,
     distances_deg: ArrayLike | None = None,
-    time_s: ArrayLike | None = None,
     filter: FilterLike | None = None,
+    *,
+    time_s: ArrayLike | None = None,
 ) -> xr.DataArray:
     """The covariance of a cube over (distance_deg, time_s), averaged over all pairs of pixels.
 

@@ -151,7 +151,7 @@ class Waves:
         )
         amplitude = np.zeros((len(frequency_mhz), *shape), np.complex64)
         usable = np.empty((rows, columns), bool)
-        trends = _trend_basis(record)
+        trends = _trend_basis(record.time_s)
         phase = MHZ * np.outer(frequency_mhz, record.time_s)
         cosines, sines = np.cos(phase).astype(np.float32), np.sin(phase).astype(np.float32)
         step = max(BLOCK_VALUES // (columns * len(record.frames)), 1)
@@ -236,13 +236,13 @@ def _good_frames(sample: Array, time_s: Array) -> Array:
     flat = np.where(known, sample, np.inf).min(axis=1) == np.where(known, sample, -np.inf).max(1)
     frames = np.flatnonzero((counts > 0.5 * counts.max()) & ~flat)
     _require_enough_frames(len(frames))
-    # Neighbours half an hour to either side still outvote a bad spell of some minutes.
+    # A steep trend misleads the median of the neighbours, and a wild frame misleads the fit of the
+    # trend. So a frame must stand out from both.
     neighbours = min(2 * int(1800 / np.median(np.diff(time_s))) + 1, len(frames))
-    cubic = np.linalg.qr(np.vander(np.linspace(-1, 1, len(time_s))[frames], 4))[0]
-    level, _ = _without_trend(sample[frames], cubic)
-    usual = median_filter(level, (neighbours, 1), mode="reflect")
-    change = (known[frames] * (level - usual)).std(axis=1)
-    wild = change > WILD * np.median(change)
+    filled = np.where(known, sample, 0)[frames]
+    off_median = known[frames] * (filled - median_filter(filled, (neighbours, 1), mode="reflect"))
+    off_trend, _ = _without_trend(sample[frames], _trend_basis(time_s[frames]))
+    wild = _stand_out(off_median.std(axis=1)) & _stand_out(off_trend.std(axis=1))
     if wild.any():
         warn(
             f"{wild.sum()} of the cube's frames differ wildly from their neighbours, and are taken "
@@ -252,10 +252,15 @@ def _good_frames(sample: Array, time_s: Array) -> Array:
     return frames[~wild]
 
 
-def _trend_basis(record: Record) -> Array:
+def _stand_out(changes: Array) -> Array:
+    return changes > WILD * np.median(changes)
+
+
+def _trend_basis(time_s: Array) -> Array:
     """Orthonormal columns over the frames that span a parabola and the slowest cosines."""
-    position = record.time_s / record.span_s
-    half_periods = np.arange(int(2e-3 * TREND_MHZ * record.span_s) + 1)
+    span_s = time_s[-1] - time_s[0]
+    position = (time_s - time_s[0]) / span_s
+    half_periods = np.arange(int(2e-3 * TREND_MHZ * span_s) + 1)
     slow = np.column_stack(
         [np.cos(np.pi * np.outer(position, half_periods)), position, position**2]
     )

@@ -55,9 +55,9 @@ def test_a_uniform_flow_gives_the_expected_times_and_noise(run):
     response = (ahead["prograde"] - back["prograde"]).mean(["y_deg", "x_deg"])
     assert response.values == pytest.approx([-12.97, -21.74], rel=0.03)
     for name, in_eight_hours in {"outward": [7.9, 13.0], "prograde": [26, 29]}.items():
-        expected = pytest.approx(np.divide(in_eight_hours, np.sqrt(3)), rel=0.08)
-        assert ahead[name].std(["y_deg", "x_deg"]).values == expected
-        assert ahead[f"{name}_error"].values == expected
+        scatter = ahead[name].std(["y_deg", "x_deg"]).values
+        assert np.sqrt(3) * scatter == pytest.approx(in_eight_hours, rel=0.08)
+        assert ahead[f"{name}_error"].values == pytest.approx(scatter, rel=0.05)
 
 
 def test_cells_come_back_within_their_errors(run):
@@ -86,8 +86,8 @@ def test_the_waves_have_the_runs_covariance(run, flow):
     cube = run.simulate_cube(10, PIXEL_DEG, 28_800, CADENCE_S, flow=flow, seed=3)
     assert cube.std() == pytest.approx(300, rel=0.05)
     distances, lags, filter = [1.0, 2.0], np.arange(0, 3000, 30.0), hk.LocalWavesFilter()
-    measured = hk.measure_time_distance(cube, distances, lags, filter)
-    expected = run.time_distance(distances, lags, filter * run.filter)
+    measured = hk.measure_time_distance(cube, distances, filter, time_s=lags)
+    expected = run.time_distance(distances, filter * run.filter, time_s=lags)
     assert (xr.corr(measured, expected, "time_s") > 0.97).all()
 
 

@@ -60,6 +60,9 @@ def maps(cube):
 def test_the_maps_equal_a_sum_over_pairs_in_time(cube, maps):
     """The plain twin: filter, correlate each centre with 32 points, and apply the definition."""
     values = cube.values - cube.values.mean(axis=(1, 2), keepdims=True)
+    when = np.linspace(0, 1, 240)
+    slow = np.column_stack([np.cos(np.pi * np.outer(when, np.arange(13))), when, when**2])
+    values = values - np.tensordot(slow @ np.linalg.pinv(slow, 1e-4), values, 1)
     spectrum = np.fft.fftn(values, (320, 80, 80), (0, 1, 2))
     frequency = np.abs(np.fft.fftfreq(320, CADENCE_S / 1000))[:, None, None]
     k_y, k_x = np.meshgrid(*[np.fft.fftfreq(80, PIXEL_DEG / 360)] * 2, indexing="ij")
@@ -175,7 +178,7 @@ def test_the_spectrum_and_the_diagram_are_scaled_as_covariances(cube):
         np.mean([np.mean(values[: 240 - n] * np.roll(values, x, (1, 2))[n:]) for x in steps])
         for n in lags
     ]
-    diagram = hk.measure_time_distance(cube, 5 * PIXEL_DEG, CADENCE_S * lags, hk.NoFilter())
+    diagram = hk.measure_time_distance(cube, 5 * PIXEL_DEG, hk.NoFilter(), time_s=CADENCE_S * lags)
     assert np.abs(diagram[0] - plain).max() < 0.06 * np.abs(plain).max()
 
 

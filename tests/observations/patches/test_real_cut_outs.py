@@ -58,23 +58,25 @@ def test_the_spot_stays_in_its_place(cubes):
 def test_the_fitted_sun_has_the_phase_of_the_real_covariances(cubes, run, ring, correlation):
     assert run.model.name == hk.load_model("model-s-hmi").name
     lags = np.arange(0, 3600, 1.0)
-    observed = hk.measure_time_distance(cubes[0], ring.radius_deg, lags, ring.filter).values[0]
-    expected = run.time_distance(ring.radius_deg, lags, ring.filter).values[0]
+    observed = hk.measure_time_distance(cubes[0], ring.radius_deg, ring.filter, time_s=lags).values[
+        0
+    ]
+    expected = run.time_distance(ring.radius_deg, ring.filter, time_s=lags).values[0]
     window, delays = ring.window(lags), np.arange(-100, 101)
     moved = np.array([np.interp(lags - delay, lags, expected) for delay in delays])
     match = moved @ (window * observed) / np.sqrt(moved**2 @ window * (observed**2 @ window))
-    print(delays[match.argmax()], match.max())
     assert abs(delays[match.argmax()]) <= 10
     assert match.max() > correlation - 0.02
 
 
 def test_the_times_over_all_pairs_in_the_patch(cubes, monkeypatch):
-    """The other program kept the rings that leave the patch, and did not rescale the waves."""
+    """The other program kept rings that leave the patch, had one reference, and did not rescale."""
+    covariances = measuring._covariances
+    monkeypatch.setattr(measuring, "_covariances", lambda *given: (covariances(*given)[0], 0))
     monkeypatch.setattr(measuring, "_whole_ring_inside", lambda waves, _: waves.usable)
     right, fast = (hk.measure_maps(cube, RINGS, rescale=False) for cube in cubes)
     response = (fast["prograde"] - right["prograde"]).mean(PLANE)
     moat = right["outward"].where(abs(from_spot_deg(right) - 1.25) < 0.25).mean(PLANE)
-    print(response.values, moat.values)
     assert response.values == pytest.approx([10.2, 8.6], rel=0.2)
     assert moat.values == pytest.approx([-17, -16], rel=0.2)
 
@@ -90,5 +92,4 @@ def test_a_wrong_rate_comes_back_as_a_uniform_flow_and_the_spot_has_a_moat(cubes
     distance = from_spot_deg(flow)
     outward = (flow["u_x"] * (flow.x_deg + 0.1) + flow["u_y"] * (flow.y_deg + 0.2)) / distance
     moat = outward.where(abs(distance - 1.75) < 0.25)
-    print((moved["u_x"] - flow["u_x"]).mean().item(), moat.mean().item())
     assert moat.mean() > 2 * flow["u_x_error"].median()
