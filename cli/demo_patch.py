@@ -9,7 +9,7 @@ from typing import NamedTuple
 import heliokern as hk
 
 from .demo_catalogue import under_a_free_name
-from .images import PatchOptions, RingOptions, SunOptions, flow_of
+from .images import PatchOptions, RingOptions, SunOptions, maps_and_flow
 
 IMAGES, FLOW_PICTURE = "made-up-images", "flow.png"
 SIZE_DEG, PIXEL_DEG = 11.52, 0.12
@@ -17,6 +17,7 @@ HOURS, CADENCE_S = 6, 60
 CELLS_M_S = 350
 """About the rms of the Sun's supergranules."""
 DEPTH_KM = 1000
+DESCRIPTION = "From made-up images of waves in random cells, not from the Sun"
 
 
 class PatchFindings(NamedTuple):
@@ -43,8 +44,17 @@ def compute_patch_demo(catalogue: Path, ranks: int = 1) -> PatchFindings:
         unfinished.rename(folder)
 
     cube = PatchOptions().track([str(folder)], quiet=False)
-    flow = flow_of(cube, RingOptions(), SunOptions(run.name, catalogue))
+    maps, flow = maps_and_flow(cube, RingOptions(), SunOptions(run.name, catalogue))
     hk.save(flow, catalogue / FLOW_PICTURE)
+    results = {
+        "made-up-spectrum": hk.measure_power_spectrum(cube),
+        "made-up-diagram": hk.measure_time_distance(cube),
+        "made-up-maps": maps,
+        "made-up-flow": flow,
+    }
+    store = hk.open_catalogue(catalogue)
+    for name in results.keys() - set(store.results()["name"]):
+        store.save_result(name, results[name].assign_attrs(description=DESCRIPTION))
 
     layer = flow.sel(depth_km=DEPTH_KM, method="nearest")
     found = layer[["u_x", "u_y"]].to_dataarray().values

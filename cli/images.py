@@ -10,8 +10,7 @@ import typer
 import heliokern as hk
 
 from .computing import Quiet
-from .maps import InversionOptions, Keeping, describe_flow
-from .maps import _ring as parse_ring
+from .maps import InversionOptions, Keeping, describe_flow, parse_ring
 from .options import (
     DEFAULT_CATALOGUE,
     CatalogueFolder,
@@ -198,19 +197,19 @@ def flow_map(
         raise hk.InputError("A tracked cube has its patch already. Leave out the patch's options.")
     smoothing = inversion.arguments
     cube = hk.load_cube(images) if tracked else patch.track(images, sun.quiet)
-    flow = flow_of(cube, rings, sun, **smoothing)
+    _, flow = maps_and_flow(cube, rings, sun, **smoothing)
     typer.echo(describe_flow(flow))
     keeping.keep(flow, sun.catalogue, depth_km=show_depth_km)
 
 
-def flow_of(
+def maps_and_flow(
     cube: "xr.DataArray", rings: RingOptions, sun: SunOptions, **smoothing: Any
-) -> "xr.Dataset":
+) -> tuple["xr.Dataset", "xr.Dataset"]:
     """Measure a cube's maps, make their kernels, and invert them."""
     maps = rings.measure(cube, sun)
     typer.echo(describe_maps(maps), err=True)
     kernels = sun.run_for(cube).map_kernels(maps, progress=not sun.quiet)
-    return hk.invert_maps(kernels, maps, progress=not sun.quiet, **smoothing)
+    return maps, hk.invert_maps(kernels, maps, progress=not sun.quiet, **smoothing)
 
 
 @app.command("images")

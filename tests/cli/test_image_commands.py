@@ -1,10 +1,10 @@
 """The commands for images and cubes, on the demo's made-up images."""
 
 import pytest
+from plain_images import hmi_header, write_image
 
 import heliokern as hk
 from heliokern.cli.demo_patch import FLOW_PICTURE, IMAGES, compute_patch_demo
-from plain_images import hmi_header, write_image
 
 
 @pytest.fixture(scope="module")
@@ -19,6 +19,7 @@ def test_the_demo_finds_its_cells_in_the_images(demo):
     assert found.correlation > 0.9
     assert found.amplitude == pytest.approx(1, abs=0.15)
     assert (folder / FLOW_PICTURE).read_bytes().startswith(b"\x89PNG")
+    assert len(hk.open_catalogue(folder).results()) == 4
 
 
 @pytest.mark.slow

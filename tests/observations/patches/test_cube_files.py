@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 import xarray as xr
 from astropy.io import fits
+from plain_images import hmi_header, write_image
 
 import heliokern as hk
-from plain_images import hmi_header, write_image
 
 VALUES = np.random.default_rng(0).normal(size=(5, 4, 6)).astype(np.float32)
 FASTRACK = {
