@@ -56,8 +56,8 @@ def test_the_fit_gives_the_travel_times_of_every_order(fitted, every_order):
     record = fitted.stored.record
     assert record.format_version == 3 and record.order_fit.solved_share < 0.6
     assert every_order.stored.record.order_fit is None
-    mixing = fitted.filter * hk.PhaseSpeedFilter(500, 300)
-    for options in ({}, {"filter": mixing}):
+    mixing = fitted.filter * hk.PhaseSpeedFilter(1000, 800)
+    for options in ({}, {"filter": mixing, "pairs": PAIRS[1::4]}):
         expected = times(every_order, **options)
         assert np.abs(expected).max() > 0.5
         np.testing.assert_allclose(times(fitted, **options), expected, rtol=0, atol=2e-4)
