@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .catalogue.summary import summarise
+from .catalogue.summary import summarise, summary_html
 from .glossary import explained
 from .run_cubes import CubeQueries
 from .run_images import MadeUpImages
@@ -28,7 +28,17 @@ class Run(
         return f"Run({self.name!r} in {str(self.stored.root)!r})"
 
     def __str__(self) -> str:
-        return summarise(self.stored)
+        return self.describe()
+
+    def _repr_html_(self) -> str:
+        return summary_html(self.stored)
+
+    def describe(self, details: bool = False) -> str:
+        """The run as it prints.
+
+        details: add how it was solved: its method, mesh and tolerances.
+        """
+        return summarise(self.stored, details)
 
     @property
     def config(self) -> dict[str, Any]:
@@ -36,14 +46,9 @@ class Run(
         record = self.stored.record
         config = record.spec.config.model_dump(exclude_none=True)
         config["sources"] = {
-            key: list(
-                dict.fromkeys(v for x in record.sources if (v := getattr(x, name)) is not None)
-            )
-            for key, name in zip(
-                ("heights_km", "latitudes_deg", "degrees"),
-                ("height_km", "latitude", "degree"),
-                strict=True,
-            )
+            "heights_km": _distinct(source.height_km for source in record.sources),
+            "latitudes_deg": _distinct(source.latitude for source in record.sources),
+            "degrees": _distinct(source.degree for source in record.sources),
         }
         if record.every_latitude:
             config["sources"]["latitudes_deg"] = "all"
@@ -82,7 +87,7 @@ class Run(
         heights_km: heights above r = R to add.
         latitudes_deg: source latitudes in ° to add, or "all".
         degrees: the degrees l of harmonic sources to add.
-        max_order: solve the orders up to this one, if the run stops below it.
+        max_order: solve the azimuthal orders |m| up to this one, if the run stops below it.
         """
         from .precompute.run_setup import grid_of_sources
         from .workflows.solving import add_sources
@@ -97,3 +102,7 @@ class Run(
         sources = grid_of_sources(heights or stored["heights_km"][:1], latitudes, harmonics)
         add_sources(self.stored.root, self.name, sources, max_order, ranks, progress)
         self.reload()
+
+
+def _distinct(values: Iterable[float | None]) -> list[float]:
+    return [value for value in dict.fromkeys(values) if value is not None]

@@ -1,8 +1,9 @@
 """Fitted azimuthal orders against every order, for several backgrounds, in CPU time.
 
 The first background is solved to degree 300, which takes half an hour with every order. The others
-go to degree 100, beside runs with a source at each point, which share neither the fit nor the band
-of degrees. Give a folder as the argument to keep the runs: those that it holds are not solved again.
+have fewer degrees and frequencies. They stand beside runs with a source at each point, which share
+neither the fit nor the band of degrees. Give a folder as the argument to keep the runs: those that
+it holds are not solved again.
 """
 
 import json
@@ -41,10 +42,15 @@ def jets(radius: np.ndarray, latitude: np.ndarray) -> np.ndarray:
     return 5 * across * np.exp(-(((1 - radius) / 0.1) ** 2))
 
 
+TRACKED = {"rotation": "solar", "tracking_nhz": 456.03}
 OTHER_BACKGROUNDS = {
-    "tracked": ("Tracked rotation and the cell", BOTH_FLOWS | {"tracking_nhz": 456.03}),
-    "uneven": ("A cell that differs between the hemispheres", {"stream_function": uneven_cell}),
-    "jets": ("Narrow jets", {"rotation": jets}),
+    "tracked": ("Tracked rotation and the cell", BOTH_FLOWS | TRACKED, 100),
+    "uneven": (
+        "Tracked rotation and an uneven cell",
+        TRACKED | {"stream_function": uneven_cell},
+        100,
+    ),
+    "jets": ("Narrow jets", {"rotation": jets}, 150),
 }
 
 
@@ -151,10 +157,11 @@ def solar_rows(folder: Path) -> Iterator[Row]:
         )
 
 
-def background_rows(folder: Path, names: list[str], degree: int = 100) -> Iterator[Row]:
+def background_rows(folder: Path, names: list[str]) -> Iterator[Row]:
     for name in names:
-        work, flow = OTHER_BACKGROUNDS[name]
+        work, flow, degree = OTHER_BACKGROUNDS[name]
         fitted = config(f"{name}-{degree}", flow, degree, store="surface")
+        fitted["grid"] |= {"frequency_mhz": {"start": 1.5, "stop": 3.3, "count": 480}}
         at_points = fitted | {"name": f"{name}-{degree}-points"}
         at_points["sources"] = {"latitudes_deg": LATITUDES}
         runs = []

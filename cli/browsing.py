@@ -41,7 +41,7 @@ def list_runs(catalogue: CatalogueFolder = DEFAULT_CATALOGUE) -> None:
 @app.command()
 def show(name: RunName, catalogue: CatalogueFolder = DEFAULT_CATALOGUE) -> None:
     """Show what a run holds, and how it was solved."""
-    typer.echo(str(hk.open_catalogue(catalogue)[name]))
+    typer.echo(hk.open_catalogue(catalogue)[name].describe(details=True))
 
 
 @app.command()

@@ -15,8 +15,30 @@ from ..base.errors import HeliokernError, RankError, Stopped
 
 Result = TypeVar("Result")
 POLL_S = 0.002
+SHORTEST_POLL_S, LONGEST_POLL_S = 0.0005, 0.02
 MANY_RANKS = 64
 """From this many on, rank 0 only dispatches: its own work would delay the answers to the rest."""
+
+
+class Patience:
+    """How long to wait before looking for a message again.
+
+    Each look takes the core from the rank's own work, and each wait may leave another rank idle.
+    A hundredth of the time since the last news keeps both losses under a percent.
+    """
+
+    def __init__(self) -> None:
+        self.reset()
+
+    def reset(self) -> None:
+        """Note that there was news."""
+        self._last_news = time.monotonic()
+
+    @property
+    def seconds(self) -> float:
+        """The next wait."""
+        quiet_s = time.monotonic() - self._last_news
+        return min(max(quiet_s / 100, SHORTEST_POLL_S), LONGEST_POLL_S)
 
 
 class Halt:
@@ -120,6 +142,7 @@ def _lead(
     waiting = iter(range(count))
     owners: dict[int, int] = {}
     halt_sent = False
+    patience = Patience()
 
     def tell_followers(*message: object) -> None:
         for rank in range(1, ranks if world else 0):
@@ -141,10 +164,12 @@ def _lead(
             tell_followers("halt", None)
             halt_sent = True
         try:
-            remote = world.improbe() if world else None
-            task, result, error = remote.recv() if remote else reports.get(timeout=POLL_S)
+            remote = _next_message(world) if world else None
+            task, result, error = remote.recv() if remote else reports.get(timeout=patience.seconds)
         except queue.Empty:
             continue
+        if remote:
+            patience.reset()
         halt.reason = halt.reason or error
         assign(owners.pop(task))
         try:
@@ -158,8 +183,9 @@ def _lead(
 def _follow(
     world: Any, start: Callable[[int], None], reports: queue.SimpleQueue[Any], halt: Halt
 ) -> None:
+    patience = Patience()
     while True:
-        if message := world.improbe(source=0):
+        if message := _next_message(world):
             kind, value = message.recv()
             if kind == "end":
                 halt.reason = value
@@ -169,7 +195,13 @@ def _follow(
             else:
                 halt.reason = halt.reason or Stopped()
         with suppress(queue.Empty):
-            world.send(reports.get(timeout=POLL_S), 0)
+            world.send(reports.get(timeout=patience.seconds), 0)
+            patience.reset()
+
+
+def _next_message(world: Any) -> Any | None:
+    """A message that has arrived, if any. MPI's first look may only fetch it from the network."""
+    return world.improbe() or world.improbe()
 
 
 def portable(error: BaseException, rank: int = 0) -> BaseException:

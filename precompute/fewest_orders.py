@@ -67,7 +67,8 @@ def _measured_fit(record: RunRecord) -> tuple[OrderFit, float] | None:
     probe = OrderProbe(record)
     degrees, terms, errors = [], [], []
     for degree in _probed_degrees(top):
-        found = _fewest_terms(probe, degree)
+        most_orders = LARGEST_SHARE * top if degree == top else degree
+        found = _fewest_terms(probe, degree, most_orders)
         if found is None and degree == top:
             return None
         # A degree that no fit suits gets so many terms that all its orders are solved.
@@ -86,10 +87,10 @@ def _probed_degrees(max_degree: int) -> Iterator[int]:
         yield max_degree
 
 
-def _fewest_terms(probe: "OrderProbe", degree: int) -> tuple[int, float] | None:
-    """The shortest fit that is good enough, and its error. None if it would need every order."""
+def _fewest_terms(probe: "OrderProbe", degree: int, most_orders: float) -> tuple[int, float] | None:
+    """The shortest fit that is good enough, and its error. None if it needs too many orders."""
     terms = FEWEST_TERMS
-    while len(used := needed_orders(degree, terms)) <= degree:
+    while len(used := needed_orders(degree, terms)) <= most_orders:
         # These include the orders in the gaps where the fit is weakest.
         checked = needed_orders(degree, terms + max(terms // 4, 3))
         error, change = probe.fit_error(degree, terms, used, checked)

@@ -1,11 +1,11 @@
 """Cutting the missing work into tasks, each of which solves and writes whole files."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import pairwise
-
-import numpy as np
+from typing import NamedTuple
 
 from ..catalogue.record import Partition, RunRecord
 from .costs import FILE_S, Cost, cost_per_frequency
@@ -59,52 +59,61 @@ def plan_tasks(
     """
     blocks = sorted(_blocks(record, missing), key=lambda block: -block.seconds)
     remaining = sum(block.solving_s for block in blocks)
-    shortest = min(max(remaining / (30 * ranks), SHORTEST_S), LONGEST_S / 4)
+    shortest = min(max(remaining / (60 * ranks), SHORTEST_S), LONGEST_S / 4)
     tasks = []
     for block in blocks:
         cost, frequencies = block.per_frequency, block.frequencies
-        fitting = min(
-            TASK_BYTES / cost.held_bytes, FILE_BYTES * len(block.outputs) / cost.held_bytes
-        )
+        fit_in_memory = min(TASK_BYTES, FILE_BYTES * len(block.outputs)) / cost.held_bytes
         while frequencies:
-            aim = min(max(remaining / (2 * ranks), shortest), LONGEST_S) if ranks > 1 else LONGEST_S
-            pieces = np.ceil(len(frequencies) / max(1, int(min(aim / cost.seconds, fitting))))
-            count = int(np.ceil(len(frequencies) / pieces))
+            aim_s = LONGEST_S
+            if ranks > 1:
+                aim_s = min(max(remaining / (2 * ranks), shortest), LONGEST_S)
+            most = max(1, int(min(aim_s / cost.seconds, fit_in_memory)))
+            # Equal pieces leave no small last one.
+            pieces = math.ceil(len(frequencies) / most)
+            count = math.ceil(len(frequencies) / pieces)
             tasks.append(replace(block, frequencies=frequencies[:count]))
             frequencies, remaining = frequencies[count:], remaining - count * cost.seconds
     return sorted(tasks, key=lambda task: -task.seconds)
 
 
+class _System(NamedTuple):
+    """What partitions must have in common to be solved together, with one factorisation."""
+
+    height_km: float
+    order: int
+    degree: int | None
+    spherical: bool
+    every_latitude: bool
+    real_axis: bool
+
+
 def _blocks(record: RunRecord, missing: Mapping[Partition, list[range]]) -> Iterator[SolveTask]:
     """Uncut tasks: the longest ranges of frequency over which the same files are missing."""
-    rotates = record.spec.background.rotates
-    systems: dict[tuple[float, int, int | None, bool, bool, bool], list[Partition]] = defaultdict(
-        list
-    )
+    systems: dict[_System, list[Partition]] = defaultdict(list)
     for partition in missing:
-        source = record.source_by_id[partition.source]
-        order = partition.order * partition.flow if rotates else partition.order
-        real_axis = partition.kind == "modes" != record.surface_kind
-        key = (
-            source.height_km,
-            order,
-            source.degree,
-            source.spherical,
-            source.every_latitude,
-            real_axis,
-        )
-        systems[key].append(partition)
-    for (_, order, *_, real_axis), partitions in systems.items():
+        systems[_system_of(record, partition)].append(partition)
+    for system, partitions in systems.items():
         ends = {end for x in partitions for gap in missing[x] for end in (gap.start, gap.stop)}
         for start, stop in pairwise(sorted(ends)):
             wanted = defaultdict(list)
             for partition in partitions:
                 if any(start in gap for gap in missing[partition]):
                     source = record.source_by_id[partition.source]
-                    wanted[Forcing(source, partition.flow < 0, real_axis)].append(partition)
+                    wanted[Forcing(source, partition.flow < 0, system.real_axis)].append(partition)
             if wanted:
-                outputs = tuple((x, tuple(keys)) for x, keys in wanted.items())
-                yield from _batches(record, order, range(start, stop), outputs)
+                outputs = tuple((forcing, tuple(own)) for forcing, own in wanted.items())
+                yield from _batches(record, system.order, range(start, stop), outputs)
+
+
+def _system_of(record: RunRecord, partition: Partition) -> _System:
+    source = record.source_by_id[partition.source]
+    # Order m of the reversed flow is the transposed system of order −m.
+    order = partition.order * partition.flow if record.spec.background.rotates else partition.order
+    real_axis = partition.kind == "modes" and record.surface_kind != "modes"
+    return _System(
+        source.height_km, order, source.degree, source.spherical, source.every_latitude, real_axis
+    )
 
 
 def _batches(

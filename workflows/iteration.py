@@ -37,7 +37,7 @@ from ..precompute.dispatch import on_leader
 from ..precompute.run_setup import record_for
 from ..precompute.world import communicator, is_leader
 from ..query.inversions.bases import Basis, MeridionalBasis, RotationBasis
-from ..query.inversions.inversion import invert
+from ..query.inversions.inversion import unjudged_inversion, warn_of_faults
 from ..query.inversions.matrix_arrays import basis_of
 from ..query.times.measurement_sets import MeasurementSet
 from ..query.times.travel_times import travel_times
@@ -64,6 +64,8 @@ def check_iteration(
         raise InputError(f"The iteration needs a MeridionalBasis or a RotationBasis, not {basis}.")
     if not rows.observed:
         raise InputError("The rows have no travel times. Give a table with travel_time_s.")
+    if rows.series is not None:
+        raise InputError("An iteration takes one epoch. Average the series first.")
     whole_number("steps", steps, 1, MAX_STEPS)
     checked_axis("tolerance", tolerance, 0, 1, "as a share of the flow")
 
@@ -100,11 +102,13 @@ class Iteration:
                 f"After {step} steps the flow still changes by {change:.2%}, where {tolerance:.2%} "
                 f"was asked. {advice}"
             )
+        elif "residual" in state:
+            warn_of_faults(state, targets_asked=self.settings["targets"] is not None)
         return state
 
     def _start(self, overwrite: bool) -> xr.Dataset:
         """The saved state, or else the linear inversion as step 0."""
-        linear = invert(self.matrix, self.rows, self.noise, **self.settings)
+        linear = unjudged_inversion(self.matrix, self.rows, self.noise, **self.settings)
         linear["linear_coefficients"] = linear["coefficients"]
         linear.attrs["definition"] = self.definition
         if self.name not in result_names(self.run.root) or overwrite:
@@ -166,7 +170,7 @@ class Iteration:
         rows = self.rows.with_times(columns["travel_time_s"] - beyond, columns.get("error_s"))
         # A trade-off that was chosen anew in each step would follow the shrinking misfit.
         settings = {**self.settings, "trade_off": float(state.attrs["chosen_trade_off"])}
-        update = invert(self.matrix, rows, self.noise, **settings)
+        update = unjudged_inversion(self.matrix, rows, self.noise, **settings)
         used = columns.notna().all(axis=1).to_numpy()
         residuals = update["observed"].values - self.matrix.values[used] @ trial
         for key in ("observed", "predicted"):

@@ -55,9 +55,6 @@ def fill_catalogue(
     return name
 
 
-precompute = fill_catalogue
-
-
 def _agreed_spec(config: ConfigLike) -> RunSpec:
     """Rank 0's configuration, refused if that of another rank asks for something else.
 

@@ -16,7 +16,7 @@ import heliokern as hk
 from heliokern.catalogue.record import Source
 from support import relative_error
 
-from . import make_format_2
+from . import make_format_2, make_format_3
 from .make_format_1 import CONFIG, results
 
 FORMAT_1 = Path(__file__).with_name("format_1")
@@ -60,6 +60,34 @@ def test_a_catalogue_of_format_2_gives_its_results_and_can_be_resumed(tmp_path):
     for key, (real, imaginary) in expected.items():
         for found in (stored, resumed):
             assert relative_error(found[key], np.add(real, np.multiply(1j, imaginary))) < 1e-5, key
+
+
+def test_a_run_of_format_2_is_extended_in_its_own_format(tmp_path):
+    root = shutil.copytree(FORMAT_1.with_name("format_2"), tmp_path / "old")
+    catalogue = hk.open_catalogue(root)
+    catalogue["every-latitude"].extend(heights_km=[-5000], progress=False)
+    assert catalogue.runs().format_version.tolist() == [2]
+    assert catalogue.verify().empty
+    assert not hk.plan(make_format_2.CONFIG, root).tasks
+
+
+def test_a_catalogue_of_format_3_gives_its_results_and_can_be_resumed(tmp_path):
+    root = shutil.copytree(FORMAT_1.with_name("format_3"), tmp_path / "old")
+    expected = json.loads((root / "expected.json").read_text())
+    stored = make_format_3.results(hk.open_catalogue(root, read_only=True)["fitted"])
+    next(root.glob("responses/*/*/*/m=-3/*")).unlink()
+    resumed = make_format_3.results(hk.compute(make_format_3.CONFIG, root, progress=False))
+    for key, (real, imaginary) in expected.items():
+        for found in (stored, resumed):
+            assert relative_error(found[key], np.add(real, np.multiply(1j, imaginary))) < 1e-5, key
+
+
+def test_an_index_without_the_newer_tables_has_only_fallen_behind(whole, tmp_path):
+    catalogue = copy_run(whole, tmp_path)
+    with duckdb.connect(tmp_path / "index.duckdb") as index:
+        index.execute("DROP TABLE segments")
+    assert catalogue.verify().empty
+    assert catalogue.sql("FROM segments").empty
 
 
 def test_a_newer_format_is_refused_by_version(whole, tmp_path):

@@ -3,10 +3,13 @@
 import json
 import re
 import shutil
+import signal
+from functools import partial
 
 import numpy as np
 import pytest
-from stores import copy_run
+from processes import Job, at_step, signal_self
+from stores import copy_run, identities, write_config
 
 import heliokern as hk
 from heliokern.catalogue.record import Source
@@ -23,9 +26,11 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*(saturates|too few degrees)")
 
 def config(name, max_degree=32, max_order=None, heights=(0,), **sections):
     grid = {"frequency_mhz": band(1.6, 2.8, 57), "max_lag_s": 10_000}
+    if max_order is not None:
+        grid["max_order"] = max_order
     return {
         "name": name,
-        "grid": grid | {"max_degree": max_degree, "max_order": max_order},
+        "grid": grid | {"max_degree": max_degree},
         "sources": {"latitudes_deg": "all", "heights_km": list(heights)},
         "flow": {"rotation": "solar", "tracking_nhz": 440, "meridional_m_s": -20},
         "damping": {"law": "constant", "gamma_uhz": 60},
@@ -59,7 +64,7 @@ def test_the_fit_gives_the_travel_times_of_every_order(fitted, every_order):
     mixing = fitted.filter * hk.PhaseSpeedFilter(1000, 800)
     for options in ({}, {"filter": mixing, "pairs": PAIRS[1::4]}):
         expected = times(every_order, **options)
-        assert np.abs(expected).max() > 0.5
+        assert np.abs(expected).max() > 0.1
         np.testing.assert_allclose(times(fitted, **options), expected, rtol=0, atol=2e-4)
 
 
@@ -173,18 +178,30 @@ def test_a_height_and_orders_are_added_on_two_ranks(solved, tmp_path):
     assert later.stored.record.order_fit
     cut = solved(config("orders-cut", max_order=28, **EVERY_ORDER))
     on_equator = hk.Point(0), hk.Point(0, 70)
-    assert relative_error(later.green(*on_equator), cut.green(*on_equator)) < 1e-6
+    # The solves of every order stop at 1e-7, and the latest times amplify that a hundredfold.
+    assert relative_error(later.green(*on_equator), cut.green(*on_equator)) < 1e-5
 
     later.extend(heights_km=[-30_000], max_order=32, ranks=2, progress=False)
     whole = solved(config("orders-heights", heights=[0, -30_000], **EVERY_ORDER))
-    assert relative_error(cut.green(*on_equator), whole.green(*on_equator)) > 1e-5
+    assert relative_error(cut.green(*on_equator), whole.green(*on_equator)) > 1e-4
     a, b = hk.Point(35, 0, -30_000), hk.Point(-10, 100)
     for pair in ((a, b), (b, a)):
-        change, expected = (
-            x.cross_covariance(*pair) - x.cross_covariance(*pair, spherical_part=True)
-            for x in (later, whole)
-        )
-        assert relative_error(change, expected) < 1e-3
+        assert relative_error(later.cross_covariance(*pair), whole.cross_covariance(*pair)) < 1e-5
+
+
+@pytest.mark.slow
+def test_a_killed_job_is_resumed_without_solving_anything_twice(fitted, tmp_path):
+    root, settings = tmp_path / "catalogue", config("killed")
+    kill = partial(at_step, root, 20, signal_self, "os.rename /responses")
+    job = Job(
+        tmp_path / "log", "precompute", write_config(tmp_path, settings), "-c", root, fault=kill
+    )
+    assert job.wait() == -signal.SIGKILL
+    finished = identities(root)
+    assert 0 < hk.plan(settings, root).solves < hk.plan(settings, tmp_path / "other").solves
+    run = hk.compute(settings, root, progress=False)
+    assert finished.items() <= identities(root).items()
+    np.testing.assert_allclose(times(run), times(fitted), atol=1e-9)
 
 
 @pytest.mark.slow

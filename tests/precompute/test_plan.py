@@ -41,6 +41,21 @@ def test_the_plan_foretells_the_files_and_their_size(solved, tmp_path):
     assert plan.disk_bytes == pytest.approx(sum(map(len, files.values())), rel=0.4)
 
 
+def test_a_perturbation_of_radius_alone_is_pointed_to_the_quicker_way(tmp_path):
+    def plan(change):
+        config = {"name": "warm", "perturbation": {"sound_speed": change}} | grid(8, 6)
+        return hk.plan(config, tmp_path)
+
+    assert "model.perturbed(sound_speed=f)" in str(plan(lambda radius, latitude: 1e-3 * radius))
+    assert "quicker" not in str(plan(lambda radius, latitude: 1e-6 * radius * latitude))
+
+
+def test_a_plan_and_a_run_show_as_tables_in_a_notebook(solved, tmp_path):
+    for shown in (hk.plan(FLOWING, tmp_path), solved(FLOWING)):
+        assert "cell 20 m/s</td>" in shown._repr_html_()
+        assert "modal" not in str(shown) and "modal" in shown.describe(details=True)
+
+
 def test_an_absurd_run_is_refused_with_its_size(tmp_path):
     with pytest.raises(hk.InputError, match=r"about [\d,.]+ TB of disk.*limits are 50.0 TB"):
         hk.plan(ROTATING | grid(10**6, 1500), tmp_path)

@@ -27,7 +27,7 @@ def rest(solved):
 
 @pytest.fixture(scope="module")
 def rows():
-    pairs = hk.pair_grid([55, 65, 75, 85], [0, 15, 30, 45, 60], towards="east")
+    pairs = hk.pair_grid([55, 65, 75, 85], [0, 15, 30, 45, 60], towards="prograde")
     return hk.MeasurementSet(pairs, measurement="difference")
 
 
