@@ -1,7 +1,8 @@
 """Every latitude of the Sun with rotation and the cell, to degree 300, on both cores.
 
-The run itself is solved whole, which takes some ten minutes. The baselines on the real grid are
-scaled from a sample of their orders and frequencies, solved on both cores at once.
+The run itself is solved whole, which takes some two minutes. The baselines on the real grid are
+scaled from a sample of their orders and frequencies, solved on both cores at once. `bench_orders`
+has its travel times.
 """
 
 import resource
@@ -25,7 +26,6 @@ from harness import (
 
 import heliokern as hk
 from heliokern.base.units import format_bytes, format_duration
-from heliokern.catalogue.record import Source
 
 CONFIG = {
     "name": "all",
@@ -46,22 +46,6 @@ def real_grid_seconds(store: str) -> float:
         return 601 / 2 * float(np.mean([job.result()[0] for job in jobs]))
 
 
-def query_seconds(folder: Path) -> list[float]:
-    """Reading the run from the page cache; then one pair, and 9,000 southward and eastward."""
-    catalogue, times = hk.open_catalogue(folder), []
-    catalogue["all"].travel_time(hk.Point(90), hk.Point(50), definition="shift")
-    grid = np.linspace(6, 42, 60), np.linspace(-58, 62, 150)
-    for pairs in (None, None, [(A, B)], hk.pair_grid(*grid), hk.pair_grid(*grid, towards="east")):
-        run, start = catalogue["all"], time.perf_counter()
-        if pairs is None:
-            for order in range(-300, 301):
-                run.stored.response(Source(0.0, every_latitude=True), 1, order)
-        else:
-            run.travel_times(pairs, definition="shift")
-        times.append(time.perf_counter() - start)
-    return times[1:]
-
-
 def kernel_seconds(folder: Path) -> float:
     """One 2D kernel about the flow, solved on the spot."""
     start = time.perf_counter()
@@ -70,7 +54,7 @@ def kernel_seconds(folder: Path) -> float:
 
 
 def rows(folder: Path | None = None) -> Iterator[Row]:
-    """Each query has a process of its own."""
+    """The kernel has a process of its own."""
     with scratch() as temporary:
         folder, start = folder or temporary, time.perf_counter()
         hk.compute(CONFIG, folder, ranks=2, progress=False)
@@ -85,24 +69,6 @@ def rows(folder: Path | None = None) -> Iterator[Row]:
             "7×, under 1.5 GB and 1 GB",
             real > 7 * seconds and disk < 1.5e9 and rank < 1e9,
         )
-        (reading, one, *many), memory = in_fresh_process(query_seconds, folder)
-        yield Row(
-            "One travel time from the opened run",
-            f"{one:.2f} s",
-            f"reading the run: {reading:.2f} s",
-            f"{one / reading:.1f}× as long",
-            "under 3×",
-            one < 3 * reading,
-        )
-        for towards, all_pairs in zip(("southward", "eastward"), many, strict=True):
-            yield Row(
-                f"9,000 {towards} pairs",
-                f"{all_pairs:.1f} s, {format_bytes(memory)}",
-                f"one pair: {one:.2f} s",
-                f"{all_pairs / one:.0f}× as long",
-                "under 30×",
-                all_pairs < 30 * one,
-            )
         (seconds, memory), real = (
             in_fresh_process(kernel_seconds, folder),
             real_grid_seconds("volume"),

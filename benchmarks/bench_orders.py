@@ -76,15 +76,21 @@ def solved(settings: dict[str, Any], folder: Path) -> tuple[float, float, float]
     return (*json.loads(note.read_text()), runs.loc[settings["name"], "bytes"])
 
 
-def travel_times(run: hk.Run, distances: tuple[float, ...], filters: bool) -> np.ndarray:
+def bell(degree: np.ndarray, frequency_mhz: np.ndarray) -> np.ndarray:
+    """A filter that keeps the ends of the narrower band from ringing at large distances."""
+    return np.exp(-0.5 * ((frequency_mhz - 2.4) / 0.35) ** 2) + 0 * degree
+
+
+def travel_times(run: hk.Run, whole_band: bool) -> np.ndarray:
     """Both directions of pairs with every distance, bearing and latitude."""
 
     def pairs(*distances: float) -> list[tuple[hk.Point, hk.Point]]:
         starts = [hk.Point(latitude) for latitude in LATITUDES]
         return [(a, a.moved(x, bearing)) for x in distances for a in starts for bearing in BEARINGS]
 
-    cases = [(pairs(*distances), None)]
-    if filters:
+    cases = [(pairs(*DISTANCES[1:]), run.filter * bell)]
+    if whole_band:
+        cases = [(pairs(*DISTANCES), run.filter)]
         cases += [(pairs(x), run.filter * hk.PhaseSpeedFilter(*v)) for x, v in PHASE_SPEEDS.items()]
     with warnings.catch_warnings(action="ignore", category=hk.HeliokernWarning):
         tables = [
@@ -141,7 +147,7 @@ def solar_rows(folder: Path) -> Iterator[Row]:
         every_disk > 5 * disk,
     )
     catalogue = hk.open_catalogue(folder)
-    found, expected = (travel_times(catalogue[x], DISTANCES, True) for x in ("fitted", "all"))
+    found, expected = (travel_times(catalogue[x], whole_band=True) for x in ("fitted", "all"))
     yield agreement("Its travel times, 6° to 165°", found, expected, "every order")
 
     fitted, every = (in_fresh_process(query_seconds, folder, x)[0] for x in ("fitted", "all"))
@@ -170,7 +176,7 @@ def background_rows(folder: Path, names: list[str]) -> Iterator[Row]:
             runs.append(hk.open_catalogue(folder)[settings["name"]])
         fit = runs[0].stored.record.order_fit
         share = fit.solved_share if fit else 1
-        found, expected = (travel_times(run, DISTANCES[1:], False) for run in runs)
+        found, expected = (travel_times(run, whole_band=False) for run in runs)
         work += f", degree {degree}, {share:.0%} of the orders: travel times"
         yield agreement(work, found, expected, "sources at the points")
 

@@ -95,17 +95,17 @@ class Fem2dSystem:
         if solver.mirrored:
             odd = (np.array(degrees) - order) % 2 == 1
             off_equator = np.append(free[:-1], False)
-            self._classes = [
+            self._parities = [
                 _Parity(self, free, overlap * ~odd[:, None]),
                 _Parity(self, off_equator, overlap * odd[:, None] * off_equator),
             ]
         else:
-            self._classes = [_Parity(self, free, overlap)]
+            self._parities = [_Parity(self, free, overlap)]
 
     def solve(self, frequency: int, loads: Sequence[Load], nodes: Array) -> list[Array]:
         """As `OrderSystem.solve`: the fields, projected on the degrees."""
         halves = 2 if self.solver.mirrored else 1
-        overlaps = halves * np.array([parity.overlap.T for parity in self._classes])
+        overlaps = halves * np.array([parity.overlap.T for parity in self._parities])
         chosen = (fields[:, nodes] for fields in self.fields(frequency, loads))
         return [np.stack([x.real @ overlaps, x.imag @ overlaps], 2).sum(axis=0) for x in chosen]
 
@@ -116,7 +116,7 @@ class Fem2dSystem:
         """
         problem, dissection = self.problem, self.solver.dissection
         node, shape = problem.source_node, (problem.layer.mesh.node_count, dissection.width)
-        fields = [np.zeros((len(self._classes), *shape), complex) for _ in loads]
+        fields = [np.zeros((len(self._parities), *shape), complex) for _ in loads]
         if not any(load.amplitude.any() for load in loads):
             return fields
 
@@ -130,7 +130,7 @@ class Fem2dSystem:
             rings = {
                 (i, k): ring / problem.layer.scale[node]
                 for i, load in enumerate(loads)
-                for k, parity in enumerate(self._classes)
+                for k, parity in enumerate(self._parities)
                 if load.transposed == transposed and (ring := load.amplitude @ parity.overlap).any()
             }
             if not rings:
@@ -139,13 +139,13 @@ class Fem2dSystem:
             values.reshape(*shape, -1)[node] = np.transpose(list(rings.values()))
             dissection.condense(values, transposed)
             for column, (_, k) in zip(values.T, rings, strict=True):
-                self._classes[k].solve_border(frequency, border, column, transposed)
+                self._parities[k].solve_border(frequency, border, column, transposed)
             dissection.expand(values, transposed)
             for column, (i, k) in zip(values.T, rings, strict=True):
                 fields[i][k] = column.reshape(shape)
             if frequency % CHECK_EVERY == 0 or not np.isfinite(values).all():
                 (i, k), ring = next(iter(rings.items()))
-                self._check(frequency, radial, self._classes[k], fields[i][k], ring, transposed)
+                self._check(frequency, radial, self._parities[k], fields[i][k], ring, transposed)
         return fields
 
     def _check(

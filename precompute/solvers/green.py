@@ -100,8 +100,9 @@ class GreenSolver:
         loads: list[Load],
         checkpoint: Callable[[], None],
     ) -> list[Solution]:
-        """Here the amplitude of each load is that of G, over (frequency, degree)."""
-        problem, volume = self.problem, self._volume and not source.every_latitude
+        """Solve for loads whose amplitude is that of G, over (frequency, degree)."""
+        problem = self.problem
+        volume = self._volume and not source.every_latitude
         nodes = np.arange(self.layer.mesh.node_count) if volume else problem.observed_nodes
         admittance = self._admittance(source, order, degrees)
         into_source = admittance[problem.source_row] / self.spec.model.radius_m
@@ -120,6 +121,7 @@ class GreenSolver:
             )
 
         sizes = (2, len(frequencies), len(degrees))
+        # Both are over (load, radial node, real or imaginary, frequency, degree).
         surface = np.empty((len(loads), len(observed), *sizes))
         profiles = self._reused(len(loads), len(nodes) if volume else 0, *sizes)
         for i, solved in enumerate(fields):

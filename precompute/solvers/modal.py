@@ -41,10 +41,10 @@ class ModalSystem:
     ) -> None:
         stride = 2 if problem.spec.background.mirror_symmetric else 1
         self._count = len(degrees)
-        self._classes = [
+        self._sets = [
             (
                 slice(start, None, stride),
-                _Class(problem, terms, order, degrees[start::stride], band),
+                _CoupledDegrees(problem, terms, order, degrees[start::stride], band),
             )
             for start in range(min(stride, len(degrees)))
         ]
@@ -52,7 +52,7 @@ class ModalSystem:
     def solve(self, frequency: int, loads: Sequence[Load], nodes: Array) -> list[Array]:
         """As `OrderSystem.solve`. One factorisation serves every load."""
         results = [np.zeros((len(nodes), 2, self._count)) for _ in loads]
-        for columns, system in self._classes:
+        for columns, system in self._sets:
             for load, result in zip(loads, results, strict=True):
                 if (amplitude := load.amplitude[columns]).any():
                     field = system.solve(frequency, amplitude, load.transposed, load.tolerance)
@@ -60,7 +60,7 @@ class ModalSystem:
         return results
 
 
-class _Class:
+class _CoupledDegrees:
     """A set of degrees that couple to each other only. It is set up when first loaded."""
 
     def __init__(

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,40 +14,65 @@ from .averages import Pair
 from .stored_sources import either_emitter, source_gain
 
 
+class _Receiver(NamedTuple):
+    """The other point of a pair, as seen from the stored source. Angles are in degrees."""
+
+    pair: int
+    latitude: float
+    longitude_from_source: float
+    swapped: bool
+    """Whether the source stands for the pair's second point."""
+
+
 def solved_orders(run: StoredRun, pairs: Sequence[Pair], filtered: Array) -> Array:
-    """G(b, a; u) and G(b, a; −u), stacked, over (pair, frequency), up to `max_order`."""
-    record, max_degree = run.record, run.spec.max_degree
-    # Each entry is (pair, receiver's latitude, its longitude from the source, points swapped).
-    groups: dict[tuple[Source, float], list[tuple[int, float, float, bool]]] = defaultdict(list)
-    for i, (a, b) in enumerate(pairs):
+    """G(b, a; u) and G(b, a; −u) over (flow, pair, frequency), up to `max_order`."""
+    groups: dict[tuple[Source, float], list[_Receiver]] = defaultdict(list)
+    for number, (a, b) in enumerate(pairs):
         (source, mirrored), swapped = either_emitter(run, a, b)
         here, there = (b, a) if swapped else (a, b)
         latitude = -there.lat if mirrored else there.lat
-        groups[source, there.height_km].append((i, latitude, there.lon - here.lon, swapped))
+        receiver = _Receiver(number, latitude, there.lon - here.lon, swapped)
+        groups[source, there.height_km].append(receiver)
     both_ends = filtered * source_gain(run, filtered)[:, None]
 
     result = np.zeros((2, len(pairs), len(filtered)), dtype=complex)
-    for (source, height), entries in groups.items():
-        members, latitudes, longitudes, reverse = map(np.array, zip(*entries, strict=True))
-        row = record.layer_of(source).row_of(height) or 0
-        highest = 0 if np.all(np.abs(latitudes) == 90) else record.highest_order(source)
-        total = np.zeros((2, len(filtered), len(members)), dtype=complex)
-        misfit = _source_misfit(run, source.height_km, row)
-        for m in range(highest + 1):
-            restored = misfit[:, m:] * legendre(m, max_degree, colatitude(source.latitude or 0)).T
-            pattern = legendre(m, max_degree, colatitude(latitudes)) / (2 * np.pi)
-            at_receivers = {}
-            for side, flow in enumerate((1, -1)):
-                for order in {m, -m}:
-                    key = record.partition(record.surface_kind, source, flow, order)
-                    if key not in at_receivers:
-                        modes = run.surface(source, flow, order)[row, :, : len(pattern)]
-                        modes = run.spec.rule.to_grid(modes.T).T + restored
-                        at_receivers[key] = (both_ends[:, m:] * modes) @ pattern
-                    total[side] += at_receivers[key] * np.exp(1j * order * np.radians(longitudes))
+    for (source, height_km), receivers in groups.items():
+        members, latitudes, longitudes, swaps = map(np.array, zip(*receivers, strict=True))
+        total = _sum_over_orders(run, source, height_km, latitudes, longitudes, both_ends)
         # Reciprocity: G(b, a; u) = G(a, b; −u).
-        result[:, members] = np.where(reverse, total[::-1], total).swapaxes(1, 2)
+        result[:, members] = np.where(swaps, total[::-1], total).swapaxes(1, 2)
     return result
+
+
+def _sum_over_orders(
+    run: StoredRun,
+    source: Source,
+    height_km: float,
+    latitudes: Array,
+    longitudes: Array,
+    filtered: Array,
+) -> Array:
+    """Σ_m exp(imΔφ)/(2π) Σ_l F G_lm P̄_lm at the receivers, over (flow, frequency, receiver)."""
+    record, max_degree = run.record, run.spec.max_degree
+    row = record.layer_of(source).row_of(height_km) or 0
+    highest = 0 if np.all(np.abs(latitudes) == 90) else record.highest_order(source)
+    misfit = _source_misfit(run, source.height_km, row)
+    total = np.zeros((2, len(filtered), len(latitudes)), dtype=complex)
+    for m in range(highest + 1):
+        at_source = legendre(m, max_degree, colatitude(source.latitude or 0))
+        at_receivers = legendre(m, max_degree, colatitude(latitudes)) / (2 * np.pi)
+        restored = misfit[:, m:] * at_source.T
+        # Solutions that are equal share a partition, and are summed over degrees once.
+        summed = {}
+        for side, flow in enumerate((1, -1)):
+            for order in {m, -m}:
+                key = record.partition(record.surface_kind, source, flow, order)
+                if key not in summed:
+                    at_nodes = run.surface(source, flow, order)[row, :, : len(at_receivers)]
+                    green = run.spec.rule.to_grid(at_nodes.T).T + restored
+                    summed[key] = (filtered[:, m:] * green) @ at_receivers
+                total[side] += summed[key] * np.exp(1j * order * np.radians(longitudes))
+    return total
 
 
 def _source_misfit(run: StoredRun, height_km: float, row: int) -> Array:
