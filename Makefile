@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 CATALOGUE ?= demo
 PARTS := base physics readers catalogue precompute query observations workflows cli dashboard
 
-.PHONY: install install-lowest demo dashboard lint bench paper clean
+.PHONY: install install-lowest demo dashboard docs lint bench paper clean
 .PHONY: test test-slow test-wheel test-cluster test-lowest
 
 install: $(VENV)/.base
@@ -15,7 +15,7 @@ $(VENV)/.base: pyproject.toml
 	$(BIN)/python -m pip install --quiet --editable ".[mpi,images,test]"
 	touch $@
 
-# The extras `dev` and `bench`.
+# The extras `dev`, `docs` and `bench`.
 $(VENV)/.with-%: $(VENV)/.base
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
 	touch $@
@@ -25,6 +25,10 @@ demo: install
 
 dashboard: install
 	$(BIN)/heliokern dashboard --catalogue "$(CATALOGUE)"
+
+docs: $(VENV)/.with-docs
+	$(BIN)/mkdocs build
+	@echo "Open build/site/index.html"
 
 test: install
 	$(BIN)/python -m pytest -n 2 --dist loadfile -m "not slow"

@@ -9,7 +9,7 @@ from importlib.util import resolve_name
 import pytest
 
 import heliokern as hk
-from heliokern import drawing, validation
+from heliokern import drawing, mpi, validation
 from support import ROOT
 
 SETUP = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]
@@ -26,7 +26,7 @@ def test_every_package_is_listed_for_the_wheel():
 
 
 def test_every_public_name_exists_and_is_documented():
-    reference = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    reference = (ROOT / "docs" / "reference" / "python.md").read_text(encoding="utf-8")
     methods = [x for kind in (hk.Run, hk.Catalogue) for x in dir(kind) if not x.startswith("_")]
     assert all(getattr(hk, name).__doc__ for name in hk.__all__)
     assert [name for name in [*hk.__all__, *methods] if name not in reference] == []
@@ -40,23 +40,26 @@ def test_the_command_line_starts_without_the_heavy_libraries():
 
 def reaches_behind(code, package="heliokern.dashboard"):
     """What some code uses of the package that is not public."""
-    public = {x.__name__: x.__all__ for x in (hk, drawing, validation)}
+    public = {x.__name__: x.__all__ for x in (hk, drawing, mpi, validation)}
+    # The commands word the errors of their own options as the library does.
+    public["heliokern.base.errors"] = ["require_choice"]
+    front = ".".join(package.split(".")[:2])
     for node in ast.walk(ast.parse(code)):
         if isinstance(node, ast.Import):
             names = [x.name for x in node.names if x.name.startswith("heliokern.")]
             yield from (x for x in names if x not in public)
         elif isinstance(node, ast.ImportFrom):
             module = resolve_name("." * node.level + (node.module or ""), package)
-            if module.startswith("heliokern") and not module.startswith("heliokern.dashboard"):
+            if module.startswith("heliokern") and not module.startswith(front):
                 names = [x.name for x in node.names if x.name not in public.get(module, ())]
                 yield from (f"{module}.{x}" for x in names)
         elif isinstance(node, ast.Attribute):
             on_package = getattr(node.value, "id", "") in ("hk", "HK")
-            if node.attr == "stored" or (on_package and node.attr not in hk.__all__):
+            if node.attr == "stored" or (on_package and node.attr not in [*hk.__all__, "__version__"]):
                 yield f".{node.attr}"
 
 
-@pytest.mark.parametrize("folder", ["dashboard", "examples"])
+@pytest.mark.parametrize("folder", ["cli", "dashboard", "examples"])
 def test_a_front_uses_public_names_only(folder):
     faults = [
         f"{path.name}: {x}"

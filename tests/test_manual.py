@@ -1,55 +1,93 @@
-"""The code in the README and the tutorial runs as it is printed, and the manual's links hold."""
+"""The code of the README and the guides runs as it is printed, and the manual's links hold.
+
+Blocks marked `python`, `sh` and `toml` are run in order, in an empty folder. Those marked `bash`
+are not: they need a cluster, a browser or the reader's own files.
+"""
 
 import re
 import shlex
+import warnings
 from pathlib import Path
 
 import pytest
 
-from support import ROOT
+import heliokern as hk
+from support import DATA, ROOT, data_file
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+GENERATED = ("python-names.md", "command-options.md")
+"""`make docs` writes these, and checks the links into them."""
 
 
 def blocks(page):
     return re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
 
 
-@pytest.mark.parametrize(
-    ("page", "picture"),
-    [
-        ("README.md", "kernel.png"),
-        pytest.param("docs/tutorial.md", "arcs.png", marks=pytest.mark.slow),
-    ],
-)
-def test_code_runs(page, picture, cli, tmp_path, monkeypatch):
+def with_code(page):
+    """The page as a case, if it has code to run. Only the README's is quick."""
+    runs = {"python", "sh"} & {language for language, _ in blocks(page)}
+    if page.name == "README.md":
+        return [pytest.param(page, id=page.name)]
+    return [pytest.param(page, id=page.name, marks=pytest.mark.slow)] if runs else []
+
+
+def link_public_data(page):
+    """Pages name the public data by their paths under data/."""
+    code = "".join(code for language, code in blocks(page) if language != "bash")
+    for name in re.findall(r"\bdata/(\w+/[\w.-]+)", code):
+        data_file(name)
+    if DATA.exists():
+        Path("data").symlink_to(DATA)
+
+
+@pytest.mark.parametrize("page", [case for page in PAGES for case in with_code(page)])
+def test_code_runs(page, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    names = {}
-    for language, code in blocks(ROOT / page):
-        if language == "toml":
+    link_public_data(page)
+    warnings.simplefilter("default", hk.HeliokernWarning)
+    names, written = {}, []
+    for language, code in blocks(page):
+        if language == "toml" and code.startswith("# "):
             Path(code.split()[1]).write_text(code)
         elif language == "python":
             exec(code, names)
-        else:
-            for program, *arguments in map(shlex.split, code.splitlines()):
-                if program == "heliokern":
-                    status, _, errors = cli(*arguments)
-                    assert status == 0, errors
-    assert Path(picture).read_bytes().startswith(b"\x89PNG")
+            written += re.findall(r'save(?:fig)?\(.*"([\w.-]+\.\w+)"\)', code)
+        elif language == "sh":
+            for line in code.replace("\\\n", " ").splitlines():
+                program, *arguments = shlex.split(line, comments=True)
+                assert program == "heliokern", f"Mark this block as bash: {line}"
+                status, _, errors = cli(*arguments)
+                assert status == 0, errors
+            written += re.findall(r" (?:-o|--output) (\S+)", code)
+    assert [name for name in written if not Path(name).stat().st_size] == []
 
 
 def anchors(page):
-    headings = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.M)
+    prose = re.sub(r"^```.*?^```", "", page.read_text(encoding="utf-8"), flags=re.M | re.S)
+    headings = re.findall(r"^#+ (.*)", prose, re.M)
     return {re.sub(r"[^\w\- ]", "", text.lower()).replace(" ", "-") for text in headings}
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_somewhere(page):
-    for link in re.findall(r"\]\((?!http)([^)\s]+)\)", page.read_text(encoding="utf-8")):
-        name, _, anchor = link.partition("#")
-        target = page.parent / name if name else page
-        assert target.exists(), link
-        assert not anchor or anchor in anchors(target), link
+def links(page):
+    return re.findall(r'(?:\]\(|src=")(?!http)([^)\s"]+)', page.read_text(encoding="utf-8"))
+
+
+def test_links_lead_somewhere():
+    broken = []
+    for page in PAGES:
+        for link in links(page):
+            name, _, anchor = link.partition("#")
+            target = page.parent / name if name else page
+            if target.name in GENERATED:
+                continue
+            if not target.exists() or (anchor and anchor not in anchors(target)):
+                broken.append(f"{page.name}: {link}")
+    assert broken == []
+
+
+def test_every_picture_is_shown():
+    shown = {Path(link).name for page in PAGES for link in links(page)}
+    assert {x.name for x in (ROOT / "docs" / "images").iterdir()} - shown == set()
 
 
 def test_every_page_and_command_is_listed():
@@ -57,6 +95,8 @@ def test_every_page_and_command_is_listed():
 
     from heliokern.cli.app import app
 
-    readme, commands = (x.read_text(encoding="utf-8") for x in (PAGES[0], ROOT / "docs/cli.md"))
-    assert [x.name for x in PAGES[1:] if f"(docs/{x.name})" not in readme] == []
+    docs = ROOT / "docs"
+    listed = {(docs / link).resolve() for link in links(docs / "index.md")}
+    assert [x.name for x in PAGES[1:] if x not in listed] == ["index.md"]
+    commands = (docs / "reference" / "commands.md").read_text(encoding="utf-8")
     assert [x for x in get_command(app).commands if f"`{x}" not in commands] == []

@@ -9,7 +9,7 @@ from release_surface import REQUIRED, arguments, commands, keys, members
 
 RELEASES = {x.stem: json.loads(x.read_text()) for x in Path(__file__).parent.glob("*.json")}
 NOW_NONE = {"mass_conserving", "--mass-conserving", "measurement", "--measurement", "--bottom"}
-NOW_NONE |= {"sigma_s", "shape", "width_s", "taper_s"}
+NOW_NONE |= {"sigma_s", "shape", "width_s", "taper_s", "rescale", "--rescale"}
 """Defaults that have become None, which does what the released default did on released input."""
 CORRECTED = {"heliokern:RotationBasis: the default of bottom was 0.7, and is 0.5"}
 """Defaults that gave wrong results: the rays feel the rotation below 0.7 R."""
