@@ -68,7 +68,7 @@ class Progress(Stage):
         self._label, self._show = label, show
         self._start = self._logged_at = time.monotonic()
         self._done = self._logged_share = 0.0
-        self._first_report: tuple[float, float] | None = None
+        self._first_at, self._first_share = self._start, 0.0
         self._bar: _TerminalBar | _NotebookBar | None = None
         self._lock = threading.RLock()
 
@@ -117,9 +117,9 @@ class Progress(Stage):
 
     def _seconds_left(self, now: float, share: float) -> float:
         """The pace is soon taken from the first report on, since compiling comes before that."""
-        if self._first_report is None:
-            self._first_report = now, share
-        since, done_by_then = self._first_report
+        if not self._first_share:
+            self._first_at, self._first_share = now, share
+        since, done_by_then = self._first_at, self._first_share
         if share <= 3 * done_by_then:
             since, done_by_then = self._start, 0.0
         return (now - since) * (1 - share) / max(share - done_by_then, 1e-9)
@@ -148,7 +148,9 @@ class QueryProgress(Progress):
             return
         now = time.monotonic()
         spent, left = now - self._start, self._seconds_left(now, share)
-        if share < 1 and spent > PACE_KNOWN_S and spent + left > SLOW_QUERY_S:
+        # The first report includes compiling, so by itself it says little about the pace.
+        has_pace = share > 0.3 or share > 3 * self._first_share
+        if share < 1 and has_pace and spent > PACE_KNOWN_S and spent + left > SLOW_QUERY_S:
             self._announce(spent + left)
 
     def _announce(self, seconds: float) -> None:

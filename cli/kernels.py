@@ -7,9 +7,10 @@ import typer
 
 import heliokern as hk
 
-from ..base.errors import InputError, require_choice
+from ..base.errors import require_choice
 from .options import AverageOptions, Outputs, Ranks, SeenOptions, TimingOptions, grouped, parse_axis
 from .output import ENDINGS, VOLUME_ENDINGS, check_outputs, deliver
+from .waves import echo_travel_time
 
 app = typer.Typer()
 _AXIS: dict[str, Any] = {"metavar": "VALUE|START,STOP,COUNT", "rich_help_panel": "Grid"}
@@ -43,7 +44,7 @@ def kernel(
         typer.Option(
             "--mass-conserving",
             help="Take out of a flow kernel the speckle that no mass-conserving flow feels. "
-            "Runs with early times or gravity always do.",
+            "Runs with grid.max_lag_s or gravity always do.",
         ),
     ] = False,
     saturation: Annotated[float, typer.Option(help="Raise it to see weaker values.")] = 1.0,
@@ -54,10 +55,10 @@ def kernel(
     require_choice("--view", view, ("2d", "3d", "along", "across"))
     cut = view in ("along", "across")
     check_outputs(output, endings=ENDINGS if cut else VOLUME_ENDINGS)
-    if (longitude and view != "3d") or (cut and (latitude or points.average)):
-        raise InputError(
-            f"--view {view} does not take {'--latitude, --average or ' * cut}--longitude."
-        )
+    if cut and (latitude or longitude or points.average):
+        raise hk.InputError(f"--view {view} does not take --latitude, --average or --longitude.")
+    if view == "2d" and longitude:
+        raise hk.InputError("--view 2d does not take --longitude.")
     run = source.run
     how: dict[str, Any] = timing.how(source) | {
         "radius": parse_axis(radius),
@@ -90,7 +91,11 @@ def predict(
     ] = None,
     table: Annotated[
         list[str] | None,
-        typer.Option(metavar="QUANTITY=FILE", help="A table over radius and latitude.", **_CHANGE),
+        typer.Option(
+            metavar="QUANTITY=FILE",
+            help="A grid over radius, latitude and perhaps longitude; repeatable.",
+            **_CHANGE,
+        ),
     ] = None,
     output: Outputs = None,
     ranks: Ranks = 1,
@@ -99,7 +104,10 @@ def predict(
         typer.Option(metavar="NHZ", help="The frame's rate, taken off --rotation.", **_CHANGE),
     ] = 0.0,
 ) -> None:
-    """The travel time that the kernels predict. --output saves its convergence with |m|."""
+    """The travel time that the kernels predict, in seconds.
+
+    --output saves how it converges with the azimuthal order m.
+    """
     check_outputs(output, rotation, *(entry.partition("=")[2] for entry in table or []))
     run = source.run
     changes: dict[str, Any] = {}
@@ -108,22 +116,30 @@ def predict(
     if rotation is not None:
         changes |= hk.rotation_flow(run.model, rotation, tracking)
     elif tracking:
-        raise InputError("--tracking is taken off --rotation, and there is none.")
+        raise hk.InputError("--tracking is taken off --rotation, and there is none.")
     for entry in table or []:
         quantity, _, path = entry.partition("=")
         if not path or quantity in changes:
-            raise InputError(f"--table {entry!r} must be QUANTITY=FILE, each quantity given once.")
-        changes[quantity] = hk.load_field(path, quantity, radius_m=run.model.radius_m)
+            raise hk.InputError(
+                f"--table {entry!r} must be QUANTITY=FILE, each quantity given once."
+            )
+        changes[quantity] = hk.load_perturbation(path, quantity, radius_m=run.model.radius_m)
     if not changes:
-        raise InputError("Name a perturbation with --meridional, --rotation or --table.")
+        raise hk.InputError("Name a perturbation with --meridional, --rotation or --table.")
     how: dict[str, Any] = timing.how(source) | {
         "observable": source.observable,
         "solve_missing": points.solve_missing,
         "ranks": ranks,
     }
     if output:
-        sums = run.predict_by_order(points.pairs, changes, **how)
-        deliver(sums, output)
-        typer.echo(f"{float(sums[-1]):.6f} s")
+        if any(isinstance(x, hk.VolumeField) for x in changes.values()):
+            raise hk.InputError(
+                "--output saves the time by azimuthal order, which needs an axisymmetric "
+                "perturbation. Leave it out, and the time is printed."
+            )
+        by_order = run.predict_by_order(points.pairs, changes, **how)
+        deliver(by_order, output)
+        time_s = float(by_order[-1])
     else:
-        typer.echo(f"{run.predict_travel_time(points.pairs, changes, **how):.6f} s")
+        time_s = run.predict_travel_time(points.pairs, changes, **how)
+    echo_travel_time(time_s, "predicted by the kernels", points, timing)

@@ -26,6 +26,23 @@ Definition = Annotated[
         rich_help_panel="Measurement",
     ),
 ]
+_MEANINGS = {
+    "plus": "τ(a → b)",
+    "minus": "τ(b → a)",
+    "mean": "the mean of τ(a → b) and τ(b → a)",
+    "difference": "τ(a → b) − τ(b → a)",
+}
+
+
+def echo_travel_time(
+    time_s: float, origin: str, points: AverageOptions, timing: TimingOptions
+) -> None:
+    """Print the bare number for scripts, and say on standard error what it is."""
+    (a, b), kind = points.pair, timing.measurement
+    averaged = f", averaged over the {points.average}" if points.average else ""
+    typer.echo(f"The change of the travel time `{kind}`, {origin}.", err=True)
+    typer.echo(f"That is {_MEANINGS[kind]}, for a = {a} and b = {b}{averaged}:", err=True)
+    typer.echo(f"{time_s:.6f} s")
 
 
 @app.command()
@@ -75,7 +92,10 @@ def travel_time(
     timing: TimingOptions,
     reference: Annotated[
         str | None,
-        typer.Option(metavar="RUN", help="By default, the run's own spherical part."),
+        typer.Option(
+            metavar="RUN",
+            help="By default, the run's own star without its flows and perturbations.",
+        ),
     ] = None,
     definition: Definition = "linear",
     output: TableOutputs = None,
@@ -91,11 +111,14 @@ def travel_time(
         solve_missing=points.solve_missing,
         **timing.how(source),
     )
-    typer.echo(f"{table.travel_time_s.dot(average.weights):.6f} s")
+    against = f"run {reference!r}" if reference else "the star without its flows and perturbations"
+    time_s = table.travel_time_s.dot(average.weights)
+    echo_travel_time(time_s, f"measured against {against}", points, timing)
     if share := table.share_above_max_order.max():
+        highest = source.run.config["grid"]["max_order"]
         typer.echo(
-            f"Orders above max_order are the spherical part's; they hold {share:.1e} of the "
-            "sensitivity.",
+            f"Azimuthal orders above {highest} were solved without the flow. They carry "
+            f"{100 * share:.2g}% of this travel time.",
             err=True,
         )
     if output:

@@ -13,6 +13,7 @@ from scipy.interpolate import BSpline, NdBSpline, make_interp_spline
 
 from ..base.errors import InputError, warn
 from ..base.jumps import find_jumps
+from ..base.plain_arrays import plain_array, unit_in_name
 from ..base.units import Array, Field
 
 RADIAL_STEP = 0.002
@@ -29,6 +30,10 @@ _HAIR = 1e-11
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
+def _has_unit_or_mask(values: object) -> bool:
+    return hasattr(values, "unit") or np.ma.isMaskedArray(values)
+
+
 def by_label(field: Function) -> Function:
     """Let a function of `radius` and `latitude` take xarray coordinates, and return a DataArray.
 
@@ -38,7 +43,13 @@ def by_label(field: Function) -> Function:
 
     @wraps(field)
     def labelled(*args: Any, **kwargs: Any) -> Any:
-        if not any(hasattr(x, "dims") for x in (*args, *kwargs.values())):
+        arguments = (*args, *kwargs.values())
+        if any(_has_unit_or_mask(x) for x in arguments):
+            given = signature.bind(*args, **kwargs).arguments
+            given["radius"] = plain_array("radius", given["radius"], "R")
+            given["latitude"] = plain_array("latitude", given["latitude"], "deg")
+            return field(**given)
+        if not any(hasattr(x, "dims") for x in arguments):
             return field(*args, **kwargs)
         import xarray as xr
 
@@ -166,6 +177,8 @@ def evaluate(name: str, field: Field, radius: Array, latitude: Array) -> Array:
 
 def checked_values(name: str, returned: ArrayLike, places: Sequence[Array]) -> Array:
     """What a user's function returned for its radii, latitudes and perhaps longitudes."""
+    if _has_unit_or_mask(returned):
+        returned = plain_array(name, returned, unit_in_name(name))
     result, shape = np.asarray(returned), places[0].shape
     try:
         values = np.broadcast_to(result.astype(float, casting="same_kind", copy=False), shape)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, fields
@@ -12,7 +11,9 @@ from numpy.typing import ArrayLike
 from scipy.interpolate import RegularGridInterpolator
 
 from ..base.errors import InputError
+from ..base.plain_arrays import plain_array
 from ..base.units import MHZ, Array
+from .fields import accepts
 
 FilterLike = Callable[[Array, Array], ArrayLike]
 """A `Filter`, or any f(degree, frequency_mhz) that broadcasts."""
@@ -34,14 +35,7 @@ class Filter(ABC):
 
 def _require_filter(filter: object) -> None:
     """Refuse what cannot be called with a degree and a frequency."""
-    try:
-        inspect.signature(filter).bind(0, 0)  # type: ignore[arg-type]
-        usable = not isinstance(filter, type)
-    except TypeError:
-        usable = False
-    except ValueError:  # A compiled function may have no signature.
-        usable = True
-    if not usable:
+    if isinstance(filter, type) or not accepts(filter, 2):
         raise InputError(
             "filter must be a filter object or a function f(degree, frequency_mhz), not "
             f"{filter!r}. Use NoFilter() for none."
@@ -183,6 +177,8 @@ class TableFilter(Filter):
     values: Array
 
     def __post_init__(self) -> None:
+        for name, unit in (("degree", "1"), ("frequency_mhz", "mHz"), ("values", "1")):
+            object.__setattr__(self, name, plain_array(name, getattr(self, name), unit))
         axes = (self.degree, self.frequency_mhz)
         if np.shape(self.values) != tuple(map(len, axes)) or any(
             np.any(np.diff(axis) <= 0) for axis in axes

@@ -11,6 +11,7 @@ from scipy.interpolate import BSpline, make_interp_spline
 from scipy.optimize import brentq
 
 from ..base.errors import InputError
+from ..base.plain_arrays import plain_number
 from ..base.units import Array, Field, colatitude
 from .fields import by_label
 from .model import StellarModel
@@ -47,6 +48,7 @@ class MeridionalCell:
     speed_m_s: float = 20.0
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "speed_m_s", plain_number("speed_m_s", self.speed_m_s, "m/s"))
         if not np.isfinite(self.speed_m_s):
             raise InputError(f"speed_m_s = {self.speed_m_s} must be finite.")
 

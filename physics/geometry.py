@@ -45,7 +45,11 @@ class Point:
     @property
     def direction(self) -> Array:
         """The unit vector towards the point."""
-        return unit_vectors(self.lat, self.lon)
+        # Plain floats are many times quicker than `unit_vectors` for a single point.
+        lat, lon = math.radians(self.lat), math.radians(self.lon)
+        return np.array(
+            [math.cos(lat) * math.cos(lon), math.cos(lat) * math.sin(lon), math.sin(lat)]
+        )
 
     def distance_deg(self, other: Point) -> float:
         """The great-circle distance in °.

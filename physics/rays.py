@@ -14,6 +14,7 @@ from scipy.optimize import brentq
 
 from ..base.elements import gauss_rule
 from ..base.errors import InputError
+from ..base.plain_arrays import plain_number
 from ..base.units import Array
 from .model import StellarModel
 
@@ -50,6 +51,7 @@ def trace_ray(
     start_radius: the radius of the first, in units of R; by default R.
     end_radius: the same for the second.
     """
+    distance_deg = plain_number("distance_deg", distance_deg, "deg")
     if not 0 < distance_deg <= 180:
         raise InputError(f"A ray needs a distance above 0° and up to 180°, not {distance_deg:g}°.")
     ends = [min(1.0, model.top) if r is None else float(r) for r in (start_radius, end_radius)]

@@ -32,13 +32,13 @@ QUANTITIES: dict[str, tuple[list[str], dict[str, float]]] = {
 HMI_LATITUDES = 49
 HMI_MESH = "rmesh.orig"
 
-_RADIUS = {"radius": ["r", *FRACTIONAL_RADIUS, *map(Weak, SOLAR_RADII)]}
-_ANGLES = {"latitude": ["lat", Exact("CRLT"), Exact("HGLT")], "colatitude": ["colat"]}
-_ANGLE_UNITS = {"deg": 1.0, "rad": 180 / np.pi}
+RADIUS_COLUMN = {"radius": ["r", *FRACTIONAL_RADIUS, *map(Weak, SOLAR_RADII)]}
+LATITUDE_COLUMNS = {"latitude": ["lat", Exact("CRLT"), Exact("HGLT")], "colatitude": ["colat"]}
+ANGLE_UNITS = {"deg": 1.0, "rad": 180 / np.pi}
 _SLOWEST_NHZ = 1e-3
 _LARGEST_CHANGE = 100.0
 # The unit of a column that states none, and the range of its largest value that bears this out.
-_ASSUMED = {
+ASSUMED_UNITS = {
     "rotation": ("nHz", (100.0, 1000.0)),
     "u_r": ("m/s", (1e-3, 1000.0)),
     "u_theta": ("m/s", (0.5, 1000.0)),
@@ -77,7 +77,7 @@ def load_rotation(
     Returns a function of (radius in R, latitude in °).
     """
     source = open_table(path)
-    if not has_header(source, _RADIUS | _ANGLES | {"rotation": ["value"]}):
+    if not has_header(source, RADIUS_COLUMN | LATITUDE_COLUMNS | {"rotation": ["value"]}):
         table = read_numbers(source)
         if table.shape[1] == HMI_LATITUDES:
             return _rotation_map(table, user_path(path), mesh)
@@ -99,7 +99,7 @@ def _rotation_map(table: pd.DataFrame, path: Path, mesh: str | Path | None) -> G
             f"{path} has {len(table)} rows, which are neither all nor every fourth of the {len(r)} "
             f"radii in {mesh}. One file is truncated, or they do not belong together."
         )
-    largest, (unit, (low, high)) = table.abs().max(axis=None), _ASSUMED["rotation"]
+    largest, (unit, (low, high)) = table.abs().max(axis=None), ASSUMED_UNITS["rotation"]
     if largest and not low <= largest <= high:
         warn(
             f"{path} states no unit, so {unit} was assumed, as in HMI's maps. Its values reach "
@@ -129,12 +129,30 @@ def _mesh_beside(path: Path) -> Path:
 
 def _read_field(source: Table, quantity: str, radius_m: float | None) -> GridField:
     aliases, value_units = QUANTITIES[quantity]
-    # Without the star's radius, a length becomes NaN, which is refused below.
-    lengths = {unit: metres / (radius_m or np.nan) for unit, metres in LENGTHS_M.items()}
-    units = {"radius": {"R": 1.0} | lengths, quantity: value_units}
-    units |= dict.fromkeys(_ANGLES, _ANGLE_UNITS)
-    columns = _RADIUS | {quantity: [Weak("value"), *aliases]}
-    table = read_table(source, columns, _ANGLES, units=units, refuse_similar=False)
+    units = {"radius": radius_units(radius_m), quantity: value_units}
+    units |= dict.fromkeys(LATITUDE_COLUMNS, ANGLE_UNITS)
+    columns = RADIUS_COLUMN | {quantity: [Weak("value"), *aliases]}
+    table = read_table(source, columns, LATITUDE_COLUMNS, units=units, refuse_similar=False)
+    path = table.attrs["path"]
+    scale_radius_column(table, radius_m)
+    table["latitude"] = latitude_column(table)
+    require_plausible(table, quantity)
+    radius, latitude, values = _on_grid(table, quantity)
+    _require_both_hemispheres(latitude, quantity, path)
+    others = [x for name, (more, _) in QUANTITIES.items() for x in (name, *more)]
+    report_unused(table, harmless="|".join(map(name_key, others)))
+    if quantity in ASSUMED_UNITS:
+        report_assumed_unit(table, quantity, *ASSUMED_UNITS[quantity])
+    return GridField(radius, latitude, values, held=quantity == "rotation")
+
+
+def radius_units(radius_m: float | None) -> dict[str, float]:
+    """The factors to units of R. Without the star's radius a length becomes NaN, to be refused."""
+    return {"R": 1.0} | {unit: metres / (radius_m or np.nan) for unit, metres in LENGTHS_M.items()}
+
+
+def scale_radius_column(table: pd.DataFrame, radius_m: float | None) -> None:
+    """Bring the radii of a table to the star's R, and check them."""
     path = table.attrs["path"]
     if table["radius"].isna().any():
         raise InputError(f"{path} gives radius as a length; divide it by R and label it r/R.")
@@ -144,19 +162,11 @@ def _read_field(source: Table, quantity: str, radius_m: float | None) -> GridFie
         table["radius"] *= solar_radius_m(radius_m, table["radius"].max()) / radius_m
     in_range = table["radius"].between(0, MAX_RADIUS)
     require_values(table, "radius", in_range, "give radii in units of R, not in km or m.")
-    table["latitude"] = _latitude(table)
-    _require_plausible(table, quantity)
-    radius, latitude, values = _on_grid(table, quantity)
-    _require_both_hemispheres(latitude, quantity, path)
-    others = [x for name, (more, _) in QUANTITIES.items() for x in (name, *more)]
-    report_unused(table, harmless="|".join(map(name_key, others)))
-    if quantity in _ASSUMED:
-        report_assumed_unit(table, quantity, *_ASSUMED[quantity])
-    return GridField(radius, latitude, values, held=quantity == "rotation")
 
 
-def _latitude(table: pd.DataFrame) -> pd.Series:
-    name = next((name for name in _ANGLES if name in table), None)
+def latitude_column(table: pd.DataFrame) -> pd.Series:
+    """The checked latitudes of a table that has latitudes or colatitudes."""
+    name = next((name for name in LATITUDE_COLUMNS if name in table), None)
     if name is None:
         raise InputError(
             f"{table.attrs['path']}: no column latitude among {table.attrs['labels'][:30]}. Name "
@@ -172,7 +182,8 @@ def _latitude(table: pd.DataFrame) -> pd.Series:
     return latitude
 
 
-def _require_plausible(table: pd.DataFrame, quantity: str) -> None:
+def require_plausible(table: pd.DataFrame, quantity: str) -> None:
+    """Refuse values that can only be in another unit."""
     values = table[quantity]
     if QUANTITIES[quantity][1] is _RELATIVE:
         rule = f"it is a relative change, so it must be above −1 and below {_LARGEST_CHANGE:g}."

@@ -11,7 +11,7 @@ from ..catalogue.saved_results import result_names, save_result
 from ..query.inversions.matrix_arrays import matrix_dataset
 
 
-def keep_result(root: Path, name: str, result: xr.Dataset, overwrite: bool) -> None:
+def keep_result(root: Path, name: str, result: xr.Dataset | xr.DataArray, overwrite: bool) -> None:
     """Save a result under a name, and list it in the index."""
     if result.attrs.get("kind") == "kernel_matrix":
         result = matrix_dataset(result)

@@ -70,11 +70,6 @@ class PairGroups:
     def __len__(self) -> int:
         return len(self.examples)
 
-    @property
-    def level(self) -> Array:
-        """The former name of `filter_and_heights`."""
-        return self.filter_and_heights
-
     def with_same_waves(self) -> list[Array]:
         """The numbers of the groups, split into those that share their filter and heights."""
         changes = np.flatnonzero(np.diff(self.filter_and_heights, axis=0).any(axis=1)) + 1

@@ -26,7 +26,7 @@ from ..waves.averages import Average
 from ..waves.grids import slices
 from ..waves.line_of_sight import directions_of
 from .degree_matrices import SphericalSums
-from .in_3d import EXACT_UP_TO_DEGREE, Component, PairKernel
+from .in_3d import EXACT_UP_TO_DEGREE, OVERSAMPLING, Component, PairKernel
 from .stencils import interpolate, stencils
 
 HORIZONTAL = ("u_theta", "u_phi")
@@ -122,6 +122,7 @@ class PolarKernel:
         observable: LineOfSight | None,
         horizontal: bool,
         angles: Array,
+        oversampling: int = OVERSAMPLING,
     ) -> None:
         highest, observed = pairs.highest_order(sums.max_degree), pairs.observed(observable)
         spectra = np.array([pairs.spectrum(amplitudes, highest) for _, amplitudes in observed])
@@ -137,7 +138,8 @@ class PolarKernel:
         if horizontal:
             tangents.append((along_psi, -along_theta))
         components = [Component(seen, own) for own in tangents for seen, _ in observed]
-        self._pair = PairKernel(sums, pairs.ends, unit_vectors(latitude, longitude), components)
+        directions = unit_vectors(latitude, longitude)
+        self._pair = PairKernel(sums, pairs.ends, directions, components, oversampling)
         self._shape = len(tangents), len(observed), len(angles), azimuths
 
     def seconds_per_radius(self) -> float:
@@ -172,12 +174,14 @@ class AverageKernel:
         along: Array | None,
     ) -> None:
         latitude, longitude = coordinates(directions @ pairs.frame.T)
-        # A product of two waves has twice their degree.
-        oversampling = 5 if sums.max_degree <= EXACT_UP_TO_DEGREE else 3
-        step = np.pi / (oversampling * 2 * (sums.max_degree + 1))
+        # Where single pairs can be exact, finer steps keep their average as good.
+        oversampling = 6 if sums.max_degree <= EXACT_UP_TO_DEGREE else OVERSAMPLING
+        # A product of two waves has up to twice their degree, but little of it beyond 1.5 times.
+        step = np.pi / (oversampling * 1.5 * (sums.max_degree + 1))
         needed, (self._rows,) = stencils(np.radians(90 - latitude) / step)
-        self._polar = PolarKernel(sums, pairs, observable, along is not None, step * needed)
-        self._azimuths = fft.next_fast_len(oversampling * 2 * self._polar.orders, real=True)
+        horizontal = along is not None
+        self._polar = PolarKernel(sums, pairs, observable, horizontal, step * needed, oversampling)
+        self._azimuths = fft.next_fast_len(2 * oversampling * self._polar.orders, real=True)
         self._columns_needed, (self._columns,) = stencils(longitude / 360 * self._azimuths)
         self._projections = np.ones((1, len(directions)))
         if along is not None:

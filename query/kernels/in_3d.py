@@ -27,6 +27,7 @@ from .degree_matrices import Factor, Product, Radial, SphericalSums
 from .stencils import interpolate, stencils
 
 OVERSAMPLING = 4
+"""The steps of a table in half the shortest wavelength."""
 EXACT_UP_TO_DEGREE = 400
 INTERPOLATION_FLOP = 700
 """One interpolation takes as long as so many operations of a matrix product."""
@@ -59,13 +60,18 @@ class PairKernel:
     """Some components of a kernel. `ends` and `directions` are unit vectors to a and b, and out."""
 
     def __init__(
-        self, sums: SphericalSums, ends: Array, directions: Array, components: Sequence[Component]
+        self,
+        sums: SphericalSums,
+        ends: Array,
+        directions: Array,
+        components: Sequence[Component],
+        oversampling: int = OVERSAMPLING,
     ) -> None:
         self._sums, self._shape = sums, (len(components), len(directions))
         self._factors = [_factors(x, ends, directions, components, sums) for x in sums.products]
         uses = [use for factors in self._factors for use in factors]
         highest = max((max(use.left, use.right) for use in uses), default=0)
-        self.angles = Angles(sums.max_degree, ends, directions, highest)
+        self.angles = Angles(sums.max_degree, ends, directions, highest, oversampling)
 
     def at(self, radius: Array, stage: Stage = SILENT) -> Array:
         """The values over (component, radius, direction), in single precision."""
@@ -151,7 +157,14 @@ class Angles:
     about L times the last, which would soon leave single precision, so it is divided by that.
     """
 
-    def __init__(self, max_degree: int, ends: Array, directions: Array, derivatives: int) -> None:
+    def __init__(
+        self,
+        max_degree: int,
+        ends: Array,
+        directions: Array,
+        derivatives: int,
+        oversampling: int = OVERSAMPLING,
+    ) -> None:
         from_ends = [angle_between(directions, end) for end in ends]
         few = len(directions) < OVERSAMPLING**2 * (max_degree + 1)
         self.exact = few and max_degree <= EXACT_UP_TO_DEGREE
@@ -160,7 +173,7 @@ class Angles:
             self._count = len(directions)
         else:
             # Z_l is even about 0 and π, so the table simply runs on past both ends.
-            step = np.pi / (OVERSAMPLING * (max_degree + 1))
+            step = np.pi / (oversampling * (max_degree + 1))
             needed, self._stencils = stencils(*(x / step for x in from_ends))
             self._tabulated = _zonal(max_degree, step * needed, derivatives)
             self._count = len(needed)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...base.errors import InputError, require_choice
+from ...base.plain_arrays import plain_array, plain_number
 from ...physics.geometry import Point
 
 Pair = tuple[Point, Point]
@@ -40,9 +41,10 @@ class Average:
         checked = tuple(checked_pair(pair) for pair in pairs)
         if not checked:
             raise InputError("An average needs at least one pair.")
-        shares = np.full(len(checked), 1 / len(checked)) if weights is None else np.array(weights)
-        numbers = shares.dtype.kind in "biuf" and np.isfinite(shares).all()
-        if shares.shape != (len(checked),) or not numbers:
+        shares = np.full(len(checked), 1 / len(checked))
+        if weights is not None:
+            shares = plain_array("weights", weights, "1")
+        if shares.shape != (len(checked),) or not np.isfinite(shares).all():
             raise InputError(f"An average of {len(checked)} pairs needs as many finite weights.")
         object.__setattr__(self, "pairs", checked)
         object.__setattr__(self, "weights", tuple(map(float, shares)))
@@ -117,6 +119,7 @@ def arcs(
     width_deg: how much of the circle each arc spans, in °.
     count: the number of points on each arc.
     """
+    width_deg = plain_number("width_deg", width_deg, "deg")
     if not 0 <= width_deg <= 360:
         raise InputError(f"width_deg = {width_deg:g} must be from 0 to 360.")
     checked_point("The midpoint of an average", midpoint)
@@ -127,7 +130,8 @@ def arcs(
 
 def _fan(centre: Point, distance_deg: float, bearings: Sequence[float]) -> Average:
     checked_point("The centre of an average", centre)
-    return Average([(centre, centre.moved(_distance(distance_deg), x)) for x in bearings])
+    distance = _distance(distance_deg)
+    return Average([(centre, centre.moved(distance, x)) for x in bearings])
 
 
 def _spread(middle: float, width: float, count: int) -> list[float]:
@@ -138,12 +142,13 @@ def _spread(middle: float, width: float, count: int) -> list[float]:
 
 def _bearing(towards: str | float) -> float:
     if not isinstance(towards, str):
-        return float(towards)
+        return plain_number("towards", towards, "deg")
     require_choice("towards", towards, BEARINGS)
     return BEARINGS[towards]
 
 
 def _distance(distance_deg: float) -> float:
+    distance_deg = plain_number("distance_deg", distance_deg, "deg")
     if not 0 < distance_deg <= 180:
         raise InputError(f"distance_deg = {distance_deg:g} must be above 0 and at most 180.")
     return distance_deg

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from ...base.arguments import checked_axis
 from ...base.errors import InputError
+from ...base.plain_arrays import plain_number
 from ...base.units import Array
 from ...catalogue.stored_run import StoredRun
 from ...physics.atmosphere import boundary_term
@@ -33,6 +34,9 @@ class Shell:
 
     height_km: float
     strength: float = 1.0
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "height_km", plain_number("height_km", self.height_km, "km"))
 
 
 ExcitationLike = Shell | Callable[[Array], ArrayLike] | str

@@ -46,6 +46,6 @@ def provenance(run: StoredRun, filter: FilterLike | None) -> dict[str, Any]:
     attrs = {"run": record.name, "run_hash": record.digest, "filter": described}
     if record.lacks_orders:
         attrs["orders"] = (
-            f"Orders above max_order = {record.max_order} are taken from the spherical part."
+            f"Azimuthal orders above max_order = {record.max_order} were solved without the flow."
         )
     return attrs

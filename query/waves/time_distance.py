@@ -81,15 +81,15 @@ def default_source(run: StoredRun, given: Point | None, name: str) -> Point:
 
 
 def ray_times(model: StellarModel, radius: float, distances: Array) -> Array:
-    """Traced one by one for a few distances; for many, interpolated between traced rays."""
+    """The times in s of first skips from and to a radius, at distances in °.
+
+    For a few distances each ray is traced. For many, times are interpolated between traced rays.
+    """
     if len(distances) <= RAYS_TRACED:
         return np.array([_ray_time(model, radius, float(x)) for x in distances])
     roots = np.linspace(0, np.sqrt(distances.max()) or 1.0, RAYS_TRACED)
     times = [_ray_time(model, radius, min(float(x), 180.0)) for x in roots**2]
     return CubicSpline(roots, times)(np.sqrt(distances))
-
-
-_ray_times = ray_times
 
 
 @lru_cache(maxsize=1024)

@@ -147,7 +147,7 @@ def test_a_constant_damping_below_the_floor_is_reported(tmp_path):
     config = small("low", damping={"law": "constant", "gamma_uhz": 5})
     with pytest.warns(hk.HeliokernWarning, match="raised to the floor of 30 µHz"):
         hk.plan(config, tmp_path)
-    assert "complex frequencies" in str(hk.plan(early(config), tmp_path))
+    assert "complex frequencies" in hk.plan(early(config), tmp_path).describe(details=True)
 
 
 def test_reference_values(solved):
