@@ -98,6 +98,7 @@ from .readers.model_files import load_model as load_model
 from .readers.model_files import save_model as save_model
 from .readers.result_files import load as load
 from .readers.rotation_laws import rotation_flow as rotation_flow
+from .readers.volume_files import load_perturbation as load_perturbation
 from .run import Run as Run
 from .segments import Segments as Segments
 from .segments import measure_covariances as measure_covariances
