@@ -109,7 +109,7 @@ def maps() -> Iterator[Row]:
     budget = BUDGET_FLOP / matrix_product_rate()
     yield Row(
         f"`measure_maps`, {len(RADII_DEG)} rings from {PATCH} × {PATCH} × 640 values",
-        f"{format_duration(seconds)} ({format_duration(used)} of processor), {format_bytes(memory)}",
+        f"{format_duration(seconds)} ({format_duration(used)} CPU), {format_bytes(memory)}",
         f"{BUDGET_FLOP:.0e} flop of matrix products: {format_duration(budget)}",
         f"{seconds / budget:.2f}",
         "1, and 4 GB",

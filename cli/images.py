@@ -1,6 +1,6 @@
 """Commands from images to cubes, their spectra and maps, and the flow on a patch."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -233,10 +233,10 @@ def track(
 @app.command("cube-spectrum")
 @grouped
 def cube_spectrum(
-    source: CubeOptions, sun: SunOptions, beside: Beside = False, output: Outputs = None
+    source: CubeOptions, keeping: Keeping, sun: SunOptions, beside: Beside = False
 ) -> None:
     """The power spectrum of a cube, over degree and frequency."""
-    check_outputs(output, source.cube)
+    keeping.check(sun.catalogue, source.cube)
     sun.require_used(beside)
     cube = source.load()
     filter = sun.filter_for(cube)
@@ -244,13 +244,14 @@ def cube_spectrum(
     if beside:
         model = sun.run_for(cube).power_spectrum(filter or hk.NoFilter())
         draw = partial(hk.plot_beside, second=model)
-    deliver(hk.measure_power_spectrum(cube, filter), output, draw)
+    _keep(hk.measure_power_spectrum(cube, filter), keeping, sun.catalogue, draw)
 
 
 @app.command("cube-time-distance")
 @grouped
 def cube_time_distance(
     source: CubeOptions,
+    keeping: Keeping,
     sun: SunOptions,
     distances: Annotated[
         str | None, typer.Option(metavar="START,STOP,COUNT", help="In °; by default each pixel.")
@@ -259,10 +260,9 @@ def cube_time_distance(
         str | None, typer.Option(metavar="START,STOP,COUNT", help="In s; by default to 4,500.")
     ] = None,
     beside: Beside = False,
-    output: Outputs = None,
 ) -> None:
     """The time–distance diagram of a cube."""
-    check_outputs(output, source.cube)
+    keeping.check(sun.catalogue, source.cube)
     sun.require_used(beside)
     cube = source.load()
     filter = sun.filter_for(cube)
@@ -274,7 +274,14 @@ def cube_time_distance(
         at, lags = diagram["distance_deg"].values, diagram["time_s"].values
         model = sun.run_for(cube).time_distance(at, filter or hk.LocalWavesFilter(), time_s=lags)
         draw = partial(hk.plot_beside, second=model)
-    deliver(diagram, output, draw)
+    _keep(diagram, keeping, sun.catalogue, draw)
+
+
+def _keep(result: Any, keeping: Keeping, catalogue: Path, draw: Any) -> None:
+    """Keep a result in the catalogue if asked to, and write or describe it."""
+    if keeping.save_as is not None:
+        replace(keeping, output=None).keep(result, catalogue)
+    deliver(result, keeping.output, draw)
 
 
 @app.command("measure-maps")

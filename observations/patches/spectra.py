@@ -49,7 +49,8 @@ def measure_power_spectrum(cube: xr.DataArray, filter: FilterLike | None = None)
     # The first degree is the frames' mean, which was taken off.
     axes = {"degree": degree[1:], "frequency_mhz": power.frequency_mhz}
     units = f"{_squared_unit(cube, record)} s".removeprefix("1 ")
-    return labelled("power_spectrum", values.T[1:], axes, "Power", units, **_about(cube, filter))
+    about = _about(cube, filter, "observed power spectrum")
+    return labelled("power_spectrum", values.T[1:], axes, "Power", units, **about)
 
 
 def measure_time_distance(
@@ -65,9 +66,9 @@ def measure_time_distance(
 
     cube: from `track`, `load_cube` or `run.simulate_cube`.
     distances_deg: by default every pixel, to 10° or 70% of the patch's shorter side.
-    time_s: the lags, by default every 15 s to 75 minutes or half of the cube's length.
     filter: a `Filter` or f(degree, frequency_mhz). The default, `LocalWavesFilter()`, keeps 2.5 to
         4.7 mHz, where the waves outshine the granulation.
+    time_s: the lags, by default every 15 s to 75 minutes or half of the cube's length.
     """
     record = Record.of(cube)
     if filter is None:
@@ -93,7 +94,8 @@ def measure_time_distance(
     covariance = _over_distance(waves, filtered[band], np.radians(distances))
     values = 2 * (waves.omega[1] - waves.omega[0]) * covariance.T @ waves_at(waves, lags).real
     axes = {"distance_deg": distances, "time_s": lags}
-    units, about = _squared_unit(cube, record), _about(cube, filter)
+    units = _squared_unit(cube, record)
+    about = _about(cube, filter, "observed time-distance diagram")
     diagram = labelled("time_distance", values / overlap, axes, "Cross-covariance", units, **about)
     label = {"long_name": "Ray time of the first skip", "units": "s"}
     return diagram.assign_coords(
@@ -139,10 +141,10 @@ def _squared_unit(cube: xr.DataArray, record: Record) -> str:
     return "m2 s-2" if unit == "m/s" else f"({unit})2"
 
 
-def _about(cube: xr.DataArray, filter: FilterLike | None) -> dict[str, Any]:
-    """The attributes of a result. `run` is the title of its figure."""
-    about = place_of(cube)
-    about["run"] = " ".join(str(cube.attrs.get(x, "")) for x in ("instrument", "quantity")).strip()
+def _about(cube: xr.DataArray, filter: FilterLike | None, kind: str) -> dict[str, Any]:
+    """The attributes of a result."""
+    source = " ".join(str(cube.attrs.get(name, "")) for name in ("instrument", "quantity"))
+    about = {"kind": kind, "description": source.strip() or "A cube", **place_of(cube)}
     if filter is not None:
         about["filter"] = f"{filter!r:.200}" if isinstance(filter, Filter) else "a Python function"
     return about

@@ -10,7 +10,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from ...base.errors import InputError
-from .spectra import draw_spectrum, draw_time_distance
+from .spectra import draw_spectrum, draw_time_distance, plot_spectrum, plot_time_distance
 from .style import DIVERGING, label, new_figure, set_title
 
 _DRAWINGS: dict[object, Callable[..., None]] = {
@@ -45,6 +45,7 @@ def plot_beside(first: xr.DataArray, second: xr.DataArray, **options: float) -> 
     figure = new_figure(12, 5)
     for axes, part in zip(figure.subplots(1, 2, sharex=True, sharey=True), parts, strict=True):
         _DRAWINGS[kinds[0]](axes, part, **options)
+        set_title(axes, part.attrs.get("description") or f"Run {part.attrs.get('run')}")
     return figure
 
 
@@ -79,4 +80,11 @@ def plot_cube(cube: xr.DataArray) -> Figure:
     return figure
 
 
-FIGURES: dict[object, Callable[..., Figure]] = {"cube": plot_cube}
+FIGURES: dict[object, Callable[..., Figure]] = {
+    "cube": plot_cube,
+    # A catalogue gives these arrays back as datasets.
+    "observed power spectrum": lambda x, **options: plot_spectrum(x["power_spectrum"], **options),
+    "observed time-distance diagram": lambda x, **options: plot_time_distance(
+        x["time_distance"], **options
+    ),
+}

@@ -32,6 +32,7 @@ def test_each_step_has_a_command(demo, cli, tmp_path, monkeypatch):
         (["track", images, *small, "-o", "cube.nc", "-o", "cube.png"], "180 times and 33 × 33"),
         (["cube-spectrum", "cube.nc", "--beside", *where, "-o", "power.png"], "Wrote"),
         (["cube-time-distance", "cube.nc", "--beside", *where, "-o", "diagram.png"], "Wrote"),
+        (["cube-spectrum", "cube.nc", *where, "--save-as", "mine"], "Saved 'mine'"),
         (["measure-maps", "cube.nc", "--ring", "1.1", "-o", "maps.nc"], "noise of outward"),
         (["flow-map", images, *small, *where], "Wrote flow.png"),
         (["simulate-cube", "local-sun", "--size", "3", "--hours", "1", *where, "-o", "s.nc"], "80"),

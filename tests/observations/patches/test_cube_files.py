@@ -45,7 +45,7 @@ def test_single_maps_whose_degrees_are_called_arcsec(tmp_path):
     for step in (3, 0, 1):
         header = hmi_header(45 * step, CTYPE1="CRLN-ARC", CDELT1=0.03, CDELT2=0.03, CROTA2=0.0)
         write_image(tmp_path / f"{step}.fits", header, VALUES[step])
-    with pytest.raises(hk.InputError, match="CUNIT1 = 'arcsec'.*pixel_deg"):
+    with pytest.raises(hk.InputError, match=r"CUNIT1 = 'arcsec'.*pixel_deg"):
         hk.load_cube(tmp_path)
     assert hk.load_cube(tmp_path, pixel_deg=0.5).x_deg[-1] == 1.25
     fits.setval(tmp_path / "0.fits", "HISTORY", value="Postel map, scale 0.03 degrees per pixel")
