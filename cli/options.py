@@ -2,7 +2,7 @@
 
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, is_dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -156,10 +156,7 @@ class AverageOptions(PairOptions):
         a, b = self.pair
         if self.average is None:
             return hk.Average([(a, b)])
-        if self.average not in ("annulus", "quadrant", "arcs"):
-            raise hk.InputError(
-                f"--average = {self.average!r} is not one of annulus, quadrant, arcs."
-            )
+        check_choice("--average", self.average, ("annulus", "quadrant", "arcs"))
         if a.height_km != b.height_km:
             raise hk.InputError("--average needs both points at one height.")
         distance, bearing = a.distance_deg(b), a.bearing_deg(b)
@@ -242,6 +239,12 @@ def parse_numbers(text: str, counts: range, pattern: str) -> list[float]:
     if len(numbers) not in counts:
         raise hk.InputError(f"{text!r} must be written as {pattern}.")
     return numbers
+
+
+def check_choice(option: str, word: str, allowed: Sequence[str]) -> None:
+    """Refuse a word that an option does not take."""
+    if word not in allowed:
+        raise hk.InputError(f"{option} = {word!r} is not one of {', '.join(allowed)}.")
 
 
 def parse_point(text: str) -> "hk.Point":

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Hashable, Sequence
 from dataclasses import replace
 from numbers import Real
 
@@ -91,6 +91,7 @@ def _is_table(contents: Contents) -> bool:
 
 
 def _from_table(source: Table) -> tuple[xr.DataArray, str, bool]:
+    """The curves in a table, its path, and whether the lags state a unit."""
     units = _UNITS | {"covariance": ANY_UNIT}
     table = read_table(source, _TIME | _VALUE, _PLACES, allow_missing=True, units=units, text=TEXT)
     path, keys = table.attrs["path"], [name for name in table if name in _PLACES]
@@ -120,6 +121,10 @@ def _from_table(source: Table) -> tuple[xr.DataArray, str, bool]:
 def _from_grid(
     contents: Contents, axes: Sequence[str] | None, lags: tuple[float, float] | None
 ) -> tuple[xr.DataArray, str, bool]:
+    """The curves in a file of named arrays, its path, and whether the lags state a unit.
+
+    `lags` are the first lag and the cadence in seconds, if the user gave them.
+    """
     key, name = _the_array(contents)
     if axes is not None:
         if isinstance(axes, str):
@@ -135,30 +140,7 @@ def _from_grid(
         for label in in_header:
             if vocabulary.named([label]) == {"time_s"}:
                 del others[label]
-    beside = {
-        x: y
-        for x, y in others.items()
-        if set(y.dims) <= set(array.dims) and y.ndim < max(array.ndim, 2)
-    }
-    names, labels = list(beside), [label_of(*x) for x in beside.items()]
-    coords, stated = {}, True
-    for own, (position, factor) in identify_columns(labels, vocabulary, path).items():
-        axis = beside[names[position]]
-        if own in TEXT:
-            values = axis.values.astype(str)
-        elif own in FLAGS and axis.dtype == bool:
-            values = axis.values
-        else:
-            values = _numbers(axis, names[position], path)
-        coords[own] = xr.Variable(axis.dims, values if factor is None else values * factor)
-        if own == "time_s":
-            stated = factor is not None or names[position].lower() == own
-        del others[names[position]]
-    # The labels of an axis that means nothing here, such as the month, stay with it.
-    coords |= {x: others.pop(x) for x in list(others) if x in array.dims and x in beside}
-    further = {x: others.pop(x) for x in list(others) if x in group.coords and x in beside}
-    if others:
-        warn(f"{path}: ignored the arrays {', '.join(map(repr, list(others)[:20]))}.")
+    coords, further, stated = _coordinates(array, others, set(group.coords), vocabulary, path)
     if lags is not None:
         if "time_s" in coords:
             raise InputError(f"{path} holds its own lags; remove cadence_s and first_lag_s.")
@@ -192,7 +174,48 @@ def _from_grid(
     return curves, path, stated
 
 
+def _coordinates(
+    array: xr.Variable,
+    others: dict[str, xr.Variable],
+    marked: Collection[Hashable],
+    vocabulary: Vocabulary,
+    path: str,
+) -> tuple[dict[str, xr.Variable], dict[str, xr.Variable], bool]:
+    """Find the coordinates of an array among the file's other arrays, and warn of the rest.
+
+    Returns the lags, places and labels of its axes; any further ones that the file has `marked` as
+    coordinates; and whether the lags state their unit.
+    """
+    others = dict(others)
+    beside = {
+        x: y
+        for x, y in others.items()
+        if set(y.dims) <= set(array.dims) and y.ndim < max(array.ndim, 2)
+    }
+    names, labels = list(beside), [label_of(*x) for x in beside.items()]
+    coords, stated = {}, True
+    for own, (position, factor) in identify_columns(labels, vocabulary, path).items():
+        axis = beside[names[position]]
+        if own in TEXT:
+            values = axis.values.astype(str)
+        elif own in FLAGS and axis.dtype == bool:
+            values = axis.values
+        else:
+            values = _numbers(axis, names[position], path)
+        coords[own] = xr.Variable(axis.dims, values if factor is None else values * factor)
+        if own == "time_s":
+            stated = factor is not None or names[position].lower() == own
+        del others[names[position]]
+    # The labels of an axis that means nothing here, such as the month, stay with it.
+    coords |= {x: others.pop(x) for x in list(others) if x in array.dims and x in beside}
+    further = {x: others.pop(x) for x in list(others) if x in marked and x in beside}
+    if others:
+        warn(f"{path}: ignored the arrays {', '.join(map(repr, list(others)[:20]))}.")
+    return coords, further, stated
+
+
 def _the_array(contents: Contents) -> tuple[str, str]:
+    """The group and name of C(t): found by its name, or else the only grid, or the only array."""
     arrays = {
         (key, str(name)): x
         for key, group in contents.groups.items()
@@ -234,6 +257,7 @@ def _numbers(variable: xr.Variable, name: str, path: str) -> np.ndarray:
 
 
 def _checked(curves: xr.DataArray, path: str, unit_is_stated: bool) -> xr.DataArray:
+    """The curves with rising lags as their last axis. Refuses what cannot be covariances."""
     lags = pd.Index(curves["time_s"].values)
     if len(lags) < 2 or not lags.is_unique or not np.isfinite(lags).all():
         raise InputError(f"{path}: the lags must be two or more finite numbers, all different.")

@@ -122,7 +122,7 @@ def load_mode_table(path: TableInput) -> pd.DataFrame:
     if table.empty:
         instead = ", only g modes (n < 0)" if g_modes else ""
         raise InputError(f"{place} has no p or f modes{instead}.")
-    _require_microhertz(table, unit_is_stated)
+    _check_microhertz(table, unit_is_stated)
     for name in table.filter(regex="error|width"):
         require_values(table, name, ~(table[name] < 0), "it cannot be negative.")
     if "azimuthal_order" in table:
@@ -189,6 +189,7 @@ def _read(source: TableInput) -> tuple[pd.DataFrame, bool]:
 
 
 def _named_table(source: Table, path: str | None = None) -> tuple[pd.DataFrame, bool]:
+    """The modes of a table with a header, and whether the frequencies state their unit."""
     table = read_table(source, _REQUIRED, _OPTIONAL, allow_missing=True, units=_UNITS)
     table.attrs["path"] = path or table.attrs["path"]
     if "nu_error_uhz" in table and not _is_error_of_frequency(table):
@@ -232,7 +233,7 @@ def _is_error_of_frequency(table: pd.DataFrame) -> bool:
     return bool((error / table["nu_uhz"]).median() < 0.01)
 
 
-def _require_microhertz(table: pd.DataFrame, unit_is_stated: bool) -> None:
+def _check_microhertz(table: pd.DataFrame, unit_is_stated: bool) -> None:
     """ν/(n + 1 + √l) is near the large separation: 135 µHz in the Sun, and 1.4 if dimensionless."""
     plausible = table["nu_uhz"].between(_LOWEST_UHZ, _HIGHEST_UHZ)
     rule = 'give frequencies in µHz, or state their unit, as in "nu (mHz)".'
@@ -254,6 +255,7 @@ def _require_microhertz(table: pd.DataFrame, unit_is_stated: bool) -> None:
 
 
 def _pipeline_table(table: pd.DataFrame) -> pd.DataFrame:
+    """Name the columns of an HMI or MDI table. Their number tells how many a_j it has."""
     widths = {_LEADING + 2 * count: count for count in COEFFICIENT_COUNTS}
     width = table.shape[1]
     if width not in widths:

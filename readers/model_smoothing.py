@@ -53,6 +53,7 @@ def smooth_model(name: str, structure: Structure) -> StellarModel:
 
 
 def _ascending(points: pd.DataFrame) -> pd.DataFrame:
+    """A model's points from the centre outwards. Refuses those that cannot be a whole star."""
     path, r = points.attrs["path"], points["radius"].to_numpy()
     require_values(points, "radius", np.isfinite(r) & (r >= 0), "it must be zero or positive.")
     require_positive(points, "density", "sound_speed")

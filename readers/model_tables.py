@@ -139,6 +139,7 @@ def _settle_sound_speed(table: pd.DataFrame, units: str | None) -> None:
 
 
 def _read_columns(source: Lines | Contents, columns: Sequence[str] | None) -> pd.DataFrame:
+    """A model's table, with its columns named by the user's `columns` or else by its header."""
     vocabulary = Vocabulary(_COLUMNS, _UNITS)
     if columns is not None:
         if isinstance(columns, str) or not all(isinstance(label, str) for label in columns):

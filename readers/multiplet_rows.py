@@ -50,6 +50,7 @@ def fit_multiplets(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _multiplet(rows: pd.DataFrame) -> dict[str, float]:
+    """One row for a multiplet: ν and the a_j fitted to its ν_m, and the mean of other columns."""
     columns = {str(name): x.to_numpy() for name, x in rows.items()}
     degree, m = int(columns["degree"][0]), columns.pop("azimuthal_order").astype(int)
     multiplet = {name: float(x) for name, x in rows[list(columns)].mean().items()}

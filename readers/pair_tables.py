@@ -153,6 +153,10 @@ def _read(
     allow_missing: bool = False,
     harmless: str = "",
 ) -> pd.DataFrame:
+    """A table that places its rows by their two ends or by their midpoint, with further `columns`.
+
+    `harmless` is a regular expression for labels that may go unused without a warning.
+    """
     opened = open_table(source)
     has_ends = has_header(opened, LATITUDES, least=1)
     by_midpoint = not has_ends and has_header(opened, MIDPOINT, least=1)

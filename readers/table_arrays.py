@@ -150,6 +150,7 @@ def _labels(source: Contents, key: str, vocabulary: Vocabulary) -> dict[str, str
 
 
 def _rows(source: Contents, key: str, labels: dict[str, str], vocabulary: Vocabulary) -> Columns:
+    """The arrays of group `key` as columns, with a row for each point of the largest known one."""
     variables = {name: source.groups[key].variables[name] for name in labels}
     known = [name for name, label in labels.items() if vocabulary.identify(label)]
     main = max(known, key=lambda name: (variables[name].ndim, variables[name].size))

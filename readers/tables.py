@@ -88,8 +88,8 @@ def read_table(
     column's own name. A `dispensable` column that is misspelt or in such a unit is left unused.
 
     The `attrs` are `labels`, the header; `columns`, the label of each column; `unused`, the other
-    labels, for `report_unused`; `factors`, those applied; and for text `commented_rows`, the line
-    numbers of comments that look like rows.
+    labels, for `report_unused`; `factors`, those applied for the units that were stated; and
+    for text `commented_rows`, the line numbers of comments that look like rows.
     """
     table, required = open_table(source), list(columns)
     vocabulary = Vocabulary({**columns, **(optional or {})}, units or {}, text, dispensable)
@@ -165,6 +165,7 @@ def _from_lines(
     allow_missing: bool,
     refuse_similar: bool,
 ) -> pd.DataFrame:
+    """`read_table` for text: find the header, then read the rows below it."""
     header = find_header(lines, vocabulary)
     if header is None:
         raise _no_header(lines, vocabulary, required or vocabulary.columns[:3])

@@ -81,7 +81,7 @@ def _route_by_tables(layout: Layout, correlated: bool, frequencies: int) -> Rout
     approximate = False
     if correlated and layout.can_approximate:
         exact_terms = layout.terms(correlated)
-        approximate = exact_terms > max(EXACT_STRIPS, layout.terms(True, True))
+        approximate = exact_terms > max(EXACT_STRIPS, layout.terms(correlated, approximate=True))
     degree, geometries = layout.grid.max_degree, len(layout.members)
     tables = geometries * (geometries + 1) / 2 if correlated else geometries
     table_s = 1e-3 + FLOP_S * 2 * degree * (layout.grid.steps**2 + degree * frequencies)

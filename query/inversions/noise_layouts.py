@@ -126,6 +126,7 @@ class Layout:
         return total + total.T
 
     def _geometries(self, spread: Spread, share: float) -> list[RowGeometry]:
+        """Each distinct geometry, from the first row that has it. `share` is for the progress."""
         first = np.array([x[0] for x in self.members])
         pairs = self.rows.pairs.take(first)
         groups = PairGroups.of(pairs, self.measurements, self.measurement_of_row[first])

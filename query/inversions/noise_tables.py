@@ -84,31 +84,35 @@ class DistanceGrid:
         }
         same = (first.weights * second.weights.conj()).real
         opposite = (first.weights * second.weights).real
-        direct, unit = self._table(power[a, c], same, power[b, d])
+        direct, direct_scale = self._table(power[a, c], same, power[b, d])
         if len(power) == 1 and np.array_equal(same, -opposite):
-            crossed, other_unit = direct, -unit
+            crossed, crossed_scale = direct, -direct_scale
         else:
-            crossed, other_unit = self._table(power[a, d], opposite, power[b, c])
+            crossed, crossed_scale = self._table(power[a, d], opposite, power[b, c])
         moved = np.ascontiguousarray(rotations.reshape(-1, 3, 3))
         sums = _interpolated(direct, crossed, self.steps, first.ends, second.ends, moved)
-        return (sums @ [unit, other_unit]).reshape(rotations.shape[:-2])
+        return (sums @ [direct_scale, crossed_scale]).reshape(rotations.shape[:-2])
 
     def _table(self, left: Array, weights: Array, right: Array) -> tuple[Array, float]:
-        """Spline coefficients over (Θ₁, Θ₂) in single precision, and their unit."""
-        left, left_unit = _single(left * weights[:, None])
-        right, right_unit = _single(right)
-        by_degree, product_unit = _single(left.T @ right)
+        """Spline coefficients over (Θ₁, Θ₂) in single precision, and the factor to scale them by.
+
+        `left` and `right` are the covariances over (frequency, degree), and `weights` is v(ω).
+        """
+        left, left_scale = _single(left * weights[:, None])
+        right, right_scale = _single(right)
+        by_degree, product_scale = _single(left.T @ right)
         passed = np.flatnonzero(by_degree.any(axis=0) | by_degree.any(axis=1))
         some = slice(passed[0], passed[-1] + 1) if len(passed) else slice(1)
         splines = self.splines[some]
-        return splines.T @ (by_degree[some, some] @ splines), left_unit * right_unit * product_unit
+        coefficients = splines.T @ (by_degree[some, some] @ splines)
+        return coefficients, left_scale * right_scale * product_scale
 
 
 def _single(values: Array) -> tuple[Array, float]:
     """The values in single precision, as shares of the largest, and that largest one."""
-    unit = float(np.abs(values).max())
-    scaled = values / (unit or 1)
-    return np.where(np.abs(scaled) > TINY, scaled, 0).astype(np.float32), unit
+    largest = float(np.abs(values).max())
+    scaled = values / (largest or 1)
+    return np.where(np.abs(scaled) > TINY, scaled, 0).astype(np.float32), largest
 
 
 @compiled

@@ -111,6 +111,7 @@ def pooled(ratios: Ratios, distances: list[Array], midpoints: Array, limit: floa
 
 
 def _pooled(ratios: Ratios, midpoints: Array, limit: float) -> Pooled:
+    """The steps of the module's docstring for one set of curves, until the noise is low enough."""
     count = len(midpoints)
     alone = Pooled.of(ratios, 1)
     if alone.within(limit):

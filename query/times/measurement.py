@@ -81,7 +81,7 @@ class Measurement:
 
     @cached_property
     def filtered(self) -> Array:
-        """The filter over (frequency, degree)."""
+        """The filter over (frequency, degree), with a warning if the run cannot resolve it."""
         values = self.run.spec.filter_values(self.how.filter)
         warn_if_unresolved(self.run.spec, values)
         return values

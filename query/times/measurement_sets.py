@@ -316,6 +316,7 @@ class MeasurementSet:
         require_symmetries(self.pairs, columns)
 
     def _state(self, name: str, given: Any) -> None:
+        """Set a column from an argument, which has one value for all rows or one for each."""
         listed = isinstance(given, list | tuple | np.ndarray | pd.Series)
         if listed and len(given) != len(self):
             raise InputError(f"{name} has {len(given):,} entries, for {len(self):,} rows.")

@@ -112,6 +112,7 @@ class NoisyCurves:
             warn_if_saturated(float(np.median(pools.phase)), "the typical covariance", advice)
 
     def _fitted(self, definition: str, amplitude: Array) -> Array:
+        """Travel times in s by a fit, given amplitudes over (curve, direction). NaN if in doubt."""
         times = np.empty(amplitude.shape)
         doubtful = np.zeros(len(times), bool)
         for members, (curves, directions) in zip(self._members, self._distances, strict=True):

@@ -232,7 +232,8 @@ def pair_grid(
     bearing = np.radians(BEARINGS[towards])
     heading = np.sin(bearing) * prograde - np.cos(bearing) * south
     half = np.radians(np.repeat(distance, len(latitude)))[:, None] / 2
-    ends = np.full((len(middle), 2, 3), Point(0, 0, height_km).height_km)
+    checked_height_km = Point(0, 0, height_km).height_km
+    ends = np.full((len(middle), 2, 3), checked_height_km)
     ends[..., :2] = _either_side(np.cos(half) * unit_vectors(middle, 0.0), np.sin(half) * heading)
     table = pd.DataFrame(ends.reshape(-1, 6), columns=PLACES)
     table = table.assign(arc_deg=arc, towards=towards)

@@ -86,6 +86,7 @@ class Contents:
         return replace(self, groups={key: group}, chosen=name)
 
     def _with_axes(self, group: xr.Dataset, name: str, axes: list[str]) -> xr.Dataset:
+        """The group with the axes of one array named, and arrays of those names laid along them."""
         old = group.variables[name]
         if len(set(axes)) != len(axes) or len(axes) != old.ndim:
             raise InputError(f"{self.path}: {name} has {old.ndim} axes; give each its own name.")

@@ -94,6 +94,7 @@ def _report_mixture(label: str, cells: list[str], path: str | Path) -> None:
 
 
 def _as_table(result: Result) -> pd.DataFrame | pd.Series:
+    """A row for each point of a result. Complex values get two columns; scalars make a Series."""
     if isinstance(result, pd.DataFrame | pd.Series):
         return result
     if isinstance(result, xr.DataArray):

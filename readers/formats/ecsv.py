@@ -18,6 +18,8 @@ from .unit_names import standard_unit
 
 MARK = "# %ECSV"
 
+_LONGEST_SHOWN = 400
+"""Attributes with fewer characters are repeated in the header as plain text, for other programs."""
 _COMMENT = re.compile(r"\s*#")
 
 
@@ -56,7 +58,10 @@ def columns_of(table: Any) -> xr.Dataset:
 
 
 def write_ecsv(flat: xr.Dataset) -> bytes:
-    """A row for each point of the main variable. Variables over other axes go in the header."""
+    """A row for each point of the main variable. Variables over other axes go in the header.
+
+    `flat` is a result as `flatten` gives it.
+    """
     from astropy.table import Table
 
     main = main_variable(flat)
@@ -69,15 +74,18 @@ def write_ecsv(flat: xr.Dataset) -> bytes:
             variable = xr.Variable(variable.dims, words.reshape(variable.shape), variable.attrs)
             escaped.append(name)
         table[name] = _column(variable, sizes)
-    attrs = flat.attrs if main is None or len(flat.attrs) > 1 else flat[main].attrs
-    table.meta |= {k: x for k, x in attrs.items() if isinstance(x, str) and len(x) < 400}
+    # One attribute is always `flatten`'s description. A DataArray's own are on its variable.
+    has_own_attrs = len(flat.attrs) > 1
+    attrs = flat.attrs if main is None or has_own_attrs else flat[main].attrs
+    table.meta |= {k: x for k, x in attrs.items() if isinstance(x, str) and len(x) < _LONGEST_SHOWN}
     layout = layout_of(flat, table.colnames) | {"rows": list(sizes), "escaped": escaped}
     table.meta[KEY] = to_json(layout)
     buffer = io.StringIO()
     table.write(buffer, format="ascii.ecsv", delimiter=",")
     lines = buffer.getvalue().removesuffix("\n").split("\n")
     start = len(lines) - len(table) - 1
-    return "\n".join([*lines[:start], *map(_with_hash_quoted, lines[start:]), ""]).encode()
+    header, names_and_rows = lines[:start], lines[start:]
+    return "\n".join([*header, *map(_with_hash_quoted, names_and_rows), ""]).encode()
 
 
 def _column_names(flat: xr.Dataset, sizes: dict[Any, int]) -> list[str]:

@@ -155,6 +155,7 @@ def _image(flat: xr.Dataset, name: str, title: str, uneven: dict[str, Array]) ->
 
 
 def _table(flat: xr.Dataset, names: dict[str, str], title: str) -> Any:
+    """A binary table extension. `names` gives the variable for the label of each column."""
     from astropy.io import fits
 
     columns = []

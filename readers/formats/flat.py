@@ -208,6 +208,7 @@ def _table_entries(table: pd.DataFrame) -> list[_Entry]:
 def _column(
     name: Hashable, dim: str, column: pd.Series | pd.Index, is_index: bool, **notes: Any
 ) -> _Entry:
+    """A table's column or index as a plain array, with notes that restore its type and gaps."""
     gaps = np.flatnonzero(column.isna())
     if column.dtype == object or isinstance(column.dtype, pd.CategoricalDtype):
         values = column.to_numpy(object)
@@ -332,6 +333,7 @@ def _as_type(values: Array, dtype: str) -> Array:
 
 
 def _table(flat: xr.Dataset, description: Mapping[str, Any]) -> pd.DataFrame | pd.Series:
+    """The DataFrame or Series that was flattened, with its index, types and gaps."""
     entries = description["variables"]
     if description["kind"] == "Series":
         values = [_as_type(_values(flat, x), x["dtype"]).item() for x in entries]

@@ -21,6 +21,7 @@ def from_json(text: str) -> Any:
 
 
 def _encoded(value: Any) -> Any:
+    """A value in JSON's types. What JSON lacks is tagged, as in {"$tuple": […]}, or made text."""
     if isinstance(value, np.datetime64 | np.timedelta64):
         return {"$time": _encoded(np.array(value))}
     if isinstance(value, np.generic):

@@ -29,6 +29,7 @@ def read_matlab(stream: IO[bytes], request: Request) -> Groups:
 
 
 def _from_hdf5(stream: IO[bytes], request: Request) -> dict[str, Array]:
+    """The numeric arrays of a version 7.3 file, which holds their axes in reverse order."""
     import h5py
 
     arrays = {}

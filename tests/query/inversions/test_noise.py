@@ -148,7 +148,11 @@ def test_interpolated_strips_are_close_to_exact_ones(quiet, monkeypatch):
     rows = hk.MeasurementSet(arcs, strip_deg=30, antisymmetric=True, **DIFFERENCE)
     exact = by_route(monkeypatch, quiet, rows, True)
     monkeypatch.setattr(noise, "EXACT_STRIPS", 0)
-    monkeypatch.setattr(Layout, "terms", lambda self, correlated, rough=False: 2 - rough)
+
+    def fewer_if_approximate(self, correlated, approximate=False):
+        return 1 if approximate else 2
+
+    monkeypatch.setattr(Layout, "terms", fewer_if_approximate)
     found = by_route(monkeypatch, quiet, rows, True)
     assert 0 < correlation_error(found, exact) < 0.05
     assert found.sum() == pytest.approx(exact.sum(), rel=0.02)
