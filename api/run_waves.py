@@ -20,7 +20,7 @@ from .query.waves.lags import (
 )
 from .query.waves.line_of_sight import require_observable, seen_as
 from .query.waves.results import labelled, provenance
-from .query.waves.ringing import require_early_lags
+from .query.waves.ringing import warn_of_late_lags
 from .run_base import RunBase
 
 
@@ -114,7 +114,7 @@ class WaveQueries(RunBase):
         )
         filtered = spec.filter_values(filter)
         warn_if_unresolved(spec, filtered)
-        require_early_lags(self.stored, filtered, as_average(a, b).pairs, times)
+        warn_of_late_lags(self.stored, filtered, as_average(a, b).pairs, times)
         values = in_time(spec, spectrum.values, times)
         attrs = spectrum.attrs | {"units": spec.equation.covariance_unit(in_time=True)}
         attrs.pop("times", None)

@@ -7,8 +7,16 @@ import typer
 
 import heliokern as hk
 
-from ..base.errors import require_choice
-from .options import AverageOptions, Outputs, Ranks, SeenOptions, TimingOptions, grouped, parse_axis
+from .options import (
+    AverageOptions,
+    Outputs,
+    Ranks,
+    SeenOptions,
+    TimingOptions,
+    check_choice,
+    grouped,
+    parse_axis,
+)
 from .output import ENDINGS, VOLUME_ENDINGS, check_outputs, deliver
 from .waves import echo_travel_time
 
@@ -52,7 +60,7 @@ def kernel(
     ranks: Ranks = 1,
 ) -> None:
     """A travel-time sensitivity kernel."""
-    require_choice("--view", view, ("2d", "3d", "along", "across"))
+    check_choice("--view", view, ("2d", "3d", "along", "across"))
     cut = view in ("along", "across")
     check_outputs(output, endings=ENDINGS if cut else VOLUME_ENDINGS)
     if cut and (latitude or longitude or points.average):

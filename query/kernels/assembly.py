@@ -149,7 +149,7 @@ class Kernels:
         return kernel
 
     def spherical_zonal(self, wanted: Wanted) -> Array:
-        """The 2D kernel of the orders that the spherical part supplies."""
+        """The kernel over (radius, latitude) of the orders that the spherical part supplies."""
         quantity, radius, latitude, _ = wanted
         require_memory(80 * len(radius) * len(latitude), "This kernel", "Use a coarser grid.")
         kernel, unsolved = np.zeros((len(radius), len(latitude))), self.unsolved_orders()
@@ -158,10 +158,10 @@ class Kernels:
         first = self.spherical_sums(quantity, unsolved[0][0])
         seconds = len(unsolved) * zonal_seconds(first, len(radius), len(np.unique(abs(latitude))))
         with QueryProgress(f"The kernel for {quantity}", seconds, self.progress) as work:
-            for i, (group, lowest) in enumerate(unsolved):
+            for i, (group, lowest_order) in enumerate(unsolved):
                 sums = first if i == 0 else self.spherical_sums(quantity, group)
                 stage = work.part(1 / len(unsolved))
-                kernel += zonal_kernel(sums, group.average, radius, latitude, lowest, stage)
+                kernel += zonal_kernel(sums, group.average, radius, latitude, lowest_order, stage)
         return kernel
 
     def unsolved_orders(self) -> list[tuple[Group, int]]:

@@ -52,12 +52,12 @@ def predict_by_order(kernels: Kernels, perturbation: Mapping[str, Field]) -> Arr
             by_order += share * terms.by_order(quantity, perturbation[quantity])
     for quantity, radius, latitude, weighted in integrands:
         assert weighted is not None
-        for group, lowest in kernels.unsolved_orders():
+        for group, lowest_order in kernels.unsolved_orders():
             sums = kernels.spherical_sums(quantity, group)
             seconds = 2 * zonal_seconds(sums, len(radius), len(latitude))
             with QueryProgress(f"The prediction for {quantity}", seconds, kernels.progress) as work:
                 unsolved = zonal_orders(sums, group.average, radius, latitude, weighted, work)
-            by_order[lowest : len(unsolved)] += unsolved[lowest:]
+            by_order[lowest_order : len(unsolved)] += unsolved[lowest_order:]
     return np.cumsum(by_order)
 
 

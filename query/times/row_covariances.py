@@ -14,7 +14,7 @@ from ..waves.averages import Pair
 from ..waves.covariance import covariances, in_time
 from ..waves.lags import checked_lags, longest_time_s
 from ..waves.results import labelled
-from ..waves.ringing import require_early_lags
+from ..waves.ringing import warn_of_late_lags
 from .measurement import Measurement
 from .measurement_sets import MeasurementSet
 from .travel_times import row_blocks
@@ -25,7 +25,7 @@ def row_covariances(run: StoredRun, rows: MeasurementSet, time_s: ArrayLike) -> 
     lags = checked_lags(run.spec, plain_array("time_s", time_s, "s"))
     found = _mean_covariances(run, rows, lags)
     for measurement, pairs in _distinct_pairs(run, rows):
-        require_early_lags(run, measurement.filtered, pairs, lags)
+        warn_of_late_lags(run, measurement.filtered, pairs, lags)
     return found
 
 

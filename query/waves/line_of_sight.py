@@ -32,11 +32,11 @@ class SightPart(NamedTuple):
 
 
 PARTS = (
-    SightPart(False, False, 0),
-    SightPart(True, False, 1),
-    SightPart(False, True, 1),
-    SightPart(True, True, 1),
-    SightPart(True, True, 2),
+    SightPart(horizontal_at_a=False, horizontal_at_b=False, derivative=0),
+    SightPart(horizontal_at_a=True, horizontal_at_b=False, derivative=1),
+    SightPart(horizontal_at_a=False, horizontal_at_b=True, derivative=1),
+    SightPart(horizontal_at_a=True, horizontal_at_b=True, derivative=1),
+    SightPart(horizontal_at_a=True, horizontal_at_b=True, derivative=2),
 )
 WEIGHT_TOLERANCE = 2e-5
 

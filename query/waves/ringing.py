@@ -99,10 +99,13 @@ class Ringing:
         return np.array([np.cos(phase) @ spectra, np.sin(phase) @ spectra])
 
 
-def require_early_lags(
+def warn_of_late_lags(
     run: StoredRun, filtered: Array, pairs: Sequence[Pair], time_s: Array
 ) -> None:
-    """Warn of the lags of a covariance in time that late waves reach through the filter."""
+    """Warn of the lags of a covariance in time that late waves reach through the filter.
+
+    `filtered` is the filter over (frequency, degree).
+    """
     if run.spec.rule.holds_all_times:
         return
     ringing, heights = Ringing(run, filtered), [x.height_km for x in pairs[0]]

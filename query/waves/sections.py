@@ -31,7 +31,7 @@ from .covariance import degree_weights
 from .lags import checked_lags, longest_time_s, warn_if_unresolved
 from .profiles import radial_batches
 from .results import labelled, provenance
-from .ringing import require_early_lags
+from .ringing import warn_of_late_lags
 from .sampling import Sampling
 from .stored_sources import Emitter
 from .wavefields import AddUp, Wavefields, WavefieldSupply, stored_wavefields
@@ -111,7 +111,7 @@ class Section:
         warn_if_unresolved(spec, filtered)
         around = [(self.source, self.source.moved(x, 180)) for x in np.linspace(1, 180, 60)]
         # That check squares the filter, which here acts at one point only.
-        require_early_lags(self.run, np.sqrt(np.abs(filtered)), around, times)
+        warn_of_late_lags(self.run, np.sqrt(np.abs(filtered)), around, times)
         result = self._labelled("snapshots", values.copy(), {"time_s": times}, "s kg-1")
         result["time_s"].attrs["long_name"] = "Time"
         return result

@@ -23,7 +23,7 @@ from .covariance import covariances, in_time
 from .lags import checked_lags, default_lags_s, warn_if_unresolved
 from .line_of_sight import seen_as
 from .results import labelled, provenance
-from .ringing import require_early_lags
+from .ringing import warn_of_late_lags
 
 RAYS_TRACED = 40
 
@@ -55,7 +55,7 @@ def time_distance(
     pairs = [(start, start.moved(distance, bearing_deg)) for distance in distances]
     spectrum = covariances(run, pairs, filtered, spherical_part, observable)
     warn_if_unresolved(spec, filtered)
-    require_early_lags(run, filtered, pairs, times)
+    warn_of_late_lags(run, filtered, pairs, times)
     attrs = provenance(run, filter)
     if spherical_part:
         attrs.pop("orders", None)

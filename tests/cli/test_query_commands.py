@@ -89,3 +89,24 @@ def test_a_table_with_gaps_and_large_integers_survives_netcdf(cli, quiet, tmp_pa
 def test_a_kernel_at_one_radius_is_drawn_as_a_curve(quiet):
     kernel = quiet.kernel("u_theta", A, B, radius=0.8)
     np.testing.assert_array_equal(hk.plot(kernel).axes[0].lines[-1].get_ydata(), kernel[0])
+
+
+def test_predict_takes_a_3d_grid_and_says_what_it_prints(ask, quiet):
+    def bump(radius, latitude, longitude):
+        from_centre = (latitude - 25) ** 2 + (longitude - 10) ** 2
+        return 0.1 * np.sin((radius - 0.75) / 0.03 * np.pi) ** 2 * np.exp(-from_centre / 8**2)
+
+    axes = {
+        "radius": np.linspace(0.75, 0.78, 13),
+        "latitude": np.linspace(-5, 55, 31),
+        "longitude": np.linspace(-20, 40, 31),
+    }
+    values = bump(*np.meshgrid(*axes.values(), indexing="ij"))
+    xr.DataArray(values, axes, list(axes), "sound_speed").to_netcdf("bump.nc")
+    status, printed, said = ask("predict", *PAIR, "--table", "sound_speed=bump.nc")
+    layer = {
+        "sound_speed": lambda r, lat, lon: np.where(abs(r - 0.765) < 0.015, bump(r, lat, lon), 0)
+    }
+    assert status == 0
+    assert float(printed.split()[0]) == pytest.approx(quiet.predict_travel_time(A, B, layer), 1e-3)
+    assert "`plus`" in said and "τ(a → b), for a = (55°, 0°)" in said
