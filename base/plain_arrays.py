@@ -25,7 +25,6 @@ _SPELLINGS = {
     "second": "s",
     "seconds": "s",
     "days": "day",
-    "R": "solRad",
 }
 """Units as we or our users write them, and as astropy does."""
 _UNITS_BY_ENDING = {
@@ -54,12 +53,13 @@ def plain_array(name: str, given: Any, unit: str | None = None, dtype: type = fl
 
     name: what the user calls this argument, for the errors.
     given: a number, nested lists, or an array of numpy, astropy, pint, pandas or xarray.
-    unit: the unit that is wanted, such as "s", "s2", "m/s", "nHz", "deg", "km", "day", "R" (the
-        solar radius) or "1". Bare numbers are taken to have it. None takes any unit as it is.
+    unit: the unit that is wanted, such as "s", "s2", "m/s", "nHz", "deg", "km", "day", "1" or
+        "R". Bare numbers are taken to have it. None takes any unit as it is.
     dtype: float or complex, in any precision.
 
     A quantity that cannot be converted is refused. The attribute `units` of a DataArray is only a
     label, which arithmetic leaves behind, so it counts only if it can be converted to `unit`.
+    Radii in "R" may be given in solar radii, but not in km, since stars differ in size.
     The result may share its memory with `given`.
     """
     if isinstance(given, list | tuple) and any(map(_is_special, given)):
@@ -104,6 +104,8 @@ def conversion_factor(source: Any, target: str) -> float | None:
         return 1.0
     from astropy import units
 
+    if target == "R":
+        return 1.0 if source == units.R_sun else conversion_factor(source, "1")
     try:
         first, second = (units.Unit(_astropy_spelling(x)) for x in (source, target))
         return float(first.to(second))

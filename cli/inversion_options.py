@@ -8,8 +8,7 @@ import typer
 
 import heliokern as hk
 
-from ..base.errors import require_choice
-from .options import RunOptions, TimingOptions, parse_axis, parse_numbers
+from .options import RunOptions, TimingOptions, check_choice, parse_axis, parse_numbers
 
 FLOWS = ("meridional", "rotation")
 SCALARS = ("sound_speed", "density", "damping", "excitation")
@@ -118,7 +117,7 @@ class BasisOptions:
 
     def on(self, model: "hk.StellarModel") -> Any:
         """The basis for a star."""
-        require_choice("--basis", self.basis, FLOWS + SCALARS)
+        check_choice("--basis", self.basis, FLOWS + SCALARS)
         settings: dict[str, Any] = {} if self.bottom is None else {"bottom": self.bottom}
         if self.basis == "meridional":
             return hk.MeridionalBasis(model, self.splines, self.degrees, **settings)

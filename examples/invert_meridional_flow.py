@@ -115,10 +115,11 @@ def main(folder, cells, ranks):
     hk.save(result, folder / "flow.csv")
 
     print(f"Southward flow in m/s at latitude 30°; the misfit is {result.attrs['misfit']:.2f} σ.")
-    print("radius    true   found   error    bias")
+    print("radius    true   found   error    bias  resolved")
     for i, place in enumerate(TARGETS):
         found = [result[f"estimate{x}"].values[i] for x in ("", "_error", "_bias")]
-        print(f"{place[0]:6.2f}", *(f"{x:7.2f}" for x in [flow["u_theta"](*place), *found]))
+        numbers = [f"{x:7.2f}" for x in [flow["u_theta"](*place), *found]]
+        print(f"{place[0]:6.2f}", *numbers, " yes" if result["estimate_resolved"][i] else " NO")
     print(f"The figure is {folder / 'flow.png'}.")
     return result, flow
 

@@ -226,6 +226,7 @@ class Solution:
         truth: KnownField,
         exact: Array,
     ) -> tuple[Any, ...]:
+        """The estimate that noise-free data of the `truth` would give, less its `exact` values."""
         change = estimator.change.response_to(truth.coefficients - self.prior)
         bias = estimator.of_prior + change - exact
         return dims, bias, named("Bias of smoothing", FIELDS[name][1])

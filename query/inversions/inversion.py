@@ -35,6 +35,8 @@ from .trade_offs import chosen_trade_off
 
 ROUND_OFF = 1e-4
 """A matrix below this share of its usual size is empty. The kernels are in single precision."""
+NOISELESS = 0.2
+"""Data whose misfit is less than this have almost none of the noise that their errors state."""
 MEDIAN_OF_NOISE = 0.6745
 """The median size of Gaussian noise, in units of its σ."""
 
@@ -166,6 +168,13 @@ def warn_of_faults(result: xr.Dataset, targets_asked: bool) -> None:
     if fits_poorly(residuals, misfit):
         advice = "Put NaN for fill values, and check the unit and the errors. See `residual`."
         warn_of_poor_fit(residuals, describe, "travel times", advice, misfit)
+    elif _is_drowned_by_its_errors(result):
+        warn(
+            f"The travel times scatter by only {misfit:.2g} of their errors, as if they had no "
+            f"noise. The rule {result.attrs['trade_off_rule']!r} then hardly smooths, and the "
+            "errors of the result exceed its values. For a forecast, add noise to the times or "
+            "give trade_off as a number. For measured times, check the unit of the errors."
+        )
     elif not result["resolved"].any():
         warn(
             f"These travel times resolve {result.attrs['field']} nowhere: every averaging kernel "
@@ -175,6 +184,14 @@ def warn_of_faults(result: xr.Dataset, targets_asked: bool) -> None:
         )
     if targets_asked:
         warn_of_targets(result)
+
+
+def _is_drowned_by_its_errors(result: xr.Dataset) -> bool:
+    """Whether a rule has chosen λ for data with far less noise than their errors say."""
+    if result.attrs["trade_off_rule"] == "given" or result.attrs["data_misfit"] > NOISELESS:
+        return False
+    name = result.attrs["field"]
+    return bool(result[f"{name}_error"].median() > np.abs(result[name]).max())
 
 
 def _trade_off(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,8 @@ from scipy.linalg import LinAlgError, cholesky, lapack
 from ...base.errors import InputError, warn
 from ...base.plain_arrays import plain_array
 from ...base.units import Array
-from ...readers.pair_tables import PLACES, read_travel_times, warn_of_east_and_west
+from ...readers.pair_tables import EPOCH, PLACES, read_travel_times, warn_of_east_and_west
+from ...readers.tables import has_header, open_table
 from ..times.measurement_sets import TABLES, MeasurementSet
 from ..times.pairs import pairs_of
 from ..times.row_labels import AVERAGING, described, matching_rows, window_labels
@@ -114,13 +116,13 @@ class Observations:
 
     @cached_property
     def _whitening(self) -> Array:
-        """The inverse of the lower Cholesky factor of the correlations, with their floor."""
+        """The inverse of the lower Cholesky factor of the correlations, with their floor.
+
+        A matrix that is no covariance is refused.
+        """
         correlation = self.noise / self.errors
         correlation /= self.errors[:, None]
-        for start in range(0, len(correlation), 512):
-            block = slice(start, start + 512)
-            if np.abs(correlation[block] - correlation[:, block].T).max() > NOISE_FLOOR:
-                raise InputError("The noise covariance is not symmetric.")
+        _require_symmetric(correlation)
         correlation[np.diag_indices_from(correlation)] += NOISE_FLOOR
         try:
             root = cholesky(correlation.T, lower=True, overwrite_a=True)
@@ -143,11 +145,18 @@ def checked_noise(noise: Any, rows: MeasurementSet) -> Any:
     return noise if isinstance(noise, xr.DataArray) or rows.series is not None else values
 
 
+def _require_symmetric(correlation: Array) -> None:
+    """It goes block by block, which needs no second copy of a large matrix."""
+    for start in range(0, len(correlation), 512):
+        block = slice(start, start + 512)
+        if np.abs(correlation[block] - correlation[:, block].T).max() > NOISE_FLOOR:
+            raise InputError("The noise covariance is not symmetric.")
+
+
 def _given_times(matrix: xr.DataArray, described_rows: pd.DataFrame, given: Any) -> GivenTimes:
     if isinstance(given, xr.DataArray) and not _is_table(given):
         return _from_array(matrix, described_rows, given)
-    values = given.get("travel_time_s") if isinstance(given, xr.Dataset) else given
-    if isinstance(values, xr.DataArray) and series_dims(values):
+    if _has_epochs(given):
         given = MeasurementSet(given)
     if isinstance(given, MeasurementSet):
         times = _from_table(matrix, described_rows, _complete_rows(given))
@@ -158,6 +167,14 @@ def _given_times(matrix: xr.DataArray, described_rows: pd.DataFrame, given: Any)
     if isinstance(given, TABLES):
         return _from_table(matrix, described_rows, read_travel_times(given))
     return _from_array(matrix, described_rows, given)
+
+
+def _has_epochs(given: Any) -> bool:
+    """Whether a table or an array of measured times has a column or a dimension of epochs."""
+    if isinstance(given, pd.DataFrame | str | Path):
+        return has_header(open_table(given), EPOCH, least=1)
+    values = given.get("travel_time_s") if isinstance(given, xr.Dataset) else given
+    return isinstance(values, xr.DataArray) and bool(series_dims(values))
 
 
 def _is_table(times: xr.DataArray) -> bool:

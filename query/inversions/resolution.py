@@ -87,8 +87,3 @@ def warn_of_unresolved_targets(places: Sequence[str], resolved: Array) -> None:
         "averaging kernels there are too broad or lie elsewhere, so those estimates can be much "
         "further off than their errors. See `resolved` in the result."
     )
-
-
-def resolved_marks(resolved: Array) -> list[str]:
-    """The column "resolved" of a printed table."""
-    return ["yes" if good else "NO" for good in np.ravel(resolved)]

@@ -34,16 +34,18 @@ def curvature_norm(basis: Basis, lengths: tuple[float, float]) -> Array:
     Δr holds at 0.7 R, and shrinks with the sound speed as the resolution of modes does. With one
     length at all depths, the shear below the surface would leave the rest rough.
     """
-    (radius, dr), (latitude, dmu) = basis.quadrature
-    radial, angular = _factors(basis, basis.names[0])
-    sound_speed = basis.model.sound_speed
-    local_length = lengths[0] * sound_speed(radius) / sound_speed(0.7 * basis.top)
-    radial_size = _mean_products(radial(radius), dr)
-    radial_roughness = _roughness(radial, radius, dr, local_length, 1e-7)
-    angular_size = _mean_products(angular(latitude), dmu)
-    angular_roughness = _roughness(angular, latitude, dmu, lengths[1], 1e-3)
+    radial_size, radial_roughness, angular_size, angular_roughness = _with_curvature(basis, lengths)
     in_radius = np.kron(radial_size + radial_roughness, angular_size)
     return in_radius + np.kron(radial_size, angular_roughness)
+
+
+def banded_norm(basis: Basis, lengths: tuple[float, float]) -> Array:
+    """As `curvature_norm`, with the mixed derivatives in radius and latitude as well.
+
+    Narrow bands in latitude are then held as smooth in depth as broad ones.
+    """
+    radial_size, radial_roughness, angular_size, angular_roughness = _with_curvature(basis, lengths)
+    return np.kron(radial_size + radial_roughness, angular_size + angular_roughness)
 
 
 def gaussian_means(points: Array, weights: Array, centres: Array, width: float) -> Array:
@@ -77,6 +79,19 @@ def uniform_field(basis: Basis) -> Array:
 
 def _factors(basis: Basis, name: str) -> tuple[Factor, Factor]:
     return partial(basis.radial, name), partial(basis.angular, name)
+
+
+def _with_curvature(basis: Basis, lengths: tuple[float, float]) -> tuple[Array, ...]:
+    """The size and the roughness of the radial functions, and of the angular ones."""
+    (radius, dr), (latitude, dmu) = basis.quadrature
+    radial, angular = _factors(basis, basis.names[0])
+    sound_speed = basis.model.sound_speed
+    local_length = lengths[0] * sound_speed(radius) / sound_speed(0.7 * basis.top)
+    radial_size = _mean_products(radial(radius), dr)
+    radial_roughness = _roughness(radial, radius, dr, local_length, 1e-7)
+    angular_size = _mean_products(angular(latitude), dmu)
+    angular_roughness = _roughness(angular, latitude, dmu, lengths[1], 1e-3)
+    return radial_size, radial_roughness, angular_size, angular_roughness
 
 
 def _mean_products(functions: Array, weights: Array) -> Array:

@@ -50,7 +50,7 @@ def test_our_own_spellings_of_units():
         (1 * u.min**2, "s2", 3600),
         (2 * u.km / u.s, "m/s", 2000),
         (5 * u.percent, "1", 0.05),
-        (347.85 * u.Mm, "R", 0.5),
+        (0.5 * u.R_sun, "R", 0.5),
         (datetime.timedelta(hours=12), "day", 0.5),
         (7 * u.ct, None, 7),
     ]:
@@ -76,5 +76,7 @@ def test_what_is_no_number_of_that_kind_is_refused():
     ]:
         with pytest.raises(hk.InputError, match=message):
             plain_array("times", given, "s")
+    with pytest.raises(hk.InputError, match="cannot be converted to R"):
+        plain_number("radius", 600 * u.Mm, "R")
     with pytest.raises(hk.InputError, match="one number"):
         plain_number("days", [1, 2])

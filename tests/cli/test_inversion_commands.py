@@ -37,12 +37,14 @@ def test_matrix_is_saved_and_written(cli):
     assert relative_error(pd.read_csv("matrix.csv").filter(regex="^k_"), expected) < 1e-9
 
 
+@pytest.mark.filterwarnings("ignore:.*as if they had no noise")
 def test_invert_gives_the_flow_its_errors_and_a_figure(cli, folder):
     options = ["--days", 1e9, "--measurement", "difference", "-o", "flow.csv", "-o", "flow.png"]
     with pytest.warns(hk.HeliokernWarning, match=r"1 of 42 rows .*line 6"):
         status, out, _ = cli("invert", "sun", "times.csv", *BASIS, *options, "--save", "flow")
     assert status == 0
     assert "Rows used: 41; with missing values: 1" in out
+    assert "Southward flow (m/s) ± 1σ  resolved" in out
     flow, saved = pd.read_csv("flow.csv"), hk.open_catalogue().result("flow")
     cell = hk.MeridionalCell(hk.load_model("model-s"))
     assert relative_error(flow["u_theta"], cell.u_theta(flow["radius"], flow["latitude"])) < 0.05

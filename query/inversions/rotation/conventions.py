@@ -8,20 +8,18 @@ Lavely; see `splitting_polynomials`.
 from __future__ import annotations
 
 import re
-from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.polynomial.legendre import legvander
 
 from ....base.errors import InputError, require_choice
 from ....base.units import Array
 from ...modes.mode_comparison import chosen_modes
-from ...modes.splittings import splitting_polynomials
 
 MAX_INDEX = 119
+"""The highest odd j of an a_j. The even one after it is converted too."""
 ORBIT_NHZ = 1e9 / (365.25636 * 86400)
 """One turn in a sidereal year: 31.69 nHz, by which a synodic rate is less than the sidereal one."""
 ASPECTS = {
@@ -87,14 +85,11 @@ def convert_splittings(mode_table: pd.DataFrame | str | Path, convention: str) -
 
 def from_legendre(degrees: Array, j: Array, values: Array) -> tuple[Array, Array]:
     """Our coefficients from Legendre's, both over (mode, j), and the factors on their errors."""
-    converted, scales = values.copy(), np.ones(values.shape)
-    for degree in np.unique(degrees[degrees > 0]).tolist():
-        held = j <= 2 * degree
-        block = np.ix_(degrees == degree, held)
-        matrix = _legendre_matrix(degree, min(int(j.max()), 2 * degree))[np.ix_(j[held], j[held])]
-        converted[block] = values[block] @ matrix.T
-        scales[block] = np.diag(matrix)
-    return converted, scales
+    distinct, of_mode = np.unique(np.maximum(degrees, 1), return_inverse=True)
+    matrices = _legendre_matrices(distinct, int(j.max()))[:, j[:, None], j][of_mode]
+    exists = j <= 2 * degrees[:, None]
+    converted = np.einsum("mij,mj->mi", matrices, np.where(exists, values, 0))
+    return converted, np.where(exists, np.diagonal(matrices, axis1=1, axis2=2), 1)
 
 
 def conventions_of_tables(convention: Any, tables: int) -> list[str]:
@@ -129,10 +124,23 @@ def _words(convention: Any) -> list[str]:
     return words
 
 
-@lru_cache(maxsize=2048)
-def _legendre_matrix(degree: int, count: int) -> Array:
-    """Over (our j, Legendre's j), both from 0: the share of our polynomials in L P_j(m/L)."""
-    wavenumber = np.sqrt(degree * (degree + 1))
-    legendre = wavenumber * legvander(np.arange(-degree, degree + 1) / wavenumber, count)
-    ours = splitting_polynomials(degree, count)
-    return np.triu(ours @ legendre / (ours**2).sum(axis=1, keepdims=True))
+def _legendre_matrices(degrees: Array, count: int) -> Array:
+    """L P_j(m/L) as sums of our polynomials Q_i(m), over (degree, i, j), with i and j from 0.
+
+    Legendre's recurrence needs only the product of a series with m/L, which follows from
+
+        2(2i + 1) m Q_i = (i + 1)(2l − i) Q_i+1 + i (2l + 1 + i) Q_i−1,    Q_0 = l.
+    """
+    l, i = degrees[:, None], np.arange(count + 1)
+    wavenumber = np.sqrt(l * (l + 1))
+    to_higher = (i + 1) * (2 * l - i) / (2 * (2 * i + 1) * wavenumber)
+    to_lower = i * (2 * l + 1 + i) / (2 * (2 * i + 1) * wavenumber)
+    previous = np.zeros((len(degrees), count + 1))
+    series = [np.where(i == 0, wavenumber / l, 0)]
+    for j in range(count):
+        product = np.zeros(previous.shape)
+        product[:, 1:] += (to_higher * series[j])[:, :-1]
+        product[:, :-1] += (to_lower * series[j])[:, 1:]
+        series.append(((2 * j + 1) * product - j * previous) / (j + 1))
+        previous = series[j]
+    return np.stack(series, axis=-1)

@@ -15,14 +15,14 @@ from ....base.units import Array
 from ..bases import RotationBasis
 from ..estimates import Settings, Solution, decomposed
 from ..estimators import Decomposition
-from ..smoothing import curvature_norm
+from ..smoothing import banded_norm, curvature_norm
 from ..trade_offs import chosen_trade_off
 from .equations import SplittingEquations
 from .tables import Splittings, comparable, mean_over_tables
 
 MAX_ROUNDS = 12
-MEAN_PASSES = 3
-"""How often the means of coefficients that some tables lack are corrected for the zonal flows."""
+MAX_PASSES, SETTLED = 60, 1e-3
+"""The means are corrected until none changes by more than this share of its coefficient's error."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +82,7 @@ class RotationProblem:
     ) -> tuple[list[Solution], Array]:
         """The flow of each table, and the means that it is counted from."""
         values, errors = self.data.values, self.data.errors
-        passes = MEAN_PASSES if means is None and (used != used[0]).any() else 0
+        to_correct = means is None and (used != used[0]).any()
         means = mean_over_tables(values, used) if means is None else means
         tables_with_it = np.maximum(used.sum(axis=0), 1)
         variances = errors**2 * (1 - 2 / tables_with_it) + self._variance_of_means(used)
@@ -94,18 +94,35 @@ class RotationProblem:
             if t and (used[t] == used[t - 1]).all():
                 systems.append(systems[-1].with_data(whitened))
             else:
-                systems.append(decomposed(self.basis, whitened, settings, curvature_norm))
+                systems.append(decomposed(self.basis, whitened, settings, banded_norm))
         trade_off = chosen_trade_off(systems, settings.trade_off)
         flows = [self._solution(system, settings, trade_off) for system in systems]
-
-        # The mean of a coefficient that some tables lack holds the zonal flows of the others.
-        for _ in range(passes):
-            changes = np.array([self._splittings(flow) for flow in flows])
-            means = mean_over_tables(values - (changes - changes.mean(axis=0)), used)
-            for t, flow in enumerate(flows):
-                whitened = equations[t].whitened(values[t] - means, variances[t])
-                flows[t] = replace(flow, system=flow.system.with_data(whitened))
+        if to_correct:
+            means = self._corrected_means(means, flows, equations, used)
+            for t, own in enumerate(equations):
+                whitened = own.whitened(values[t] - means, variances[t])
+                flows[t] = replace(flows[t], system=systems[t].with_data(whitened))
         return flows, means
+
+    def _corrected_means(
+        self, means: Array, flows: list[Solution], equations: list[SplittingEquations], used: Array
+    ) -> Array:
+        """The means as if every table had every coefficient.
+
+        The plain mean of one that some tables lack holds the zonal flows of the others. Taking
+        those off changes the flows in turn, so this is repeated.
+        """
+        values = self.data.values
+        for _ in range(MAX_PASSES):
+            changes = np.empty(values.shape)
+            for t, flow in enumerate(flows):
+                system = flow.system.with_data(equations[t].whitened(values[t] - means))
+                changes[t] = self._splittings(replace(flow, system=system))
+            earlier = means
+            means = mean_over_tables(values - (changes - changes.mean(axis=0)), used)
+            if np.nanmax(np.abs(means - earlier) / self.data.typical_errors) < SETTLED:
+                break
+        return means
 
     def _mean_rotation(self, used: Array, means: Array, settings: Settings) -> Solution:
         """It is smoothed as a typical table would be. Its own small noise would ask for less."""

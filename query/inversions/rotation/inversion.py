@@ -31,7 +31,7 @@ OUTLIER = 5.0
 GROSS_OUTLIER = 50.0
 """Real tables have some outliers. Only one beyond this many errors brings a warning by itself."""
 WIDTHS = {"rls": (0.1, 40.0), "sola": (0.03, 8.0)}
-ZONAL_WIDTHS = {"rls": (0.3, 20.0), "sola": (0.01, 4.0)}
+ZONAL_WIDTHS = {"rls": (1.0, 40.0), "sola": (0.01, 4.0)}
 FEATURE_SIZES = {"rls": (0.04, 15.0), "sola": (0.03, 10.0)}
 ZONAL_FEATURE_SIZES = {"rls": (0.04, 8.0), "sola": (0.03, 8.0)}
 """In R and °, the sizes of the features that the coefficients are asked to resolve."""
@@ -96,7 +96,7 @@ def invert_rotation(
     dates: one for each table, as "2010-04-30" or 2010.33. By default they come from the names: a
         date, or the number of the first day, as in hmi.6328.36.
     zonal_trade_off: λ or its rule for the zonal flows, by default `trade_off`.
-    zonal_widths: their `widths`. By default they are those, if given, and otherwise (0.3, 20)
+    zonal_widths: their `widths`. By default they are those, if given, and otherwise (1, 40)
         for least squares and (0.01, 4) for SOLA.
     """
     if count is not None:

@@ -209,6 +209,7 @@ def test_the_bias_is_the_error_without_noise(matrix, truth, noise, method):
     assert relative_error(stated["estimate_bias"], clean["estimate"] - at_targets) < 1e-8
 
 
+@pytest.mark.filterwarnings("ignore:.*as if they had no noise")
 def test_a_test_flow_outside_the_basis_brings_a_warning(matrix):
     with pytest.warns(hk.HeliokernWarning, match="outside the basis.*conserve mass"):
         hk.invert(matrix, np.ones(117), 1, bias_for=lambda r, lat: np.sin(np.radians(2 * lat)))

@@ -39,6 +39,7 @@ def parts(quiet, both, basis):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:(These travel times|The data do not) resolve")
 def test_a_rigid_and_a_solar_rotation_come_back(solved):
     grid = {"frequency_mhz": band(2, 4, 101), "max_degree": 100}
     run = solved({"name": "degrees-100", "grid": grid})
