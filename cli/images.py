@@ -346,7 +346,8 @@ def simulate_cube(
 def describe_cube(cube: "xr.DataArray") -> str:
     """Its size, and where it is on the Sun."""
     times, rows, columns = cube.shape
-    text = f"A cube of {times:,} times and {columns} × {rows} pixels"
+    frames = f"{times:,} frames" if times > 1 else "one frame"
+    text = f"A cube of {frames} and {columns} × {rows} pixels"
     if columns > 1:
         text += f" of {float(cube['x_deg'][1] - cube['x_deg'][0]):.3g}°"
     if "tracking_nhz" in cube.attrs:

@@ -80,9 +80,9 @@ def _boxes(
     if np.isinf(pixels[:, 2]).any():
         raise InputError(f"A patch of {grid} at latitude {centre[0]:g}° would pass the limb.")
     middle = pixels[:, :2, 4]
-    reach = np.ceil(np.abs(pixels[:, :2] - middle[..., None]).max(axis=(0, 2))).astype(int)
-    corners = np.round(middle).astype(int) - reach
-    return corners.tolist(), (2 * int(reach[1]) + 1, 2 * int(reach[0]) + 1)
+    half_size = np.ceil(np.abs(pixels[:, :2] - middle[..., None]).max(axis=(0, 2))).astype(int)
+    corners = np.round(middle).astype(int) - half_size
+    return corners.tolist(), (2 * int(half_size[1]) + 1, 2 * int(half_size[0]) + 1)
 
 
 def _rotation_m_s(view: View, points: Array) -> Array:

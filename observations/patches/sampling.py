@@ -13,8 +13,8 @@ def smoothing_taps(step_px: float) -> Array:
     """A filter that keeps what samples this far apart resolve, and removes the rest."""
     if step_px < 1.05:
         return np.ones(1, np.float32)
-    reach = int(LOBES * step_px)
-    offset = np.arange(-reach, reach + 1) / step_px
+    half_width = int(LOBES * step_px)
+    offset = np.arange(-half_width, half_width + 1) / step_px
     taps = np.sinc(offset) * np.sinc(offset / LOBES)
     return (taps / taps.sum()).astype(np.float32)
 
@@ -35,18 +35,18 @@ def smoothed(image: Array, taps_x: Array, taps_y: Array) -> Array:
 def _convolve(image: Array, taps_x: Array, taps_y: Array) -> Array:
     """The image continues beyond its edges with their values."""
     rows, columns = image.shape
-    reach_x, reach_y = len(taps_x) // 2, len(taps_y) // 2
+    half_x, half_y = len(taps_x) // 2, len(taps_y) // 2
     result = np.zeros((rows, columns), np.float32)
-    line = np.empty(columns + 2 * reach_x, np.float32)
-    middle = line[reach_x : reach_x + columns]
+    line = np.empty(columns + 2 * half_x, np.float32)
+    middle = line[half_x : half_x + columns]
     for row in range(rows):
         middle[:] = 0
         for j in range(len(taps_y)):
-            source, tap = image[min(max(row + j - reach_y, 0), rows - 1)], taps_y[j]
+            source, tap = image[min(max(row + j - half_y, 0), rows - 1)], taps_y[j]
             for column in range(columns):
                 middle[column] += tap * source[column]
-        line[:reach_x] = middle[0]
-        line[reach_x + columns :] = middle[-1]
+        line[:half_x] = middle[0]
+        line[half_x + columns :] = middle[-1]
         target = result[row]
         for j in range(len(taps_x)):
             source, tap = line[j : j + columns], taps_x[j]

@@ -134,9 +134,9 @@ def _one_frame(
     return photographed(image, cut_out.camera(), points)
 
 
-def _span(pixels: Array, reach: int) -> slice:
+def _span(pixels: Array, half_width: int) -> slice:
     """The pixels that an outline covers, with room for the filters and for its sides to bulge."""
-    margin = reach + 3 + 0.005 * np.ptp(pixels)
+    margin = half_width + 3 + 0.005 * np.ptp(pixels)
     return slice(max(int(pixels.min() - margin), 0), int(pixels.max() + margin) + 1)
 
 

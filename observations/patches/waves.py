@@ -213,7 +213,9 @@ def _local_amplitude(psi: Array, frequency_mhz: Array, usable: Array, record: Re
         power += weight * np.abs(plane - plane[usable].mean()) ** 2
     sigma_px = max(AMPLITUDE_SIGMA_DEG / record.grid.pixel_deg, 2.5)
     total = gaussian_filter(usable * power, sigma_px, mode="constant")
-    local = total / np.maximum(gaussian_filter(1.0 * usable, sigma_px, mode="constant"), 1e-9)
+    local = total / np.maximum(
+        gaussian_filter(usable.astype(float), sigma_px, mode="constant"), 1e-9
+    )
     return np.where(usable, np.sqrt(local / power[usable].mean()), 1)
 
 

@@ -29,7 +29,7 @@ def test_each_step_has_a_command(demo, cli, tmp_path, monkeypatch):
     small = ["--size", "4", "--pixel", "0.12", "--stop", "2020-01-01 03:00"]
     for command, words in [
         (["images", images], "360 frames of HMI velocity"),
-        (["track", images, *small, "-o", "cube.nc", "-o", "cube.png"], "180 times and 33 × 33"),
+        (["track", images, *small, "-o", "cube.nc", "-o", "cube.png"], "180 frames and 33 × 33"),
         (["cube-spectrum", "cube.nc", "--beside", *where, "-o", "power.png"], "Wrote"),
         (["cube-time-distance", "cube.nc", "--beside", *where, "-o", "diagram.png"], "Wrote"),
         (["cube-spectrum", "cube.nc", *where, "--save-as", "mine"], "Saved 'mine'"),
