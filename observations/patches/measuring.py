@@ -56,10 +56,8 @@ def measure_maps(
     progress: show how the work advances.
     """
     cube = checked_cube(cube)
-    rings, record = completed_rings(rings), Record.of(cube)
-    for ring in rings:
-        _require_room(record, ring)
-        require_resolved(record, filter_of(ring), f"The filter of {ring}", UNRESOLVED)
+    record = Record.of(cube)
+    rings = _checked_rings(record, rings)
     longest_lag = max(_window_end_s(ring) for ring in rings)
     frequency = record.frequencies_mhz(longest_lag + RINGING_S)
     top = int(record.grid.nyquist_degree)
@@ -75,6 +73,19 @@ def measure_maps(
     duration_s = record.noise_duration_s(min(window_of(ring).centre for ring in rings))
     maps = observed_maps(values, *axes, rings, mean_power(waves), duration_s, **place_of(cube))
     return maps.assign_attrs(duration_s=len(record.frames) * record.cadence_s)
+
+
+def _checked_rings(record: Record, given: Ring | Sequence[Ring]) -> list[Ring]:
+    """The rings with their filters and windows set, if the cube can hold them."""
+    # A window is placed on the waves that its filter passes, so a user's filter is judged first.
+    for ring in given if isinstance(given, list | tuple) else [given]:
+        if isinstance(ring, Ring) and ring.filter is not None:
+            require_resolved(record, ring.filter, f"The filter of {ring}", UNRESOLVED)
+    rings = completed_rings(given)
+    for ring in rings:
+        _require_room(record, ring)
+        require_resolved(record, filter_of(ring), f"The filter of {ring}", UNRESOLVED)
+    return rings
 
 
 def _window_end_s(ring: Ring) -> float:

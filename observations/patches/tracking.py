@@ -102,11 +102,16 @@ def _sampled(patch: Patch, grid: Grid, images: ImageSet, progress: bool) -> Arra
             values[images.slots[number]] = _one_frame(patch, images[number], points, outline, taps)
         except DamagedImage as error:
             damaged.append(error)
-        work.advance(1 / len(images))
 
+    def sample_and_report(number: int) -> None:
+        sample(number)
+        work.advance(1 / (len(images) - 1))
+
+    # The first frame may compile the loops, which would spoil the estimate of the time.
+    sample(0)
     # Each thread quiets astropy's warnings, so their settings are restored after all have ended.
     with QueryProgress("Tracking", 0, show=progress) as work, warnings.catch_warnings():
-        for_each(sample, range(len(images)))
+        for_each(sample_and_report, range(1, len(images)))
     if len(damaged) == len(images):
         raise damaged[0]
     if damaged:

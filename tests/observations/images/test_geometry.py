@@ -50,12 +50,17 @@ def test_made_up_frames_agree_with_sunpy(tmp_path, changes):
 
 
 @pytest.mark.parametrize(
-    "name", ["mdi.fd_Ic.20101015_230100_TAI.data.header", "gong_magnetogram.header"]
+    "name",
+    [
+        "mdi.fd_Ic.20101015_230100_TAI.data.header",
+        pytest.param("gong_magnetogram.header", marks=pytest.mark.slow),
+    ],
 )
 def test_real_headers_agree_with_sunpy(tmp_path, name):
     assert distance_from_sunpy(from_sunpys_header(name, tmp_path)) < 1e-3
 
 
+@pytest.mark.slow
 def test_gong_velocities_are_placed_by_their_limb(tmp_path):
     """sunpy knows only GONG's magnetograms. Its ephemeris differs from GONG's by 0.01°."""
     magnetogram = hk.load_images(from_sunpys_header("gong_magnetogram.header", tmp_path))

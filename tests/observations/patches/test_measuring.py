@@ -128,6 +128,7 @@ def test_waves_that_are_weak_in_one_direction_or_one_place_feel_the_same_flow():
     assert abs(in_the_dim_half(False)) < 0.5 * abs(undimmed)
 
 
+@pytest.mark.slow
 def test_trends_exposures_and_flicker_change_nothing(cube, maps):
     hours, random = cube.time_s / 3600, np.random.default_rng(1)
     exposure = 1 + 0.3 * cube.time_s.copy(data=random.random(len(cube)))
@@ -190,6 +191,7 @@ def test_figures_beside_a_run(cube, quiet):
         hk.plot_beside(diagram, quiet.power_spectrum())
 
 
+@pytest.mark.slow
 def test_the_default_rings_fit_the_patch_and_the_pixels():
     def radii(side, pixel_deg):
         noise = np.random.default_rng(0).normal(size=(20, side, side))

@@ -69,7 +69,6 @@ def test_gaps_jitter_and_damage(tmp_path):
     assert cube.dims == ("time_s", "y_deg", "x_deg")
     assert np.allclose(cube[:, 3, 3], [0, 1, 2, np.nan, np.nan, 5], equal_nan=True)
     assert np.allclose(cube.time_s + cube.delay_s, [0, 47, 90, 135, 180, 225])
-    hk.save(cube, tmp_path / "cube.png")
 
 
 def test_a_cut_out_gets_the_largest_patch_that_stays_in_it():
