@@ -11,7 +11,7 @@ import typer
 import heliokern as hk
 
 from .options import DEFAULT_CATALOGUE, CatalogueFolder, Outputs, RunOptions, grouped, parse_numbers
-from .output import check_outputs, deliver
+from .output import VOLUME_ENDINGS, check_outputs, deliver
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -39,7 +39,7 @@ class Keeping:
 
     def check(self, catalogue: Path, *inputs: str | None) -> None:
         """Refuse, before any work is done, what could not be written."""
-        check_outputs(self.output, *inputs)
+        check_outputs(self.output, *inputs, endings=VOLUME_ENDINGS)
         if self.save_as is None or self.overwrite:
             return
         if self.save_as in set(hk.open_catalogue(catalogue).results()["name"]):
@@ -208,7 +208,7 @@ def describe_flow(flow: "xr.Dataset") -> str:
         lines.append(f"At best, the horizontal flow is resolved down to a σ of {finest_mm:.2g} Mm.")
     ratios = flow["residual_ratio"]
     lines.append(
-        f"What the fit leaves of the maps is {float(ratios.min()):.2f} to {float(ratios.max()):.2f} "
+        f"The maps scatter about the fit by {float(ratios.min()):.2f} to {float(ratios.max()):.2f} "
         "times their stated noise. Above 1, the errors are too small."
     )
     return "\n".join(lines)

@@ -5,8 +5,11 @@ from functools import cache
 
 import numpy as np
 import xarray as xr
+from scipy.interpolate import CubicSpline
 
 import heliokern as hk
+from heliokern.query.maps.power import WavePower
+from heliokern.query.maps.rings import map_weights
 from support import band
 
 PLANE = ["y_deg", "x_deg"]
@@ -129,6 +132,33 @@ class Cell:
             zip(("u_theta", "u_r", "u_phi", "sound_speed"), map(of_latitude, fields), strict=True)
         )
 
+    def on_sphere(self, axis):
+        """The quantities of `predict_travel_time` in three dimensions, for the axis at a point."""
+
+        def seen_from(lat, lon):
+            """The angle from the axis, and the southward and eastward parts of "away from it"."""
+            lat, apart = np.radians(lat), np.radians(axis.lon - lon)
+            sine, cosine = np.sin(np.radians(axis.lat)), np.cos(np.radians(axis.lat))
+            north = np.cos(lat) * sine - np.sin(lat) * cosine * np.cos(apart)
+            east = cosine * np.sin(apart)
+            up = np.sin(lat) * sine + np.cos(lat) * cosine * np.cos(apart)
+            length = np.hypot(north, east) + 1e-300
+            return np.arctan2(length, up), north / length, -east / length
+
+        def southward(r, lat, lon):
+            theta, south, east = seen_from(lat, lon)
+            return self.outward(r, theta) * south - self.swirl(r, theta) * east
+
+        def eastward(r, lat, lon):
+            theta, south, east = seen_from(lat, lon)
+            return self.outward(r, theta) * east + self.swirl(r, theta) * south
+
+        return {
+            "u_theta": southward,
+            "u_phi": eastward,
+            "u_r": lambda r, lat, lon: self.upward(r, seen_from(lat, lon)[0]),
+        }
+
     def on_patch(self, depth_km, y, x, y_axis=0.0, x_axis=0.0):
         """The quantities of `predict_maps`, for the axis at a place on the patch."""
         depth, y, x = xr.broadcast(depth_km, y - y_axis, x - x_axis)
@@ -176,3 +206,16 @@ def random_cells(kernels, count, pixel_deg, degree, turning_km, seed=1):
         for name, slope in zip(("u_x", "u_y"), slopes, strict=True)
     }
     return hk.conserve_mass(kernels, horizontal, periodic=True)
+
+
+def doppler_response(run, ring, envelope=1.0, background=0.0):
+    """prograde in s per m/s, if a flow turns the whole star rigidly and shifts each wave by k·u."""
+    spectrum = run.power_spectrum(hk.NoFilter()).transpose("frequency_mhz", "degree")
+    seen = envelope * spectrum.values + background
+    power = WavePower(spectrum.frequency_mhz.values, spectrum.degree.values, seen)
+    k = power.wavenumber
+    slope = CubicSpline(power.omega, spectrum.values)(power.omega, 1)
+    change = -k / run.model.radius_m * envelope * slope * power.filter_of(ring) ** 2
+    covariance = change @ (1j * ring.circle_means(k)[1] * k / (2 * np.pi))
+    weights = map_weights(ring, power, power.reference(ring))["prograde"]
+    return float((weights @ covariance).real)

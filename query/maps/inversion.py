@@ -57,7 +57,7 @@ def invert_maps(
     `resolved` says where u_x and u_y follow features of the size `scale_km`, and `resolution_km`
     is the smallest size that they follow. The same with u_z_ or sound_speed_ in front is for those.
     `leak` says how much of one component of the flow comes from another; see also
-    `map_averaging_kernel`. `residual_ratio` is about 1 for a map that is as noisy as it states.
+    `map_averaging_kernel`. `residual_ratio` is at most 1 for a map that is as noisy as it states.
 
     kernels: from `run.map_kernels`, for at least the rings of the maps.
     maps: from `measure_maps` or `predict_maps`. NaN marks what is missing, and whole maps may be
@@ -185,7 +185,7 @@ def _residual_ratios(
     data: Array,
     noise: xr.Dataset,
 ) -> xr.Variable:
-    """The rms of the maps less those of the fitted fields, against their noise, over (map, ring)."""
+    """The scatter of the maps about the fitted ones, against their noise, over (map, ring)."""
     blocks = estimates.blocks
     fitted = {
         x: waves.apply(blocks.wavenumber, blocks.conserving(x) @ estimates.fits[x], amplitudes[x])

@@ -35,6 +35,8 @@ LARGEST_RADIUS_DEG = 20.0
 """Maps treat a patch as flat, which is too rough for larger rings."""
 SPEED_WIDTH = 0.2
 """The σ of the default phase-speed filter, as a share of its speed."""
+RIDGE_WIDTH = 0.07
+"""The widest σ in ln ν, at one degree, of the power that a filter on one ridge passes."""
 TURNING_TIME_S = 300.0
 """How much a wave packet trails its ray: the time that it spends turning at the surface."""
 
@@ -151,11 +153,15 @@ def ridge_group_speed(filter: FilterLike) -> float | None:
     weights = (passed * LocalWavesFilter()(degree, frequency)) ** 2 * degree
     logs = np.log(np.broadcast_arrays(degree, frequency)).reshape(2, -1)
     (of_degree, of_both), (_, of_frequency) = np.cov(logs, aweights=weights.ravel(), ddof=0)
-    is_narrow = of_both > 0.8 * np.sqrt(of_degree * of_frequency)
-    if not (is_narrow and 0.25 * of_degree < of_both < 0.6 * of_degree):
+    slope = of_both / max(of_degree, 1e-12)
+    is_narrow = of_frequency - slope * of_both < RIDGE_WIDTH**2
+    if not (is_narrow and 0.3 < slope < 0.6):
         return None
-    typical_degree, typical_mhz = np.exp(np.average(logs, axis=1, weights=weights.ravel()))
-    return float(of_both / of_degree * MHZ * typical_mhz / typical_degree)
+    # The crest of the filter alone follows the ridge more closely than those weights do.
+    crest_mhz = (frequency * passed**2).sum(axis=0) / np.maximum((passed**2).sum(axis=0), 1e-300)
+    by_degree = weights.sum(axis=0)
+    along_crest = np.polyfit(degree, crest_mhz, 1, w=np.sqrt(by_degree / by_degree.max()))[0]
+    return float(MHZ * along_crest)
 
 
 def completed_rings(rings: Ring | Sequence[Ring], model: StellarModel | None = None) -> list[Ring]:

@@ -2,14 +2,13 @@
 
 import numpy as np
 import pytest
-from scipy.interpolate import CubicSpline
-from scipy.special import j1
 from small_patches import (
     F_MODE_RINGS,
     F_MODE_RUN,
     RINGS,
     Cell,
     axes,
+    doppler_response,
     patch_kernels,
     patch_run,
     ring_averages,
@@ -18,8 +17,7 @@ from small_patches import (
 import heliokern as hk
 from heliokern.query.maps.blocks import Blocks
 from heliokern.query.maps.noise import noise_of
-from heliokern.query.maps.power import WavePower, bessel_tables
-from heliokern.query.maps.rings import map_weights
+from heliokern.query.maps.power import bessel_tables
 from support import band, relative_error
 
 NAMES = ["outward", "prograde", "northward", "mean"]
@@ -47,6 +45,30 @@ def test_maps_of_a_cell_are_the_means_over_a_rings_pairs(solved, gravity):
     expected = from_pairs(run, RINGS[0], hk.Point(86, 0, 100), cell.at_pole())
     assert np.abs(expected).min() > 0.2
     np.testing.assert_allclose(found, expected, rtol=0.01)
+
+
+@pytest.mark.slow
+def test_maps_of_a_flow_in_three_dimensions_are_the_means_over_a_rings_pairs(solved):
+    run, kernels = solved(patch_run(True)), patch_kernels(solved, True)
+    cell = Cell(run.model, size_deg=3, depth_km=12_000, speed=100)
+    flow = cell.on_patch(kernels.depth_km, *axes(81, 0.5), y_axis=-2, x_axis=5)
+    found = hk.predict_maps(kernels, flow)[NAMES].isel(ring=1).sel(x_deg=0, y_deg=0).to_array()
+    centre = hk.Point(30, 40, 100)
+    axis = centre.moved(np.hypot(5, 2), np.degrees(np.arctan2(5, -2)))
+    expected = from_pairs(run, RINGS[1], centre, cell.on_sphere(axis), NAMES[:2], count=24)
+    assert relative_error(found[:2], expected) < 0.01
+
+
+@pytest.mark.slow
+def test_an_annulus_is_the_mean_of_its_covariances(solved):
+    run = solved(patch_run(True))
+    ring = hk.Ring(6.0, RINGS[0].filter, width_deg=1.5).completed()
+    kernels = run.map_kernels(ring, progress=False)
+    rigid = 1 - 1e3 * kernels.depth_km / run.model.radius_m
+    found = (kernels["along_horizontal"][0, 0] * rigid).sum()
+    thin = patch_kernels(solved, True)
+    assert abs(kernels["prograde_error"][0] / thin["prograde_error"][0] - 1) > 0.01
+    assert found == pytest.approx(doppler_response(run, ring), rel=0.003)
 
 
 @pytest.mark.slow
@@ -100,30 +122,12 @@ def test_a_uniform_flow_delays_the_waves_as_a_doppler_shift_does(solved):
         assert relative_error(found, expected[:, None]) < 0.01
 
 
-def doppler_response(run, ring):
-    """prograde in s per m/s, if the flow turns the whole star rigidly."""
-    spectrum = run.power_spectrum(hk.NoFilter()).transpose("frequency_mhz", "degree")
-    power = WavePower(spectrum.frequency_mhz.values, spectrum.degree.values, spectrum.values)
-    k = power.wavenumber
-    change = -k / run.model.radius_m * CubicSpline(power.omega, power.values)(power.omega, 1)
-    covariance = (power.filter_of(ring) ** 2 * change) @ (
-        1j * j1(k * np.radians(ring.radius_deg)) * k
-    )
-    weights = map_weights(ring, power, power.reference(ring))["prograde"]
-    return float((weights @ covariance).real / (2 * np.pi))
-
-
 @pytest.mark.slow
 def test_f_modes_give_the_reference_values(solved):
     """The values are from a separate implementation, which Doppler-shifts the run's spectrum."""
     kernels = solved(F_MODE_RUN).map_kernels(F_MODE_RINGS, progress=False)
     y, x = axes(40, 0.1)
     maps = hk.predict_maps(kernels, {"u_x": 100 + 0 * x * y}, duration_days=1 / 3)
-    print(
-        maps["prograde"].sel(x_deg=0, y_deg=0).values,
-        maps["outward_error"].values,
-        maps["prograde_error"].values,
-    )
     np.testing.assert_allclose(maps["prograde"].sel(x_deg=0, y_deg=0), [-12.97, -21.74], rtol=0.03)
     np.testing.assert_allclose(maps["outward_error"], [7.9, 13.0], rtol=0.08)
     np.testing.assert_allclose(maps["prograde_error"], [26, 29], rtol=0.08)
