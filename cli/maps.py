@@ -221,9 +221,6 @@ def parse_ring(text: str, filter: Any) -> "hk.Ring":
     return hk.Ring(radius, filter, window, width_deg=rest[0] if rest else 0.0)
 
 
-_ring = parse_ring
-
-
 def _dataset(source: str, catalogue: Path) -> Any:
     """A file if the name has an ending or a folder, and else a result in the catalogue."""
     path = Path(source)

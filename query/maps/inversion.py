@@ -22,7 +22,7 @@ from .estimates import Estimates, Smoothing, block_of
 from .gaps import block_size, filled
 from .map_arrays import FIELDS, FLOW_KIND, labelled_field, patch_axes
 from .matching import checked_maps, kernels_for
-from .noise import has_noise, noise_factor, noise_of, positive_number, scaled_noise
+from .noise import DAY_S, ERRORS, has_noise, noise_factor, noise_of, positive_number, scaled_noise
 from .patches import PlaneWaves, padded_size, pixel_sizes_deg
 from .rings import MAPS
 
@@ -81,7 +81,7 @@ def invert_maps(
     if noisy is kernels and duration_days is None and "duration_s" not in maps.attrs:
         raise InputError("These maps do not say how long they were observed. Give duration_days.")
     if duration_days is None:
-        duration_days = float(maps.attrs["duration_s"]) / 86400
+        duration_days = float(maps.attrs["duration_s"]) / DAY_S
     noise = scaled_noise(noise_of(noisy), noise_factor(noisy, duration_days))
     blocks = Blocks.of(kernels, noise)
     estimates = Estimates(blocks, smoothing, _checked_depths(blocks.depth_km, depth_km))
@@ -117,7 +117,7 @@ def invert_maps(
         "method": method,
         "trade_off": smoothing.trade_off,
         "scale_km": float(scale_km),
-        "duration_s": 86400 * float(duration_days),
+        "duration_s": DAY_S * float(duration_days),
         "radius_m": kernels.attrs["radius_m"],
     }
     return result
@@ -193,7 +193,7 @@ def _residual_ratios(
     }
     rows, columns = data.shape[2:]
     left = xr.Variable(MAP_DIMS, data - waves.block_maps(fitted)[..., :rows, :columns])
-    errors = np.array([noise[f"{name}_error"].values for name in MAPS])
+    errors = np.array([noise[name].values for name in ERRORS])
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # for absent maps
         ratios = left.std(MAP_DIMS[2:]).values / errors
     about = {

@@ -148,7 +148,8 @@ def observed_maps(
     if power.patch_deg is not None:
         described |= {"patch_x_deg": power.patch_deg[0], "patch_y_deg": power.patch_deg[1]}
     about["power"] = (("frequency_mhz", "degree"), power.values, described)
-    return labelled_maps(values, y_deg, x_deg, about, duration_s=float(duration_s), **attrs)
+    attrs |= {"duration_s": float(duration_s), "measured_pixel_deg": float(x_deg[1] - x_deg[0])}
+    return labelled_maps(values, y_deg, x_deg, about, **attrs)
 
 
 def observed_power(maps: xr.Dataset) -> WavePower | None:

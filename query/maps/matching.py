@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 import xarray as xr
 
-from ...base.errors import InputError
+from ...base.errors import InputError, warn
 from .map_arrays import KERNELS_KIND, rings_of, with_ring_axis
+from .patches import pixel_sizes_deg
 from .rings import MAPS, Ring, filter_of
 
 SAME_FILTER = 0.01
@@ -26,6 +27,13 @@ def checked_maps(maps: object) -> xr.Dataset:
     for name in MAPS:
         if name in maps and set(maps[name].dims) != {"ring", "y_deg", "x_deg"}:
             raise InputError(f"{name} lies over {maps[name].dims}, not over (ring, y_deg, x_deg).")
+    pixel_deg = pixel_sizes_deg(maps, "The maps")[1]
+    if pixel_deg > 1.01 * maps.attrs.get("measured_pixel_deg", np.inf):
+        warn(
+            f"These maps were measured on pixels of {maps.attrs['measured_pixel_deg']:.3g}°, and "
+            f"now have pixels of {pixel_deg:.3g}°. If pixels were left out, the errors are too "
+            "small; if they were averaged, the flow is smoother than its averaging kernels say."
+        )
     return maps
 
 

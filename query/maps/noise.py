@@ -34,6 +34,7 @@ NOISES = {
     "noise_across": "Cross-spectrum of the noise across the wavevector",
     "noise_mean": "Cross-spectrum of the noise of mean",
 }
+ERRORS = tuple(f"{name}_error" for name in MAPS)
 DAY_S = 86400.0
 FAINT = 2e-3
 """Degrees and frequencies are left out where the filtered amplitude is below this share."""
@@ -129,15 +130,14 @@ def map_noise(rings: Sequence[Ring], power: WavePower, duration_s: float) -> xr.
 
 def has_noise(data: xr.Dataset) -> bool:
     """Whether maps or kernels carry their noise."""
-    return all(name in data for name in NOISES) and "duration_s" in data.attrs
+    return all(name in data for name in (*NOISES, *ERRORS)) and "duration_s" in data.attrs
 
 
 def noise_of(data: xr.Dataset) -> xr.Dataset:
     """What `map_noise` gave, for the rings that a dataset still holds, which are counted anew."""
     if not has_noise(data):
         raise InputError("These kernels have lost their noise. Keep all variables and attributes.")
-    errors = [f"{name}_error" for name in MAPS if f"{name}_error" in data]
-    noise = data[[*NOISES, *errors]].sel(other_ring=data.ring.values).reset_coords(drop=True)
+    noise = data[[*NOISES, *ERRORS]].sel(other_ring=data.ring.values).reset_coords(drop=True)
     numbers = np.arange(data.sizes["ring"])
     return noise.assign_coords(ring=numbers, other_ring=numbers).drop_attrs(deep=False)
 

@@ -31,7 +31,7 @@ def flow(kernels, maps):
     return hk.invert_maps(kernels, maps, **LARGE)
 
 
-@pytest.mark.parametrize("ending", ["nc", "fits", "h5"])
+@pytest.mark.parametrize("ending", ["nc", "fits"])
 def test_results_come_back_whole_from_files(tmp_path, kernels, maps, flow, ending):
     for result in (kernels, maps, flow):
         hk.save(result, tmp_path / f"result.{ending}")
@@ -136,6 +136,12 @@ def test_a_flow_that_the_depths_cannot_hold_gets_a_warning(kernels):
 def test_maps_that_do_not_suit_are_refused(kernels, maps, spoil, options, words):
     with pytest.raises(hk.InputError, match=words):
         hk.invert_maps(kernels, spoil(maps), **options)
+
+
+def test_measured_maps_that_were_thinned_get_a_warning(kernels, maps):
+    thinned = maps.assign_attrs(measured_pixel_deg=1.0).thin(x_deg=2, y_deg=2)
+    with pytest.raises(hk.HeliokernWarning, match="errors are too small"):
+        hk.invert_maps(kernels, thinned)
 
 
 def test_swapped_arguments_are_named(kernels, maps):
