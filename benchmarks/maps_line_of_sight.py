@@ -76,18 +76,42 @@ def outflow_time(run: "hk.Run", ring: "hk.Ring", seen: "hk.LineOfSight | None") 
     )
 
 
+def anisotropy_and_delay(run: "hk.Run", ring: "hk.Ring", seen: "hk.LineOfSight") -> list[float]:
+    """ε in the pairs' amplitude 1 + ε cos 2ψ, and the change in s of `mean` without any flow."""
+    time_s = np.arange(5.0, 4500, 10)
+
+    def mean(weights: np.ndarray, observable: "hk.LineOfSight | None") -> np.ndarray:
+        pairs = hk.Average(circle(ring), weights / len(weights))
+        how: dict[str, Any] = {"time_s": time_s, "observable": observable}
+        return run.cross_covariance_in_time(pairs, filter=ring.filter, **how).values
+
+    assert ring.window is not None
+    window, ones = ring.window(time_s), np.ones(len(BEARINGS))
+    radial, plain, turning = (
+        mean(ones, None),
+        mean(ones, seen),
+        mean(2 * np.cos(2 * BEARINGS), seen),
+    )
+    rescaled = plain * (window @ radial**2) / (window @ (radial * plain))
+    rate = np.gradient(radial, time_s)
+    delay_s = -(window * rate) @ (rescaled - radial) / (window @ rate**2)
+    return [window @ (turning * plain) / (window @ plain**2), delay_s]
+
+
 def lines(run: "hk.Run") -> Iterator[str]:
-    """A Markdown table of the ratios to the radial velocity's maps."""
-    yield "| Ring | From the centre | Flow towards the limb | Flow along the limb | Outflow |"
-    yield "|---|---|---|---|---|"
-    for label, filter in (("1.2°, f modes", f_modes), ("1.2°, default", None)):
+    """A Markdown table of the changes, and then the slow check with kernels."""
+    yield "| Ring | From the centre | Flow towards the limb | Along the limb | ε | `mean` (s) |"
+    yield "|---|---|---|---|---|---|"
+    for label, filter in (("default", None), ("f modes", f_modes)):
         ring = hk.Ring(1.2, filter).completed()
-        uniform, cell = uniform_time(run, ring, None), outflow_time(run, ring, None)
+        uniform = uniform_time(run, ring, None)
         for angle in (30, 60):
             beside, below = hk.LineOfSight(0, -angle), hk.LineOfSight(-angle, 0)
-            ratios = [uniform_time(run, ring, seen) / uniform for seen in (beside, below)]
-            ratios.append(outflow_time(run, ring, beside) / cell)
-            yield f"| {label} | {angle}° | {' | '.join(f'{x:.3f}' for x in ratios)} |"
+            found = [uniform_time(run, ring, seen) / uniform for seen in (beside, below)]
+            found += anisotropy_and_delay(run, ring, beside)
+            yield f"| 1.2°, {label} | {angle}° | {' | '.join(f'{x:.3f}' for x in found)} |"
+    ratio = outflow_time(run, ring, hk.LineOfSight(0, -30)) / outflow_time(run, ring, None)
+    yield f"\nFor a round cell at 30°, the outward time of f modes is multiplied by {ratio:.3f}."
 
 
 if __name__ == "__main__":

@@ -129,11 +129,13 @@ def map_averaging_kernel(
     else:
         isotropic = (hankel(0, "v_to_v") + hankel(0, "s_to_s")) / 2
         quadrupole = (hankel(2, "s_to_s") - hankel(2, "v_to_v")) / 2
-        other, turn = ("u_y", np.cos(bearing)) if quantity == "u_x" else ("u_x", np.sin(bearing))
+        other, projection = (
+            ("u_y", np.cos(bearing)) if quantity == "u_x" else ("u_x", np.sin(bearing))
+        )
         kernels = {
-            quantity: isotropic + quadrupole * (2 * turn**2 - 1),
+            quantity: isotropic + quadrupole * (2 * projection**2 - 1),
             other: quadrupole * np.sin(2 * bearing),
-            "u_z": -hankel(1, "v_to_w") * turn,
+            "u_z": -hankel(1, "v_to_w") * projection,
         }
 
     coords = {"depth_km": ("depth_km", true_km, {"long_name": "Depth", "units": "km"})}

@@ -68,8 +68,10 @@ class Smoothing:
         if self.method != "sola":
             return interpolation(depth_km, at_km)
         s = log_depth(depth_km)
-        shapes = np.exp(-0.5 * ((s - log_depth(at_km)[:, None]) / TARGET_WIDTH) ** 2) * thickness(s)
-        return np.asarray(shapes / shapes.sum(axis=1, keepdims=True))
+        gaussians = np.exp(
+            -0.5 * ((s - log_depth(at_km)[:, None]) / TARGET_WIDTH) ** 2
+        ) * thickness(s)
+        return np.asarray(gaussians / gaussians.sum(axis=1, keepdims=True))
 
     def norms(self, blocks: Blocks, block: str) -> Array:
         """The norm of a block's unknown over (wavenumber, depth, depth). u_z counts as flow too."""

@@ -7,7 +7,7 @@ give, those are the missing values that make mapsᵀ Σ⁻¹ maps least. For lea
 then the one that the measured pixels alone would give.
 
 Conjugate gradients find them, with Σ as the preconditioner. Large maps are first averaged over
-blocks of pixels, since only the large scales reach far into a gap.
+bins of pixels, since only the large scales reach far into a gap.
 """
 
 from __future__ import annotations
@@ -23,12 +23,16 @@ from .patches import PlaneWaves
 
 MOST_PIXELS = 160
 """Along a side, after the averaging."""
+KNOWN_SHARE = 0.6
+"""A bin counts as measured if more than this share of its pixels are."""
+HORIZONTAL = slice(1, 3)
+"""Where prograde and northward stand among the maps."""
 MOST_STEPS, USUAL_STEPS = 150, 40
 TOLERANCE = 3e-4
 """The search ends when five steps gain less than this share of what all steps have gained."""
 
 
-def block_size(shape: tuple[int, int]) -> int:
+def bin_size(shape: tuple[int, int]) -> int:
     """How many pixels along each axis are averaged."""
     return int(np.ceil(np.sqrt(shape[0] * shape[1]) / MOST_PIXELS))
 
@@ -36,15 +40,18 @@ def block_size(shape: tuple[int, int]) -> int:
 def filled(
     maps: Array, waves: PlaneWaves, blocks: Blocks, smoothing: Smoothing, size: int, work: Stage
 ) -> Array:
-    """Maps over (map, ring, y, x) without NaN. Both sides are multiples of the `block_size`."""
+    """Maps over (map, ring, y, x) without NaN.
+
+    `size` is the side of a bin in pixels, and divides both sides. `blocks` and `smoothing` give Σ.
+    """
     missing = np.isnan(maps)
     if not missing.any():
         return maps
     shape = (waves.shape[0] // size, waves.shape[1] // size)
-    in_blocks = (*maps.shape[:2], shape[0], size, shape[1], size)
-    counts = (~missing).reshape(in_blocks).sum(axis=(3, 5))
-    known = counts > 0.6 * size**2
-    sums = np.where(missing, 0, maps).reshape(in_blocks).sum(axis=(3, 5))
+    in_bins = (*maps.shape[:2], shape[0], size, shape[1], size)
+    counts = (~missing).reshape(in_bins).sum(axis=(3, 5))
+    known = counts > KNOWN_SHARE * size**2
+    sums = np.where(missing, 0, maps).reshape(in_bins).sum(axis=(3, 5))
     offsets = _offsets(sums.sum(axis=(2, 3), dtype=float), counts.sum(axis=(2, 3)), blocks)
     averaged = np.where(known, sums / np.maximum(counts, 1) - offsets, 0).astype(np.float32)
 
@@ -66,9 +73,9 @@ def _offsets(sums: Array, counts: Array, blocks: Blocks) -> Array:
     """
     offsets = sums / np.maximum(counts, 1)
     uniform = blocks.kernels["swirl"][0].sum(axis=1)
-    weights = counts[1:3] * uniform / np.diag(blocks.noise["swirl"][0])
-    speeds = (weights * offsets[1:3]).sum(axis=1) / np.maximum(weights @ uniform, 1e-300)
-    offsets[1:3] = np.outer(speeds, uniform)
+    weights = counts[HORIZONTAL] * uniform / np.diag(blocks.noise["swirl"][0])
+    speeds = (weights * offsets[HORIZONTAL]).sum(axis=1) / np.maximum(weights @ uniform, 1e-300)
+    offsets[HORIZONTAL] = np.outer(speeds, uniform)
     return offsets[:, :, None, None].astype(np.float32)
 
 
@@ -81,7 +88,7 @@ def _covariances(blocks: Blocks, smoothing: Smoothing, folded_at: float | None) 
         total = signal + floored_noise(blocks.noise[block])
         eye = np.eye(total.shape[1])
         if folded_at is not None:
-            # Averaging over blocks folds a part of the finer scales onto the coarser ones.
+            # Averaging over bins folds a part of the finer scales onto the coarser ones.
             at_limit = total[min(np.searchsorted(blocks.wavenumber, folded_at), len(total) - 1)]
             share = np.minimum(blocks.wavenumber / folded_at, 1)[:, None, None] ** 2
             total = total + share / 4 * at_limit * eye
@@ -108,7 +115,7 @@ def _expectation(
     direction = missing * times(covariance, residual)
     size, gains = float(np.vdot(residual, direction)), []
     for number in range(MOST_STEPS):
-        work.advance((number < USUAL_STEPS) / USUAL_STEPS)
+        work.advance(1 / USUAL_STEPS if number < USUAL_STEPS else 0)
         if size <= 0:
             break
         change = missing * times(inverse, direction)

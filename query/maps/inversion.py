@@ -19,7 +19,7 @@ from ..inversions.resolution import resolution_variables
 from .averaging import response_variables
 from .blocks import BLOCKS, Blocks, checked_kernels
 from .estimates import Estimates, Smoothing, block_of
-from .gaps import block_size, filled
+from .gaps import bin_size, filled
 from .map_arrays import FIELDS, FLOW_KIND, labelled_field, patch_axes
 from .matching import checked_maps, kernels_for
 from .noise import DAY_S, ERRORS, has_noise, noise_factor, noise_of, positive_number, scaled_noise
@@ -147,10 +147,10 @@ def _stacked(maps: xr.Dataset) -> Array:
 def _waves_for(
     maps: xr.Dataset, kernels: xr.Dataset, estimates: Estimates, periodic: bool
 ) -> tuple[PlaneWaves, int]:
-    """The plane waves of the padded patch, and the block of pixels with which gaps are filled."""
+    """The plane waves of the padded patch, and the bin of pixels with which gaps are filled."""
     pixel_deg = pixel_sizes_deg(maps, "The maps")
     shape = (maps.sizes["y_deg"], maps.sizes["x_deg"])
-    size = block_size(shape)
+    size = bin_size(shape)
     if periodic:
         size = max(n for n in range(1, size + 1) if shape[0] % n == shape[1] % n == 0)
     else:
@@ -256,7 +256,9 @@ def _zones(measured: Array) -> tuple[list[Array], Array]:
     per_pixel = measured.reshape(-1, measured[0, 0].size).T
     packed = np.ascontiguousarray(np.packbits(per_pixel, axis=1))
     keys = packed.view(f"V{packed.shape[1]}").ravel()
-    _, first, kind, counts = np.unique(keys, True, True, True)
+    _, first, kind, counts = np.unique(
+        keys, return_index=True, return_inverse=True, return_counts=True
+    )
     kinds = per_pixel[first]
     common = [np.zeros_like(kinds[0]), *kinds[np.argsort(-counts)[:MOST_ZONES]]]
     sizes = np.array([np.where((kinds >= x).all(axis=1), x.sum(), -1) for x in common])

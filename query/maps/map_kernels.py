@@ -146,7 +146,7 @@ def _background_share(filters: Sequence[Array], waves: Array, background: Array)
 
 
 def _labelled(
-    run: StoredRun, values: dict[str, Array], wavenumber: Array, depth_km: Array, reach: Array
+    run: StoredRun, values: dict[str, Array], wavenumber: Array, depth_km: Array, extent: Array
 ) -> xr.Dataset:
     coords = {
         "wavenumber": (
@@ -162,7 +162,7 @@ def _labelled(
         about = {"long_name": long_name, "units": units}
         kernels[name] = (("ring", "wavenumber", "depth_km"), values[name], about)
     about = {"long_name": "Distance at which the kernels end", "units": "degree"}
-    kernels["reach_deg"] = ("ring", np.degrees(reach), about)
+    kernels["reach_deg"] = ("ring", np.degrees(extent), about)
     about = {"long_name": "u_z for a unit horizontal divergence per radian", "units": "1"}
     upflow = upflow_matrix(run.spec.model, depth_km)
     kernels["upflow"] = (("depth_km", "other_depth_km"), upflow, about)

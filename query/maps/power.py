@@ -101,13 +101,13 @@ class WavePower:
         return (covariance * weights) @ waves.T
 
 
-def radial_rule(wavenumber: float, reach: float) -> tuple[Array, Array]:
-    """Distances up to `reach` in radians, and the areas that integrate over a plane with them.
+def radial_rule(wavenumber: float, extent: float) -> tuple[Array, Array]:
+    """Distances up to `extent` in radians, and the areas that integrate over a plane with them.
 
     The nodes are the zeros of J₀. The rule is exact for a product of two fields that are limited
-    to `wavenumber` and that vanish beyond the reach.
+    to `wavenumber` and that vanish beyond the extent.
     """
-    zeros = jn_zeros(0, int(wavenumber * reach / np.pi) + 1)
+    zeros = jn_zeros(0, int(wavenumber * extent / np.pi) + 1)
     return zeros / wavenumber, 4 * np.pi / (wavenumber * j1(zeros)) ** 2
 
 

@@ -33,7 +33,7 @@ from ..waves.sampling import Sampling
 from .depths import depth_axis, interpolation
 from .noise import passed_range, wavenumber_axis
 from .power import bessel_tables, radial_rule
-from .ring_sums import PARTS, Part, RingSums, ring_products, sender_amplitudes
+from .ring_sums import MAP_KERNELS, MapKernel, RingSums, ring_products, sender_amplitudes
 from .rings import Ring
 
 KERNELS = {
@@ -78,7 +78,7 @@ class RingWaves:
 
 @dataclass(frozen=True, eq=False)
 class _Table:
-    """One ring's kernels over (part, radius, distance), while they are being filled."""
+    """One ring's kernels over (kernel, radius, distance), while they are being filled."""
 
     sums: RingSums
     profiles: Profiles
@@ -95,17 +95,20 @@ def ring_kernels(
     waves: Sequence[RingWaves],
     work: Stage,
 ) -> tuple[dict[str, Array], Array, Array, Array]:
-    """`KERNELS` over (ring, wavenumber, depth), those two axes, and the rings' reach in radians."""
+    """`KERNELS` over (ring, wavenumber, depth), those two axes, and their extent in radians."""
     model, layer = run.spec.model, run.record.layer_of(run.spherical_source(height_km))
     cell_depths = (1 - layer.mesh.vertices[::-1]) * model.radius_m / 1e3
     deepest = [_deepest_km(run, one) for one in waves]
     depth_km = depth_axis(cell_depths[0], max(deepest))
     edges = np.unique(np.append(depth_km, cell_depths[cell_depths < depth_km[-1]]).round(6))
-    places, lengths = (x.ravel() for x in gauss_rule(edges, 3))
-    radius = model.radius_at(-places)
-    volume = radius**2 * lengths * 1e3 / model.radius_m
+    node_depth_km, node_weight_km = (x.ravel() for x in gauss_rule(edges, 3))
+    radius = model.radius_at(-node_depth_km)
+    volume = radius**2 * node_weight_km * 1e3 / model.radius_m
 
-    terms = {x.quantity: born_terms(run.spec, x.quantity, True, True) for x in PARTS}
+    terms = {
+        x.quantity: born_terms(run.spec, x.quantity, spherical_part=True, mass_conserving=True)
+        for x in MAP_KERNELS
+    }
     # The first report comes after the files are read, which tells nothing of the later pace.
     Sampling.of(run, waves[0].filtered).profiles(run.spherical_source(height_km))
     work.advance(0.25)
@@ -118,7 +121,7 @@ def ring_kernels(
         # Rings with the same samples share their profiles.
         shared: dict[type, Callable[[RadialOperator], Array]] = {}
         for table in tables:
-            if places[rows.start] < table.deepest_km:
+            if node_depth_km[rows.start] < table.deepest_km:
                 profile = shared.setdefault(
                     type(table.sampling), _profiles_at(table.profiles, radius[rows])
                 )
@@ -129,13 +132,15 @@ def ring_kernels(
 
     highest = BANDWIDTH * max(one.degrees.stop for one in waves)
     wavenumber = wavenumber_axis([one.ring for one in waves], highest)
-    to_depths = volume[:, None] * interpolation(depth_km, places)
+    to_depths = volume[:, None] * interpolation(depth_km, node_depth_km)
     found = []
     for one, table in zip(waves, tables, strict=True):
         in_depth = table.profiles.unit**2 * np.einsum("prt,rd->ptd", table.values, to_depths)
         if "sound_speed" in run.spec.equation.rescaling_quantities:
             at_height = interpolation(depth_km, np.array([-height_km]))
-            in_depth[PARTS.index(Part("mean", "sound_speed"))] += _sheet(one, table) * at_height
+            in_depth[MAP_KERNELS.index(MapKernel("mean", "sound_speed"))] += (
+                _point_term(one, table) * at_height
+            )
         found.append(_over_wavenumber(in_depth, table, wavenumber, one.degrees.stop))
     kernels = {name: np.array([x[name] for x in found], np.float32) for name in KERNELS}
     return kernels, wavenumber, depth_km, np.array([table.theta[-1] for table in tables])
@@ -180,7 +185,7 @@ def _empty_table(
 
     trial = RingSums.of(ring, products, sampling.filtered, degrees, theta)
     reached = np.flatnonzero(radius > run.spec.model.radius_at(-deepest_km))
-    modulus = np.zeros((len(PARTS), len(theta)))
+    modulus = np.zeros((len(MAP_KERNELS), len(theta)))
     for i in reached[len(reached) // 12 :: len(reached) // 6]:
         found = trial.at(radius[[i]], _profiles_at(profiles, radius[[i]]))
         modulus += np.abs(found[:, 0]) * volume[i] * area
@@ -194,14 +199,14 @@ def _empty_table(
         )
     count = np.count_nonzero(share > LEFT_OUT)
     sums = RingSums.of(ring, products, sampling.filtered, degrees, theta[:count])
-    values = np.zeros((len(PARTS), len(radius), count))
+    values = np.zeros((len(MAP_KERNELS), len(radius), count))
     return _Table(sums, profiles, sampling, theta[:count], area[:count], deepest_km, values)
 
 
-def _sheet(waves: RingWaves, table: _Table) -> Array:
+def _point_term(waves: RingWaves, table: _Table) -> Array:
     """The sound-speed kernel at the height of the points, over (distance, 1).
 
-    It is the sheet of `kernels.point_terms`, for the centre and the mean over the circle.
+    It is the term of `kernels.point_terms`, for the centre and the mean over the circle.
     """
     max_degree = waves.power.shape[1] - 1
     amplitudes = sender_amplitudes(waves.ring, max_degree)
@@ -215,18 +220,21 @@ def _sheet(waves: RingWaves, table: _Table) -> Array:
 def _over_wavenumber(
     in_depth: Array, table: _Table, wavenumber: Array, degree_count: int
 ) -> dict[str, Array]:
-    """`KERNELS` over (wavenumber, depth), from the kernels over (part, distance, depth)."""
+    """`KERNELS` over (wavenumber, depth), from the kernels over (kernel, distance, depth)."""
     resolved = wavenumber[:, None] <= BANDWIDTH * degree_count
     j0, j1, j2 = bessel_tables(wavenumber, table.theta) * table.area * resolved
-    part = dict(zip(PARTS, in_depth, strict=True))
+    by_kind = dict(zip(MAP_KERNELS, in_depth, strict=True))
     # K_θ cos φ and K_φ sin φ make an x component of (K_θ − K_φ)/2 + (K_θ + K_φ)/2 × cos 2φ.
-    k_theta, k_phi = part[Part("prograde", "u_theta")], part[Part("prograde", "u_phi")]
+    k_theta, k_phi = (
+        by_kind[MapKernel("prograde", "u_theta")],
+        by_kind[MapKernel("prograde", "u_phi")],
+    )
     isotropic, quadrupole = j0 @ (k_theta - k_phi) / 2, j2 @ (k_theta + k_phi) / 2
     return {
-        "outward_horizontal": j1 @ part[Part("outward", "u_theta")],
-        "outward_vertical": j0 @ part[Part("outward", "u_r")],
+        "outward_horizontal": j1 @ by_kind[MapKernel("outward", "u_theta")],
+        "outward_vertical": j0 @ by_kind[MapKernel("outward", "u_r")],
         "along_horizontal": isotropic - quadrupole,
-        "along_vertical": -j1 @ part[Part("prograde", "u_r")],
+        "along_vertical": -j1 @ by_kind[MapKernel("prograde", "u_r")],
         "across_horizontal": isotropic + quadrupole,
-        "mean_sound_speed": j0 @ part[Part("mean", "sound_speed")],
+        "mean_sound_speed": j0 @ by_kind[MapKernel("mean", "sound_speed")],
     }

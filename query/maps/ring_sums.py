@@ -29,20 +29,20 @@ SINES: tuple[Derivative, ...] = ("phi", "theta_phi")
 """The derivatives that turn cos μφ into sin μφ, and so leave nothing of the order 0."""
 
 
-class Part(NamedTuple):
+class MapKernel(NamedTuple):
     """The kernel of one map for one quantity. It goes as sin φ for u_phi, and else as cos μφ."""
 
     map: str
     quantity: str
 
 
-PARTS = (
-    Part("outward", "u_theta"),
-    Part("outward", "u_r"),
-    Part("prograde", "u_theta"),
-    Part("prograde", "u_phi"),
-    Part("prograde", "u_r"),
-    Part("mean", "sound_speed"),
+MAP_KERNELS = (
+    MapKernel("outward", "u_theta"),
+    MapKernel("outward", "u_r"),
+    MapKernel("prograde", "u_theta"),
+    MapKernel("prograde", "u_phi"),
+    MapKernel("prograde", "u_r"),
+    MapKernel("mean", "sound_speed"),
 )
 
 
@@ -57,7 +57,7 @@ class Field(NamedTuple):
 class Product(NamedTuple):
     """local(r) × a sum over frequency of the centre's field times the circle's."""
 
-    part: int
+    kernel: int
     local: Local
     centre: Field
     circle: Field
@@ -67,15 +67,15 @@ class Product(NamedTuple):
 def ring_products(
     terms: Mapping[str, list[Term]], weights: Mapping[str, Array], sampling: Sampling
 ) -> list[Product]:
-    """Both directions of the Born terms of each of `PARTS`, with equal products gathered.
+    """Both directions of the Born terms of each of `MAP_KERNELS`, with equal products gathered.
 
     `terms` are by quantity, and `weights` by map, over the run's frequencies.
     """
     gathered: dict[tuple[int, Local, Field, Field], Array] = defaultdict(lambda: np.zeros(1))
-    for number, part in enumerate(PARTS):
-        sender: Sender = "dipole" if part.map == "prograde" else "circle"
-        weight = weights[part.map]
-        for term in terms[part.quantity]:
+    for number, kernel in enumerate(MAP_KERNELS):
+        sender: Sender = "dipole" if kernel.map == "prograde" else "circle"
+        weight = weights[kernel.map]
+        for term in terms[kernel.quantity]:
             left = (term.radial_operators[0], angular_part(term.left))
             right = (term.radial_operators[1], angular_part(term.right))
             factors = np.array([term.alpha, term.beta])
@@ -83,12 +83,15 @@ def ring_products(
             returning = sampling.weights(weight.conj() * factors)
             # β goes with the conjugate of the right wave, which on the way out is the centre's.
             outgoing[1] = outgoing[1].conj()
-            for at_centre, on_circle, way in ((right, left, outgoing), (left, right, returning)):
+            for at_centre, on_circle, in_frequency in (
+                (right, left, outgoing),
+                (left, right, returning),
+            ):
                 centre = Field(at_centre[0], "centre", at_centre[1])
                 circle = Field(on_circle[0], sender, on_circle[1])
                 if not (_vanishes(centre) or _vanishes(circle)):
                     key = (number, term.local, centre, circle)
-                    gathered[key] = gathered[key] + way
+                    gathered[key] = gathered[key] + in_frequency
     return [Product(*key, FrequencySum.of(*factors)) for key, factors in gathered.items()]
 
 
@@ -163,7 +166,7 @@ class RingSums:
         return cls(products, degrees, shape.astype(np.float32), fields, tables, units, len(theta))
 
     def at(self, radius: Array, profile: Callable[[RadialOperator], Array]) -> Array:
-        """The kernels over (part, radius, distance), in units of the profiles' unit squared.
+        """The kernels over (kernel, radius, distance), in units of the profiles' unit squared.
 
         `profile` gives a wave as `Profiles.at` does, at these radii.
         """
@@ -175,24 +178,24 @@ class RingSums:
             summed = passed.reshape(np.prod(passed.shape[:3]), count) @ self.tables[wave][:count]
             summed = summed.reshape(*passed.shape[:3], len(fields), -1)
             waves.update({field: summed[..., i, :] for i, field in enumerate(fields)})
-        kernels = np.zeros((len(PARTS), len(radius), self.distance_count))
-        for part, local, centre, circle, total in self.products:
+        kernels = np.zeros((len(MAP_KERNELS), len(radius), self.distance_count))
+        for kernel, local, centre, circle, total in self.products:
             # The local factors of a spherical star do not depend on latitude.
             size = total.unit * self.units[centre] * self.units[circle] * local(radius, 0 * radius)
             summed = _sum_over_frequency(total.coefficients, waves[centre], waves[circle])
-            kernels[part] += size[:, None] * summed
+            kernels[kernel] += size[:, None] * summed
         return kernels
 
 
 @compiled
-def _sum_over_frequency(form: Array, left: Array, right: Array) -> Array:
+def _sum_over_frequency(coefficients: Array, left: Array, right: Array) -> Array:
     """A `FrequencySum` of waves over (radius, real or imaginary, sample, distance), one by one."""
     total = np.zeros((left.shape[0], left.shape[3]))
     for radius, i in np.ndindex(left.shape[0], left.shape[2]):
         left_re, left_im = left[radius, 0, i], left[radius, 1, i]
         right_re, right_im = right[radius, 0, i], right[radius, 1, i]
         for j in range(left.shape[3]):
-            with_re = form[0, i, 0] * left_re[j] + form[0, i, 1] * left_im[j]
-            with_im = form[1, i, 0] * left_re[j] + form[1, i, 1] * left_im[j]
+            with_re = coefficients[0, i, 0] * left_re[j] + coefficients[0, i, 1] * left_im[j]
+            with_im = coefficients[1, i, 0] * left_re[j] + coefficients[1, i, 1] * left_im[j]
             total[radius, j] += with_re * right_re[j] + with_im * right_im[j]
     return total

@@ -36,13 +36,14 @@ def plot_maps(maps: xr.Dataset, rings: Any = None) -> Figure:
         rings = np.linspace(0, count - 1, min(count, 3)).round()
     chosen = whole_numbers("rings", rings, 0, count - 1)
     figure = new_figure(3.2 * len(names), 0.4 + (0.6 + 2.0 * _aspect(maps)) * len(chosen))
+    figure.set_layout_engine("compressed")
     panels = figure.subplots(len(chosen), len(names), squeeze=False, sharex=True, sharey=True)
     for row, number in zip(panels, chosen, strict=True):
         one = maps.isel(ring=number)
         for axes, name in zip(row, names, strict=True):
             image = _draw_plane(axes, one[name])
-            figure.colorbar(image, label="s", shrink=0.8)
-            set_title(axes, name, f"{float(one.radius_deg):g}°")
+            figure.colorbar(image, shrink=0.8)
+            set_title(axes, f"{name} (s)", f"{float(one.radius_deg):g}°")
             axes.label_outer()
     return figure
 
@@ -87,8 +88,9 @@ def plot_flow(
         y_deg = float(flow.y_deg[flow.sizes["y_deg"] // 2])
     flow = _measured_part(flow, needed)
     has_cut, height = flow.sizes["depth_km"] > 1, 5.8 * _aspect(flow)
-    figure = new_figure(7.5, height + 0.9 + 2.6 * has_cut)
-    panels = figure.subplots(1 + has_cut, squeeze=False, height_ratios=[height, 2][: 1 + has_cut])
+    heights = [height, 2] if has_cut else [height]
+    figure = new_figure(7.5, height + (3.5 if has_cut else 0.9))
+    panels = figure.subplots(len(heights), squeeze=False, height_ratios=heights)
     image = draw_flow(panels[0, 0], flow, depth_km, field)
     figure.colorbar(image, label=_colour_label("divergence" if field == "flow" else field))
     if has_cut:
@@ -107,7 +109,8 @@ def draw_flow(axes: Axes, flow: xr.Dataset, depth_km: float, field: str = "flow"
     field: "flow" draws arrows over the horizontal divergence in 10⁻⁶/s. A quantity's name draws it.
     """
     layer = flow.isel(depth_km=depth_number(flow, depth_km))
-    name, notes = "u_x" if field == "flow" else field, []
+    name = "u_x" if field == "flow" else field
+    heading, limits = f"{depth_km / 1e3:g} Mm deep", ""
     if field == "flow":
         metres_per_degree = np.radians(flow.attrs["radius_m"] - 1e3 * depth_km)
         divergence = layer["u_x"].differentiate("x_deg") + layer["u_y"].differentiate("y_deg")
@@ -117,16 +120,14 @@ def draw_flow(axes: Axes, flow: xr.Dataset, depth_km: float, field: str = "flow"
         image = _draw_plane(axes, layer[name])
     if f"{name}_error" in layer:
         unit = "" if name == "sound_speed" else " m/s"
-        notes.append(f"noise {float(layer[f'{name}_error'].median()):.2g}{unit}")
+        heading += f", noise {float(layer[f'{name}_error'].median()):.2g}{unit}"
     if (resolved := _resolved(layer, name)) is not None:
         finest_mm = float(layer[f"{_prefix(name)}resolution_km"].fillna(np.inf).min()) / 1e3
         if resolved.any() or np.isinf(finest_mm):
-            notes.append(shade_unresolved(axes, layer.x_deg, layer.y_deg, resolved.values))
+            limits = shade_unresolved(axes, layer.x_deg, layer.y_deg, resolved.values)
         else:
-            notes.append(f"resolves only features with σ above {finest_mm:.2g} Mm")
-    axes.set_title(
-        ", ".join(filter(None, [f"{depth_km / 1e3:g} Mm deep", *notes])), loc="left", fontsize=10
-    )
+            limits = f"resolves only features with σ above {finest_mm:.2g} Mm"
+    axes.set_title("\n".join(filter(None, [heading, limits])), loc="left", fontsize=10)
     return image
 
 
@@ -160,10 +161,7 @@ def draw_flow_cut(axes: Axes, flow: xr.Dataset, y_deg: float, field: str = "u_x"
         u_x, u_z = (
             evenly(cut[x].transpose("depth_km", "x_deg").values)[some] for x in ("u_x", "u_z")
         )
-        degrees_per_mm = np.degrees(1e6 / flow.attrs["radius_m"])
-        axes.quiver(
-            x_deg[some[1]], even_mm[some[0]], u_x * degrees_per_mm, -u_z, angles="xy", **_ARROW
-        )
+        axes.quiver(x_deg[some[1]], even_mm[some[0]], u_x, u_z, **_ARROW)
     note = ""
     if (resolved := _resolved(cut, field)) is not None:
         note = shade_unresolved(axes, x_deg, depth_mm, resolved.values)
