@@ -1,4 +1,4 @@
-"""Small FITS images with the archives' keywords, and sunpy's own word on their geometry."""
+"""Small FITS images with the archives' keywords."""
 
 from datetime import datetime, timedelta
 
@@ -46,23 +46,3 @@ def write_image(path, header, values=None, compressed=False):
     else:
         fits.writeto(path, values, header)
     return path
-
-
-def sunpy_pixels(image, latitude, longitude):
-    """Where sunpy's coordinate transforms put points of the surface in a Map."""
-    from astropy.coordinates import SkyCoord
-
-    from heliokern.observations.images.with_sunpy import offline
-
-    with offline():
-        points = SkyCoord(
-            longitude,
-            latitude,
-            image.rsun_meters,
-            unit=("deg", "deg", "m"),
-            frame="heliographic_carrington",
-            observer=image.observer_coordinate,
-            obstime=image.reference_date,
-            rsun=image.rsun_meters,
-        )
-        return np.array(image.wcs.world_to_pixel(points))

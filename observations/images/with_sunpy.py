@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from ...base.errors import HeliokernError
-from .geometry import Observer, View, unit_vectors
+from ...base.units import Array
+from .geometry import Observer, View
 from .headers import Keywords
 from .instruments import instrument_of, roll_deg, velocity_of
 
@@ -73,13 +74,10 @@ def view_of_map(image: Any, keywords: Keywords) -> View:
     return View(observer, radius, (x, y), (longitude, latitude), (a, b, c, d))
 
 
-def difference_px(view: View, image: Any) -> float:
-    """How far, at most, the view puts points across the disk from where sunpy puts them."""
+def sunpy_pixels(image: Any, latitude: Array, longitude: Array) -> Array:
+    """Where sunpy's coordinate transforms put points of the surface in a Map, as (x, y)."""
     from astropy.coordinates import SkyCoord
 
-    offsets = np.array([[0, 50, -50, 0, 0], [0, 0, 0, 50, -50]])
-    latitude = np.clip(view.observer.latitude + offsets[0], -90, 90)
-    longitude = view.observer.longitude + offsets[1]
     points = SkyCoord(
         longitude,
         latitude,
@@ -90,6 +88,15 @@ def difference_px(view: View, image: Any) -> float:
         obstime=image.reference_date,
         rsun=image.rsun_meters,
     )
-    theirs_x, theirs_y = image.wcs.world_to_pixel(points)
-    x, y, _ = view.project(unit_vectors(latitude, longitude))
+    with offline():
+        return np.array(image.wcs.world_to_pixel(points))
+
+
+def difference_px(view: View, image: Any) -> float:
+    """How far, at most, the view puts points across the disk from where sunpy puts them."""
+    offsets = np.array([[0, 50, -50, 0, 0], [0, 0, 0, 50, -50]])
+    latitude = np.clip(view.observer.latitude + offsets[0], -90, 90)
+    longitude = view.observer.longitude + offsets[1]
+    theirs_x, theirs_y = sunpy_pixels(image, latitude, longitude)
+    x, y, _ = view.pixels(latitude, longitude)
     return float(np.hypot(x - theirs_x, y - theirs_y).max())

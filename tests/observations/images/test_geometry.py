@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 import sunpy.map
 from astropy.io import fits
-from plain_images import hmi_header, sunpy_pixels, write_image
+from plain_images import hmi_header, write_image
 from sunpy.data.test import get_test_filepath
 
 import heliokern as hk
 from heliokern.observations.images.geometry import unit_vectors
-from heliokern.observations.images.with_sunpy import offline
+from heliokern.observations.images.with_sunpy import offline, sunpy_pixels
 from support import data_file
 
 DOPPLERGRAM = "images/hmi.v_45s.20200101_000000_TAI.2.Dopplergram.fits"

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 import sunpy.map
 from astropy.coordinates import SkyCoord
-from plain_images import hmi_header, sunpy_pixels, write_image
+from plain_images import hmi_header, write_image
 
 import heliokern as hk
-from heliokern.observations.images.with_sunpy import offline
+from heliokern.observations.images.with_sunpy import offline, sunpy_pixels
 from heliokern.observations.patches.sampling import interpolated, smoothed, smoothing_taps
 
 ROWS, COLUMNS = np.indices((128, 128)).astype(np.float32)
