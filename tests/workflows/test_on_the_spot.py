@@ -5,7 +5,6 @@ import pytest
 from stores import identities
 
 import heliokern as hk
-from heliokern.query.waves.sections import Section
 from support import BOTH_FLOWS, FAR, FAR_FILTER, early, far, relative_error
 
 GRID = {"radius": [0.5, 0.75, 0.95], "latitude": [-20, 10, 30]}
@@ -69,12 +68,21 @@ def test_it_predicts_the_difference_of_two_solves(solved, change):
     assert before.predict_travel_time(*FAR, perturbation, **SOLVE) == pytest.approx(measured, 1e-2)
 
 
-def test_a_section_equals_that_from_stored_volumes(solved, stored):
-    surface = solved(early(far("all-both-surface", "all", flow=BOTH_FLOWS, store="surface")))
-    frequency = float(stored.frequency_mhz[len(stored.frequency_mhz) // 2])
-    supply = surface._wavefield_supply(solve_missing=True, progress=False)
-    place = FAR[0], GRID["radius"], GRID["latitude"], 25.0, None
-    found = Section.of(surface.stored, *place, supply).at_frequency(frequency, -3)
-    assert (
-        relative_error(found, Section.of(stored.stored, *place).at_frequency(frequency, -3)) < 1e-4
-    )
+@pytest.fixture(scope="module")
+def surface_only(solved):
+    return solved(early(far("all-both-surface", "all", flow=BOTH_FLOWS, store="surface")))
+
+
+def test_a_section_equals_that_from_stored_volumes(surface_only, stored):
+    wave = float(stored.frequency_mhz[28]), FAR[0], -3
+    found = surface_only.green_section(*wave, longitude=25, solve_missing=True, **GRID)
+    assert relative_error(found, stored.green_section(*wave, longitude=25, **GRID)) < 1e-4
+
+
+@pytest.mark.slow
+def test_so_does_a_kernel_matrix(surface_only, stored):
+    basis = hk.RotationBasis(stored.model, 4, 1)
+    with pytest.raises(hk.NotStoredError, match=r"solves.*solve_missing=True"):
+        surface_only.kernel_matrix([FAR], basis)
+    found = surface_only.kernel_matrix([FAR], basis, **SOLVE)
+    assert relative_error(found, stored.kernel_matrix([FAR], basis, progress=False)) < 1e-4
