@@ -70,6 +70,7 @@ def check_damping(spec: RunSpec) -> None:
 
 
 def _check_table(spec: RunSpec, law: FittedDamping) -> None:
+    """Refuse a run that cannot use these fitted widths, and warn if it goes beyond them."""
     config, (low, high) = spec.config, law.band_mhz
     if spec.gravity:
         spec.require_one_damping("model.gravity = true needs")

@@ -140,10 +140,7 @@ def report_unused(table: pd.DataFrame, advice: str = "", harmless: str = "") -> 
 def states_unit(table: pd.DataFrame, name: str) -> bool:
     """Whether a column's label gives a unit, in brackets or as the ending of the column's name."""
     label = table.attrs["columns"][name]
-    return name in table.attrs["factors"] or name_key(name) in (
-        name_key(label),
-        stem_key(label),
-    )
+    return name in table.attrs["factors"] or name_key(name) in (name_key(label), stem_key(label))
 
 
 def require_both_units(table: pd.DataFrame, value: str, error: str, unit: str) -> None:

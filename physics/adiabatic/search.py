@@ -91,15 +91,17 @@ class AdiabaticEigenproblem:
     isothermal: bool
     refinement: float = 1.0
 
-    @cached_property
-    def matrices(self) -> ModeMatrices:
-        """The mesh, and the energy on it."""
+    def __post_init__(self) -> None:
         fastest = self.model.sound_speed(self.model.dense_radii).max()
         if self._kelvin[0] < WEAKEST_GRAVITY * fastest**2:
             raise InputError(
                 f"The gravity of {self.model.name} is too weak against its pressure for its f "
                 'modes to be told from rounding. Use gravity = "none", which has the same p modes.'
             )
+
+    @cached_property
+    def matrices(self) -> ModeMatrices:
+        """The mesh, and the energy on it."""
         some = np.unique(np.geomspace(1, len(self.degrees), 40).round().astype(int)) - 1
         degrees, lowest = self.degrees[some], self._lowest[some]
         mesh = mode_mesh(self.model, self.band_mhz[1], degrees, lowest, self.refinement)

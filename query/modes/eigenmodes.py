@@ -135,6 +135,7 @@ def find_modes(
 def _scalar_modes(
     star: StellarModel, degrees: Array, wanted: Wanted, band: tuple[float, float], atmosphere: str
 ) -> Eigenmodes:
+    """`find_modes` without gravity, a degree at a time. The band is in mHz."""
     problem = RadialEigenproblem(star, band[1], REFINEMENT)
     solve = problem.exponential if atmosphere == "exponential" else problem.free_surface
     every = np.arange(1, int(band[1] / large_separation_mhz(star)) + 2)

@@ -157,7 +157,11 @@ def each_line(
 def _follow(
     nu: Array, power: Array, orders: Array, mode: Expected | None, leaks: dict[int, float]
 ) -> list[Line]:
-    """Follow a ridge outwards from m = 0, since rotation may carry it past the next one's place."""
+    """Follow a ridge outwards from m = 0, since rotation may carry it past the next one's place.
+
+    `power` is over (m, frequency), with those m in `orders`, and `nu` is in µHz. `leaks` gives, for
+    each neighbouring degree, its frequency less this mode's. The result has a line for each m.
+    """
     if mode is None:
         return [Line(OUTSIDE)] * len(orders)
     if not mode.trapped:

@@ -299,7 +299,7 @@ class DisplacementModes(Eigenmodes):
         return table
 
     def _components(self, rows: slice, r: Array) -> Array:
-        """U and V over (component, mode, radius)."""
+        """The radial U and horizontal V over (component, mode, radius), for r in units of R."""
         cell, _ = self.mesh.local_basis(r)
         x = (r - self.mesh.vertices[cell]) / np.diff(self.mesh.vertices)[cell]
         from_points = gauss_interpolation(self.mesh.order, x)

@@ -125,6 +125,7 @@ class _Layer:
 
     @classmethod
     def of(cls, star: StellarModel, depth_km: float) -> _Layer:
+        """From a depth up to the model's top. Refuses a layer with too few knots for the fit."""
         bottom = float(star.radius_at(-depth_km))
         if not 0.5 <= bottom < min(star.top, 1):
             raise InputError(

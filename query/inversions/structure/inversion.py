@@ -167,6 +167,7 @@ def _surface_splines(given: int | None, modes: int) -> int:
 
 
 def _errors_uhz(pairs: PairedModes, given: float | None) -> Array:
+    """The error of each mode's frequency: the one `given` for all, or else the table's."""
     table = pairs.table
     if given is not None:
         return np.full(len(table), number_within("error_uhz", given, "µHz", 1e-5, 1e3))
@@ -228,6 +229,7 @@ def _add_targets(result: xr.Dataset, estimates: StructureEstimates, radii: Array
 def _add_modes(
     result: xr.Dataset, pairs: PairedModes, fit: StructureEstimates, limit: float
 ) -> None:
+    """Add how each mode is fitted. An outlier has a residual of over `limit` errors."""
     equations, nu = fit.equations, pairs.model_uhz
     for name, long_name in (("degree", "Degree l"), ("radial_order", "Radial order n")):
         result.coords[name] = "mode", pairs.table[name].to_numpy(int), named(long_name, "1")
