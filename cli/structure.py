@@ -70,7 +70,7 @@ def fit_model(
     report = []
     if modes is not None:
         start, table = model, hk.load_mode_table(modes)
-        equation = {"gravity": gravity, "atmosphere": atmosphere}
+        equation: dict[str, Any] = {"gravity": gravity, "atmosphere": atmosphere}
         chosen = {"degrees": parse_integers(degrees), "band_mhz": parse_band(band)}
         model = hk.fit_surface(table, start, depth_km=depth_km, **equation, **chosen)
         report = _surface_report(start, model, table, equation, chosen)
