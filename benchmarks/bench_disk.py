@@ -28,7 +28,7 @@ DAYS_IN_11_YEARS = 4018
 
 
 def measure(folder: Path, run: str, images: str, name: str, count: int) -> tuple[float, int]:
-    """The CPU seconds of the whole job on one rank, headers included, and the bytes that it wrote."""
+    """The CPU seconds of the job on one rank, headers included, and the bytes that it wrote."""
     pairs = hk.pair_grid(np.linspace(6, 42, 60), np.linspace(-43, 43, count), arc_deg=30)
     rows, catalogue = hk.MeasurementSet(pairs, strip_deg=30), hk.open_catalogue(folder)
     options = {"run": catalogue[run], "progress": False}

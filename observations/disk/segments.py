@@ -101,7 +101,7 @@ def _add_frames(
     for block in np.unique(blocks):
         check()
         samples = {}
-        for number in np.flatnonzero(blocks == block):
+        for number in np.flatnonzero(blocks == block).tolist():
             try:
                 samples[number] = mapper.sample(images[number])
             except DamagedImage as error:

@@ -57,7 +57,7 @@ def _first_image(stream: IO[bytes], wanted: Container[str]) -> tuple[Keywords, i
 
 
 def _next_header(stream: IO[bytes], wanted: Container[str]) -> Keywords:
-    keywords = {}
+    keywords: Keywords = {}
     while len(block := stream.read(BLOCK).decode("latin-1")) == BLOCK:
         for start in range(0, BLOCK, CARD):
             name = block[start : start + 8].rstrip()

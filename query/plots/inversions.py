@@ -56,7 +56,7 @@ def plot_inversion(result: xr.Dataset, target: int = 0, field: str | None = None
     if not (isinstance(target, int | np.integer) and 0 <= target < result.sizes["target"]):
         raise InputError(f"target = {target!r} must be from 0 to {result.sizes['target'] - 1}.")
     series, result = result, mean_over_epochs(result)
-    layout = [["values", "errors"], ["kernel", "curve"]]
+    layout: Any = [["values", "errors"], ["kernel", "curve"]]
     if f"{name}_bias" in result:
         layout[0].append("bias")
         layout[1].append("cut")

@@ -34,7 +34,7 @@ def plot_rotation(
     north = result.sel(latitude=slice(0, 90), radius=slice(0, 1))
     if "table" in result.dims or radius is not None:
         flows = zonal_flow_at(result, radius)
-        layout = [["time"] * 6, ["section"] * 2 + ["map"] * 2 + ["kernel"] * 2]
+        layout: Any = [["time"] * 6, ["section"] * 2 + ["map"] * 2 + ["kernel"] * 2]
         layout.append(["cuts"] * 3 + ["residuals"] * 3)
         figure = new_figure(12, 11)
         panels = figure.subplot_mosaic(layout, height_ratios=(1.5, 1, 1))
@@ -96,7 +96,7 @@ def _draw_cuts(axes: Axes, result: xr.Dataset) -> None:
         trusted = resolved.sel(latitude=latitude, method="nearest").values.astype(bool)
         axes.plot(radius, rate, ":", color=colour, linewidth=1.1)
         axes.plot(radius, rate.where(trusted), color=colour, linewidth=1.1, label=f"{latitude}°")
-        band = {"where": trusted, "color": colour, "alpha": 0.3, "linewidth": 0}
+        band: dict[str, Any] = {"where": trusted, "color": colour, "alpha": 0.3, "linewidth": 0}
         axes.fill_between(radius, rate - error, rate + error, **band)
         if not trusted.all():
             note = "dotted: not resolved"
