@@ -37,6 +37,8 @@ nav:
       - guides/large-runs.md
   - Going further:
       - guides/runs.md
+      - guides/kernels-on-a-patch.md
+      - guides/flow-maps.md
       - guides/travel-times.md
       - guides/noisy-covariances.md
       - guides/inversions.md
@@ -45,10 +47,20 @@ nav:
       - guides/spectra.md
   - Methods:
       - methods/conventions.md
+      - methods/gravity.md
+      - methods/modes.md
       - methods/solvers.md
+      - methods/early-times.md
+      - methods/every-latitude.md
+      - methods/sharing-work.md
+      - methods/images.md
+      - methods/disk.md
       - methods/measuring.md
       - methods/noise.md
-      - methods/disk.md
+      - methods/patch-kernels.md
+      - methods/inversions.md
+      - methods/maps.md
+      - methods/rotation.md
       - methods/structure.md
       - methods/validation.md
   - Reference:
