@@ -48,7 +48,7 @@ def banded_norm(basis: Basis, lengths: tuple[float, float]) -> Array:
     return np.kron(radial_size + radial_roughness, angular_size + angular_roughness)
 
 
-def gaussian_means(points: Array, weights: Array, centres: Array, width: float) -> Array:
+def gaussian_means(points: Array, weights: Array, centres: Array, width: Array | float) -> Array:
     """Weights over (point, centre) that take Gaussian means of σ = `width` along one axis.
 
     `weights` are those of the quadrature. These means are what SOLA (Pijpers & Thompson 1994) aims

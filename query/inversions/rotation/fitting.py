@@ -136,7 +136,7 @@ class RotationProblem:
             trade_off = chosen_trade_off(system, trade_off)
         variances = self._variance_of_means(used)
         errors = np.sqrt(len(used) * variances)
-        system = self._system(errors, used.any(axis=0), means, variances, settings)
+        system = self._system(errors, np.asarray(used.any(axis=0)), means, variances, settings)
         return self._solution(system, settings, float(trade_off))
 
     def _variance_of_means(self, used: Array) -> Array:
