@@ -1,10 +1,12 @@
 """Kernels and predictions on a patch at degree 1,400 with gravity, in processor time."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from functools import partial
 from unittest.mock import patch
 
 import numpy as np
+from bench_gravity import cpu_seconds
 from harness import Row, report, scratch
 from threadpoolctl import threadpool_limits
 
@@ -21,23 +23,13 @@ RADIUS = np.linspace(1, 0.971, 30)
 PATCH = {"latitude": np.linspace(-5, 5, 101), "longitude": np.linspace(-5, 5, 101)}
 
 
-def cpu_seconds(work: Callable[[], object], repeats: int = 3) -> float:
-    """The least processor time of several tries."""
-    times = []
-    for _ in range(repeats):
-        start = time.process_time()
-        work()
-        times.append(time.process_time() - start)
-    return min(times)
-
-
 def rows_for(run: "hk.Run") -> Iterator[Row]:
     """The baseline is the sum over two degrees at every point, which version 0.1 used."""
 
     def kernel(*points: object, radius: np.ndarray = RADIUS) -> np.ndarray:
         return run.kernel_3d("u_phi", *points, radius=radius, progress=False, **PATCH).values
 
-    pair, some = cpu_seconds(lambda: kernel(A, B)), slice(4, None, 10)
+    pair, some = min(cpu_seconds(lambda: kernel(A, B)) for _ in range(3)), slice(4, None, 10)
     with patch.object(in_3d, "EXACT_UP_TO_DEGREE", run.max_degree):
         start = time.process_time()
         exact = kernel(A, B, radius=RADIUS[some])
@@ -55,12 +47,12 @@ def rows_for(run: "hk.Run") -> Iterator[Row]:
         ("an annulus of 360 pairs", hk.annulus(A, 3), 2),
         ("a quadrant of 90 pairs", hk.quadrant(A, 3, "north"), None),
     ):
-        seconds = cpu_seconds(lambda average=average: kernel(average))
+        seconds = min(cpu_seconds(partial(kernel, average)) for _ in range(3))
         target = (f"{limit}×", seconds <= limit * pair) if limit else ()
         ratio = f"{seconds / pair:.1f}× as long"
         yield Row(f"The same for {name}", f"{seconds:.2f} s", "one pair", ratio, *target)
     rotation = hk.rotation_flow(run.model, "solar")
-    seconds = cpu_seconds(lambda: run.predict_travel_time(A, B, rotation, progress=False), 1)
+    seconds = cpu_seconds(lambda: run.predict_travel_time(A, B, rotation, progress=False))
     yield Row(
         "The travel time of solar rotation in that run",
         f"{seconds:.1f} s",

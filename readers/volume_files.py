@@ -42,7 +42,7 @@ _LIKE = {
 _ALIASES = {name: QUANTITIES[name][0] for name in _LIKE if name in QUANTITIES}
 _ALIASES |= {"u_phi": ["u_φ"], "excitation": ["δε/ε"]}
 _LONGITUDE = {"longitude": ["lon", Exact("CRLN"), Exact("HGLN")]}
-_VERTICAL = {"depth": [], "height": []} | RADIUS_COLUMN
+_VERTICAL: dict[str, list[str]] = {"depth": [], "height": []} | RADIUS_COLUMN
 _AXES = ("radius", "latitude", "longitude")
 
 
@@ -118,7 +118,7 @@ def _on_grid(table: pd.DataFrame, quantity: str) -> tuple[list[Array], Array]:
     sizes = f"{shape[0]} radii, {shape[1]} latitudes and {shape[2]} longitudes"
     if min(shape) < 2:
         raise InputError(f"{path} has {sizes}, and needs at least two of each.")
-    flat = np.ravel_multi_index(places, shape)
+    flat = np.asarray(np.ravel_multi_index(places, shape))
     if len(table) != math.prod(shape) or np.bincount(flat).max() > 1:
         raise InputError(
             f"{path} has {len(table):,} points at {sizes}. A grid needs each of their "

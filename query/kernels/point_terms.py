@@ -120,7 +120,7 @@ class _SphereIntegral:
         with_weights = spec.rule.to_nodes(weights.T)
         against_weights = -spec.rule.to_nodes(weights.T.conj())
 
-        def contribution(m: int) -> tuple[int, float]:
+        def contribution(m: int) -> tuple[int, Array]:
             degrees = waves.record.degrees(source, m)
             f = np.zeros((spec.max_degree + 1 - m, len(degrees)))
             for order in {m, -m}:
@@ -132,7 +132,8 @@ class _SphereIntegral:
                     phase = np.exp(1j * own_order * apart) * profiles.unit
                     f += (phase * w[m:] @ profiles.complex_at(radius, degrees=len(degrees))[0]).real
             field = f @ legendre(m, degrees[-1], theta)
-            return m, self._integral(m, field / spec.background.impedance(radius, self.latitude))
+            field /= spec.background.impedance(radius, self.latitude)
+            return m, np.array(self._integral(m, field))
 
         total = np.zeros(spec.max_degree + 1)
         add_up(total, [partial(contribution, m) for m in range(waves.highest_order(source) + 1)])

@@ -216,6 +216,5 @@ def _warn_of_doubts(kernels: Kernels, perturbation: Fields, results: list[_Resul
     flow = {name: field for name, field in perturbation.items() if name in FLOWS}
     strongest = np.hstack([x.probes for x in results[: len(perturbation)]])
     if flow and strongest.size:
-        warn_if_flow_diverges(
-            kernels.run, flow, *np.hstack([strongest, cap.scattered_places]), cap.radius
-        )
+        latitude, longitude = np.hstack([strongest, cap.scattered_places])
+        warn_if_flow_diverges(kernels.run, flow, latitude, longitude, cap.radius)

@@ -75,7 +75,7 @@ def test_many_distances_in_several_batches(quiet, monkeypatch):
     )
     together = quiet.kernel_matrix(pairs, basis, progress=False)
     monkeypatch.setattr(spherical_rows, "MOMENT_BYTES", 2e4)
-    monkeypatch.setattr(spherical_rows, "TURNS_AT_ONCE", 1)
+    monkeypatch.setattr(spherical_rows, "ROTATIONS_AT_ONCE", 1)
     shuffled = np.random.default_rng(0).permutation(len(pairs))
     apart = quiet.kernel_matrix(pairs.table().iloc[shuffled], basis, progress=False)
     assert relative_error(apart, together[shuffled]) < 1e-5
