@@ -31,13 +31,14 @@ def flow(kernels, maps):
     return hk.invert_maps(kernels, maps, **LARGE)
 
 
-@pytest.mark.parametrize("ending", ["nc", "fits"])
+@pytest.mark.parametrize("ending", ["nc", pytest.param("fits", marks=pytest.mark.slow)])
 def test_results_come_back_whole_from_files(tmp_path, kernels, maps, flow, ending):
     for result in (kernels, maps, flow):
         hk.save(result, tmp_path / f"result.{ending}")
         xr.testing.assert_identical(hk.load(tmp_path / f"result.{ending}"), result)
 
 
+@pytest.mark.slow
 def test_results_from_the_catalogue_serve_as_the_originals_do(tmp_path, kernels, maps, flow):
     catalogue = hk.open_catalogue(tmp_path)
     for name, result in {"kernels": kernels, "maps": maps, "flow": flow}.items():
@@ -59,6 +60,7 @@ def test_maps_remember_a_filter_that_was_a_function(maps):
         assert relative_error(kept.filter(degree, frequency), ring.filter(degree, frequency)) < 1e-3
 
 
+@pytest.mark.slow
 def test_the_figure_of_a_flow_has_arrows_over_its_divergence(kernels):
     y, x = axes(21, 1.0)
     spreading = hk.conserve_mass(kernels, {"u_x": 10 * x + 0 * y})

@@ -59,7 +59,7 @@ def test_made_up_noise_has_the_stated_size(kernels):
         np.testing.assert_allclose(maps[f"{name}_error"], kernels[f"{name}_error"] / 2)
 
 
-@pytest.mark.parametrize("method", ["rls", "sola"])
+@pytest.mark.parametrize("method", ["rls", pytest.param("sola", marks=pytest.mark.slow)])
 def test_the_errors_are_the_scatter_that_noise_gives(kernels, method):
     y, x = axes(256, 0.6)
     maps = hk.predict_maps(kernels, {"u_x": 0 * x * y}, noise=True, seed=1, periodic=True)
@@ -69,6 +69,7 @@ def test_the_errors_are_the_scatter_that_noise_gives(kernels, method):
     assert (flow["residual_ratio"] < 1).all()
 
 
+@pytest.mark.slow
 def test_maps_that_are_noisier_than_they_state_show_it(kernels):
     y, x = axes(100, 0.4)
     maps = hk.predict_maps(kernels, {"u_x": 0 * x * y}, noise=True, seed=1, periodic=True)
@@ -89,6 +90,7 @@ def test_an_estimate_is_the_true_flow_under_its_averaging_kernel(cells, smoothed
     )
 
 
+@pytest.mark.slow
 def test_the_leak_is_the_size_of_the_other_averaging_kernels(smoothed):
     kernel = hk.map_averaging_kernel(smoothed, "u_x", 5000, size_deg=80)
     sizes = np.sqrt((kernel**2 * kernel.weight).sum()).to_array().values
@@ -96,7 +98,7 @@ def test_the_leak_is_the_size_of_the_other_averaging_kernels(smoothed):
     np.testing.assert_allclose(leak, sizes / sizes[0], rtol=0.03)
 
 
-@pytest.mark.parametrize("method", ["rls", "sola"])
+@pytest.mark.parametrize("method", ["rls", pytest.param("sola", marks=pytest.mark.slow)])
 def test_a_uniform_flow_comes_back_whole_in_spite_of_margins_gaps_and_offsets(kernels, method):
     y, x = axes(30, 1.0)
     maps = hk.predict_maps(kernels, {"u_x": 100 + 0 * x * y, "u_y": -30 + 0 * x * y})
@@ -111,6 +113,7 @@ def test_a_uniform_flow_comes_back_whole_in_spite_of_margins_gaps_and_offsets(ke
     assert abs(flow["sound_speed"]).max() < 1e-5
 
 
+@pytest.mark.slow
 def test_a_large_rings_margin_does_not_bend_the_flow(kernels, cells, smoothed):
     flow = hk.invert_maps(kernels, hk.predict_maps(kernels, cells), **LARGE)
     inner = {name: slice(-12, 12) for name in PLANE}
@@ -120,6 +123,7 @@ def test_a_large_rings_margin_does_not_bend_the_flow(kernels, cells, smoothed):
     assert edge > middle
 
 
+@pytest.mark.slow
 def test_more_smoothing_trades_noise_for_bias_and_more_time_resolves_more(kernels, cells, smoothed):
     maps = hk.predict_maps(kernels, cells, periodic=True)
     stiff = hk.invert_maps(kernels, maps, trade_off=30, periodic=True, **LARGE)
@@ -131,6 +135,7 @@ def test_more_smoothing_trades_noise_for_bias_and_more_time_resolves_more(kernel
     assert (long["resolved"] == (long["resolution_km"] <= 30_001)).all()
 
 
+@pytest.mark.slow
 def test_rings_are_matched_by_what_they_are_and_maps_may_be_left_out(kernels, cells, smoothed):
     maps = hk.predict_maps(kernels, cells, periodic=True)
     turned = hk.invert_maps(kernels, maps.isel(ring=[1, 0]), periodic=True, **LARGE)

@@ -77,6 +77,7 @@ def test_sharpening_undoes_what_a_patch_does_to_a_rings_covariance():
     assert relative_error(blurred.sharpened().reference(ring), power.reference(ring)) < 0.03
 
 
+@pytest.mark.slow
 def test_the_envelope_and_the_background_are_found_beside_the_models_ridges():
     model, sun = ridges(), ridges(stretch=0.99).blurred((10.0, 10.0))
     frequency, degree = model.frequency_mhz[:, None], model.degree
