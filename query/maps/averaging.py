@@ -151,7 +151,7 @@ def map_averaging_kernel(
 def depth_number(flow: xr.Dataset, depth_km: float) -> int:
     """Where a depth stands among those of a flow; another is refused."""
     known = flow.depth_km.values
-    found = np.flatnonzero(np.isclose(known, depth_km)) if isinstance(depth_km, Real) else []
+    found = np.flatnonzero(np.isclose(known, depth_km)) if isinstance(depth_km, Real) else known[:0]
     if not len(found):
         listed = ", ".join(f"{x:g}" for x in known)
         raise InputError(f"depth_km = {depth_km!r} is not among this flow's depths: {listed}.")

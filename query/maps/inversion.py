@@ -113,7 +113,7 @@ def invert_maps(
         "kind": FLOW_KIND,
         "run": kernels.attrs["run"],
         "description": f"maps of {blocks.ring_count} rings, {METHODS[method]}",
-        "table_variables": " ".join(x for x, y in result.data_vars.items() if "x_deg" in y.dims),
+        "table_variables": " ".join(str(x) for x in result.data_vars if "x_deg" in result[x].dims),
         "method": method,
         "trade_off": smoothing.trade_off,
         "scale_km": float(scale_km),
