@@ -1,4 +1,4 @@
-"""What the demo computes: five small Suns, a kernel checked against a solve, and two inversions."""
+"""What the demo computes: five small Suns, a kernel checked against a solve, and inversions."""
 
 from __future__ import annotations
 
@@ -20,6 +20,12 @@ PICTURE = "kernel.png"
 TIME_ERROR_S = 1e-5
 """The travel times are free of noise. This is about how closely the kernels predict them."""
 SPLITTING_ERROR_NHZ = 0.3
+FREQUENCY_ERROR_UHZ = 0.01
+ZONAL_FLOW_NHZ = 2.0
+CYCLE_YEARS = range(2010, 2021)
+"""One solar cycle, with a made-up table for each year."""
+FASTER_LAYER = {"radius": 0.66, "width": 0.06, "change": 0.002}
+"""Where the made-up Sun's sound speed exceeds the model's, much as the real Sun's does."""
 STEPS = 7
 """Five runs, their queries, and the patch."""
 Band = tuple[float, float, int]
@@ -48,6 +54,8 @@ class Sizes:
     splines: int = 16
     harmonics: int = 6
     mode_degrees: range = range(5, 200, 3)
+    zonal_degrees: range = range(20, 200, 12)
+    structure_degrees: tuple[int, ...] = (0, 1, 2, *range(4, 60, 2), *range(60, 200, 5))
 
 
 class Findings(NamedTuple):
@@ -89,13 +97,20 @@ def compute_demo(catalogue: Path, sizes: Sizes, ranks: int = 1) -> Findings:
     ).savefig(catalogue / PICTURE, dpi=130)
 
     store, suffix = hk.open_catalogue(catalogue), flowing.name.removeprefix("meridional")
-    names = {x: x + suffix for x in ("cell-matrix", "cell-inversion", "made-up-rotation")}
-    matrix, inversion, rotation = names.values()
+    from_modes = {
+        "made-up-rotation": lambda: hk.invert_rotation(made_up_mode_table(sizes)),
+        "made-up-zonal-flows": lambda: _invert_cycle(sizes),
+        "made-up-sound-speed": lambda: hk.invert_structure(made_up_frequencies(sizes)),
+    }
+    names = {x: x + suffix for x in ("cell-matrix", "cell-inversion", *from_modes)}
+    matrix, inversion = names["cell-matrix"], names["cell-inversion"]
+    rotation = names["made-up-rotation"]
     saved = set(store.results()["name"])
     if not {matrix, inversion} <= saved:
         store.save_result(inversion, _invert_cell(quiet, flowing, sizes, matrix), overwrite=True)
-    if rotation not in saved:
-        store.save_result(rotation, hk.invert_rotation(made_up_mode_table(sizes)))
+    for name, invert in from_modes.items():
+        if names[name] not in saved:
+            store.save_result(names[name], invert())
 
     cell = hk.MeridionalCell(quiet.model, CELL_M_S)
     along_equator = hk.Point(0, 0), hk.Point(0, sizes.east_west_deg)
@@ -118,11 +133,59 @@ def made_up_mode_table(sizes: Sizes) -> Any:
     import numpy as np
 
     modes = hk.eigenmodes("model-s", sizes.mode_degrees, band_mhz=(1.5, 3.6), gravity="full")
-    table, noise = modes.a_coefficients("solar", 6), np.random.default_rng(0)
-    for j in range(1, 7):
+    table = _with_noise(modes.a_coefficients("solar", 6), 6, np.random.default_rng(0))
+    table.attrs["path"] = "Made-up a-coefficients, not observed ones"
+    return table
+
+
+def made_up_zonal_flow_nhz(radius: Any, latitude: Any, year: float) -> Any:
+    """Faster and slower bands above 0.8 R, 40° apart, that drift to the equator in one cycle."""
+    import numpy as np
+
+    phase = np.abs(latitude) / 40 + (year - CYCLE_YEARS[0]) / len(CYCLE_YEARS)
+    in_depth = (1 + np.tanh((radius - 0.8) / 0.05)) / 2
+    return ZONAL_FLOW_NHZ * in_depth * np.cos(2 * np.pi * phase)
+
+
+def made_up_cycle(sizes: Sizes) -> list[Any]:
+    """For each year, the splittings of the solar rotation law with that year's zonal flow."""
+    import numpy as np
+
+    modes = hk.eigenmodes("model-s", sizes.zonal_degrees, band_mhz=(1.5, 3.6), gravity="full")
+    tables, noise, count = [], np.random.default_rng(1), 18
+    for year in CYCLE_YEARS:
+
+        def rate_nhz(radius: Any, latitude: Any, year: int = year) -> Any:
+            zonal_flow = made_up_zonal_flow_nhz(radius, latitude, year)
+            return hk.solar_rotation_nhz(radius, latitude) + zonal_flow
+
+        table = _with_noise(modes.a_coefficients(rate_nhz, count), count, noise)
+        table.attrs["path"] = f"Made-up {year}-01-01"
+        tables.append(table)
+    return tables
+
+
+def made_up_frequencies(sizes: Sizes) -> Any:
+    """The frequencies of Model S with `FASTER_LAYER`, with seeded noise."""
+    import numpy as np
+
+    radius, width, change = FASTER_LAYER.values()
+    sun = hk.load_model("model-s").perturbed(
+        sound_speed=lambda r: change * np.exp(-(((r - radius) / width) ** 2))
+    )
+    modes = hk.eigenmodes(sun, sizes.structure_degrees, band_mhz=(1.5, 4), gravity="full")
+    table = modes.frequencies()[["degree", "radial_order", "nu_uhz"]].copy()
+    table["nu_uhz"] += np.random.default_rng(2).normal(0, FREQUENCY_ERROR_UHZ, len(table))
+    table["nu_error_uhz"] = FREQUENCY_ERROR_UHZ
+    table.attrs["path"] = "Made-up frequencies, not observed ones"
+    return table
+
+
+def _with_noise(table: Any, count: int, noise: Any) -> Any:
+    """Add noise from a random generator, and its size, to the first `count` a-coefficients."""
+    for j in range(1, count + 1):
         table[f"a{j}_nhz"] += noise.normal(0, SPLITTING_ERROR_NHZ, len(table))
         table[f"a{j}_error_nhz"] = SPLITTING_ERROR_NHZ
-    table.attrs["path"] = "Made-up a-coefficients, not observed ones"
     return table
 
 
@@ -183,6 +246,11 @@ def under_a_free_name(config: dict[str, Any], catalogue: Path) -> dict[str, Any]
             f"Another run is called {config['name']}, so this is {renamed['name']}.", err=True
         )
     return renamed
+
+
+def _invert_cycle(sizes: Sizes) -> Any:
+    result = hk.invert_rotation(made_up_cycle(sizes))
+    return result.assign_attrs(description=f"Made-up data in {result.attrs['description']}")
 
 
 def _invert_cell(quiet: hk.Run, flowing: hk.Run, sizes: Sizes, matrix_name: str) -> Any:

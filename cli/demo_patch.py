@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import shutil
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import heliokern as hk
 
@@ -46,7 +46,7 @@ def compute_patch_demo(catalogue: Path, ranks: int = 1) -> PatchFindings:
     cube = PatchOptions().track([str(folder)], quiet=False)
     maps, flow = maps_and_flow(cube, RingOptions(), SunOptions(run.name, catalogue))
     hk.save(flow, catalogue / FLOW_PICTURE)
-    results = {
+    results: dict[str, Any] = {
         "made-up-spectrum": hk.measure_power_spectrum(cube),
         "made-up-diagram": hk.measure_time_distance(cube),
         "made-up-maps": maps,

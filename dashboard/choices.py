@@ -1,17 +1,18 @@
 """Groups of controls that several pages share. Each gives the recipe of what was chosen."""
 
-from functools import partial
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import streamlit as st
-import xarray as xr
 
 import heliokern as hk
 
 from . import controls, panels
-from .library import Chosen, Library
+from .library import Chosen, Library, Merit, most_flowing
+from .messages import inform
 from .places import Places
-from .recipes import HK, Recipe, literal, named, spelled
+from .recipes import HK, Recipe, named
 
 MEASUREMENTS = {
     "difference": "Difference",
@@ -32,13 +33,47 @@ DEFINITIONS = {"linear": "Linear", "shift": "Best shift", "wavelet": "Gabor wave
 VELOCITIES = {"radial": "Radial", "sight": "Along the line of sight"}
 BEARINGS = {180: "South", 0: "North", 90: "Prograde", 270: "Retrograde"}
 OWN_REFERENCE, NO_REFERENCE = "(spherical part)", "(none)"
+"""These stand in the URL. `REFERENCES` has their labels."""
+REFERENCES = {OWN_REFERENCE: "The same run without its flow", NO_REFERENCE: "None"}
 RAY_FILTER_WIDTH = 0.25
 """The width of the filter that follows the ray, as a share of its phase speed."""
 
 
+def able_run(
+    library: Library, run: Chosen, merit: Merit, can_answer: Callable[[Chosen], bool], lack: str
+) -> Chosen:
+    """The run if it can answer, and otherwise the best one that can, with a note that says so.
+
+    `lack` says what the run lacks, after its name. If no run can answer, it stays, and its query
+    explains what to compute.
+    """
+    if can_answer(run):
+        return run
+
+    def alike(row: Any) -> tuple[bool, Any]:
+        return row.model == run.facts.model.name, merit(row)
+
+    other = library.best_run(alike, can_answer)
+    if other is None:
+        return run
+    inform(f"Run `{run.facts.name}` {lack}. Shown instead is `{other.facts.name}`.")
+    return other
+
+
+def run_with_pairs(library: Library) -> Chosen:
+    """The list of runs in the sidebar, for a view of travel times between points."""
+    with st.sidebar:
+        run = library.choose_run(most_flowing)
+    lack = "holds single degrees for their spectra, and no waves between points"
+    return able_run(library, run, most_flowing, lambda x: x.has_pairs, lack)
+
+
 def measurement(default: str = "difference", suffix: str = "") -> str:
     """Which of the two directions count."""
-    hint = "The difference is plus − minus. It senses flows; the mean senses the structure."
+    hint = (
+        "Plus is the time from a to b, and minus the time back. Their difference senses flows, "
+        "and their mean senses the sound speed."
+    )
     return controls.choice("Measurement", f"measurement{suffix}", MEASUREMENTS, default, help=hint)
 
 
@@ -46,14 +81,28 @@ def definition(run: Chosen) -> str:
     """How a travel time is read from two covariances. Rotation would saturate the linear one."""
     hint = "Kernels are made for the linear time. The other two also hold for large delays."
     usual = "shift" if run.facts.background.rotates else "linear"
-    return controls.choice("Definition", "definition", DEFINITIONS, usual, help=hint)
+    return controls.choice(
+        "Definition of the travel time", "definition", DEFINITIONS, usual, help=hint
+    )
 
 
 def wave_filter(
-    run: Chosen, default: str = "run", points: Places | None = None, suffix: str = ""
+    run: Chosen,
+    default: str = "run",
+    points: Places | None = None,
+    suffix: str = "",
+    without_flow: bool = False,
 ) -> tuple[Recipe, str]:
-    """A filter, times the run's own, and its description."""
-    kinds = {kind: label for kind, label in FILTERS.items() if points or kind != "ray"}
+    """A filter, times the run's own, and its description.
+
+    A run with flow was solved for one filter in degree, so only its band is free, unless the query
+    is about its star `without_flow`.
+    """
+    kinds = dict(FILTERS)
+    if points is None:
+        del kinds["ray"]
+    if not (run.facts.spherical or without_flow):
+        kinds = {kind: FILTERS[kind] for kind in ("run", "band")}
     kind = controls.choice("Filter", f"filter{suffix}", kinds, default)
     values: list[float] = []
     if kind == "ray" and points:
@@ -77,12 +126,14 @@ def wave_filter(
             ("To (mHz)", "high", round(high - third, 3), low, high, 0.1),
         )
     elif kind == "ridge":
-        gravity = run.facts.config["model"]["gravity"]
-        title = "Radial order of the ridge" + " (0 is the f mode)" * gravity
-        values = [controls.number(title, f"ridge{suffix}", 0 if gravity else 5, 1 - gravity, 60, 1)]
-    if kind in ("run", "none"):
-        own = kind == "run"
-        return (run.ask.filter, "the run's filter") if own else (HK.NoFilter(), "no filter")
+        title, usual, lowest = "Radial order of the ridge", 5, 1
+        if run.gravity:
+            title, usual, lowest = f"{title} (0 is the f mode)", 0, 0
+        values = [controls.number(title, f"ridge{suffix}", usual, lowest, 60, 1)]
+    if kind == "run":
+        return run.ask.filter, "the run's filter"
+    if kind == "none":
+        return HK.NoFilter(), "no filter"
     text = f"{kind}:{','.join(f'{x:.12g}' for x in values)}".rstrip(":")
     unit = {"phase-speed": "phase speed {:g} ± {:g} km/s", "band": "{:g} to {:g} mHz"}
     words = unit.get(kind, "ridge n = {}" if values else "medium degrees").format(*values)
@@ -91,7 +142,7 @@ def wave_filter(
 
 def observable(run: Chosen, suffix: str = "") -> tuple[dict[str, Recipe], str]:
     """The argument `observable`, and its description. Only waves with gravity have a choice."""
-    if not run.facts.config["model"]["gravity"]:
+    if not run.gravity:
         return {}, ""
     if controls.choice("Velocity", f"velocity{suffix}", VELOCITIES) == "radial":
         return {}, "radial velocity"
@@ -106,7 +157,7 @@ def observable(run: Chosen, suffix: str = "") -> tuple[dict[str, Recipe], str]:
 
 def window(movable: bool = True) -> Recipe:
     """The window in time. Unless it is `movable`, it stays on the ray time of each pair."""
-    with st.expander("Window"):
+    with st.expander("Window in time"):
         shape = controls.choice("Shape", "window", {"gaussian": "Gaussian", "box": "Tapered box"})
         settings: dict[str, object] = {}
         if movable and not controls.switch("Centre on the ray time", "on_ray", True):
@@ -124,7 +175,7 @@ def window(movable: bool = True) -> Recipe:
 def reference(library: Library, run: Chosen) -> Chosen | str:
     """What travel times are measured against: another run, `OWN_REFERENCE` or `NO_REFERENCE`.
 
-    It starts on a spherical run on the same grid, or else on the run's own spherical part.
+    It starts on a spherical run on the same grid, or else on the run without its flow.
     """
     runs, grid = library.runs().set_index("name"), ["start_mhz", "stop_mhz", "frequencies"]
     others = runs[runs["status"] != "unreadable"].drop(run.facts.name)
@@ -133,24 +184,10 @@ def reference(library: Library, run: Chosen) -> Chosen | str:
     alike = (settings.loc[others.index] == settings.loc[run.facts.name]).all(axis=1)
     fitting = others.index[alike & (others["background"] == "spherical")].tolist()
     own = NO_REFERENCE if run.facts.spherical else OWN_REFERENCE
-    name = controls.choice("Reference", "reference", [*fitting, own, *others.index])
+    labels = {name: name for name in [*fitting, own, *others.index]} | {own: REFERENCES[own]}
+    hint = "A travel time is the delay of the run's waves against those of the reference."
+    name = controls.choice("Reference", "reference", labels, help=hint)
     return name if name == own else library.run(name, "reference")
-
-
-def saved_result(
-    library: Library, condition: str, advice: str, command: str
-) -> tuple[str, Recipe, xr.Dataset]:
-    """The name, recipe and content of one of the results that meet a condition in SQL."""
-    saved = library.table(f"SELECT * FROM results WHERE {condition} ORDER BY kind, name")
-    if saved.empty:
-        raise hk.NotStoredError(advice, command=command)
-    labels = {x.name: f"{x.name} ({str(x.kind).replace('_', ' ')})" for x in saved.itertuples()}
-    with st.sidebar:
-        name = controls.choice("Saved result", "result", labels)
-    load = partial(hk.open_catalogue(library.folder, read_only=True).result, name)
-    code, version = f"catalogue.result({literal(name)})", saved.set_index("name")["path"][name]
-    recipe = named("result", spelled(code, load, library.ask, version=version))
-    return name, recipe, panels.result(recipe, "Reading")
 
 
 def _usual_speed_km_s(run: hk.Run) -> float:

@@ -28,9 +28,16 @@ def choice(
     return st.session_state[key]
 
 
+def slider_choice(label: str, key: str, options: Mapping[Any, str], default: Any = None) -> Any:
+    """One of some ordered options. A slider needs at least two."""
+    widget: Any = st.select_slider if len(options) > 1 else st.selectbox
+    return choice(label, key, options, default, widget)
+
+
 def view(options: Mapping[str, str], key: str = "view") -> str:
     """A row of buttons. Unlike tabs, only the chosen one is computed."""
-    return choice(key, key, options, widget=st.segmented_control, label_visibility="collapsed")
+    style = {"label_visibility": "collapsed", "wrap": True}
+    return choice(key, key, options, None, st.segmented_control, **style)
 
 
 def number(
@@ -55,10 +62,21 @@ def switch(label: str, key: str, default: bool = False, **style: Any) -> bool:
     return st.toggle(label, **_bound(key, default, {"1": True, "0": False}.__getitem__), **style)
 
 
+def offer_run(name: str, label: str) -> None:
+    """A button that turns the page to another run, and keeps the other choices."""
+
+    def turn() -> None:
+        st.query_params["run"] = name
+
+    st.button(plain(label), "offered-run", on_click=turn, type="primary")
+
+
 def saturation() -> float:
     """The factor by which a colour scale is narrowed."""
     hint = "Raise it to see weak values, and lower it to see the peaks."
-    return float(choice("Saturation", "saturation", SATURATIONS, 1, st.select_slider, help=hint))
+    return float(
+        choice("Colour saturation", "saturation", SATURATIONS, 1, st.select_slider, help=hint)
+    )
 
 
 def _within(low: Number, high: Number) -> Callable[[str], Number]:

@@ -21,7 +21,7 @@ class Answer(NamedTuple):
     warnings: tuple[str, ...]
 
 
-class Shelf:
+class Cache:
     """Keeps the values used last within a count and a size. The very last one always stays."""
 
     def __init__(self, count: int, size_bytes: float, size_of: Callable[[Any], int]) -> None:
@@ -60,8 +60,8 @@ def _size_of(answer: Answer) -> int:
     return int(getattr(value, "nbytes", sys.getsizeof(value)) + sum(extras))
 
 
-ANSWERS = Shelf(200, 3e8, _size_of)
-OPEN_RUNS = Shelf(8, 2e9, lambda run: run.cached_bytes)
+ANSWERS = Cache(200, 3e8, _size_of)
+OPEN_RUNS = Cache(8, 2e9, lambda run: run.cached_bytes)
 _WORKING = threading.Lock()
 
 

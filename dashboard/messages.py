@@ -17,6 +17,20 @@ def plain(text: object) -> str:
     return re.sub(r"([!-/:-@\[-`{-~])", r"\\\1", str(text))
 
 
+def with_code(text: str) -> str:
+    """As `plain`, but what stands between backticks is shown as code."""
+    markdown = ""
+    for number, part in enumerate(re.split(r"`([^`\n]+)`", text)):
+        is_code = number % 2 == 1
+        markdown += f"`{part}`" if is_code else plain(part)
+    return markdown
+
+
+def inform(text: str) -> None:
+    """A note in a box."""
+    st.info(with_code(text), icon=":material/info:")
+
+
 def forget_said() -> None:
     """Start a new view."""
     st.session_state["said"] = set()
@@ -41,7 +55,7 @@ def explained() -> Iterator[None]:
         text, command = str(error) or "Out of memory.", None
         if isinstance(error, HeliokernError):
             text, command = error.explanation, error.command
-        st.info(plain(text.replace(_PYTHON_ONLY, "Add")), icon=":material/info:")
+        inform(text.replace(_PYTHON_ONLY, "Add"))
         if command:
             st.code(command, "bash", wrap_lines=True)
     except Exception as error:  # A fault of ours must not take the rest of the page with it.

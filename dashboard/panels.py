@@ -12,7 +12,7 @@ from heliokern.drawing import format_duration
 
 from . import zoom
 from .memory import recall, work_out
-from .messages import is_new, plain
+from .messages import is_new, plain, with_code
 from .recipes import Recipe, named, script
 
 FORMATS = {
@@ -24,6 +24,10 @@ FORMATS = {
     ".vtk": "VTK, for ParaView",
     ".png": "PNG",
 }
+MOST_WARNINGS = 3
+GRIDS_IN_SPACE = ({"radius", "latitude"}, {"y_deg", "x_deg"})
+"""A VTK file needs one of these pairs of axes. It may have one of `THIRD_AXES` too."""
+THIRD_AXES = {"longitude", "depth_km", "ring"}
 PATIENCE_S = 10
 """Work that takes longer waits for a click."""
 Draw = Callable[[Any], Any]
@@ -41,8 +45,9 @@ def result(recipe: Recipe, doing: str = "Computing", quiet: bool = False) -> Any
     if answer is None:
         with st.spinner(f"{doing}…", show_time=True):
             answer = work_out(recipe)
-    for warning in filter(is_new, answer.warnings[: 0 if quiet else 3]):
-        st.warning(plain(warning), icon=":material/warning:")
+    if not quiet:
+        for warning in filter(is_new, answer.warnings[:MOST_WARNINGS]):
+            st.warning(with_code(warning), icon=":material/warning:")
     return answer.value
 
 
@@ -64,7 +69,7 @@ def result_on_request(
         return solving, result(solving, doing, quiet)
     if cost_s > PATIENCE_S and recall(stored) is None:
         cost = f"about {format_duration(cost_s)} on one core"
-        if not _consents(f"This is a long sum: {cost}.", f"Compute ({cost})", f"compute-{key}"):
+        if not _consents(f"This takes {cost}.", f"Compute ({cost})", f"compute-{key}"):
             return stored, None
         doing = f"{doing}, {cost}"
     try:
@@ -73,7 +78,7 @@ def result_on_request(
         if not hasattr(refusal, "seconds"):
             raise
         cost = f"about {format_duration(refusal.seconds)} on one core"
-    why = f"This run holds no interior, so its waves are solved on the spot and not stored: {cost}."
+    why = f"This run keeps no waves inside the star, so they must be solved first: {cost}."
     if not _consents(why, f"Solve ({cost})", f"solve-{key}"):
         return solving, None
     return solving, result(solving, f"Solving, {cost}", quiet)
@@ -97,7 +102,25 @@ def seconds(value: float) -> str:
 def heading(title: str, *details: object) -> None:
     """A title, and a line of details that are taken as plain text."""
     line = plain(" · ".join(str(x) for x in details if x))
-    st.markdown(f"**{plain(title)}**" + f"  \n:small[:gray[{line}]]" * bool(line))
+    text = f"**{plain(title)}**"
+    if line:
+        text += f"  \n:small[:gray[{line}]]"
+    st.markdown(text)
+
+
+def grid(count: int, per_row: int = 2) -> list[Any]:
+    """Places for some figures, row by row. In a narrow window they stand below each other."""
+    places: list[Any] = []
+    while len(places) < count:
+        places += st.columns(per_row, gap="medium")
+    return places[:count]
+
+
+def orders_without_flow(run: hk.Run, result: Any) -> str:
+    """Words for a result of a run whose highest azimuthal orders were solved without its flow."""
+    if "orders" not in result.attrs:
+        return ""
+    return f"azimuthal orders above {run.config['grid']['max_order']} do not feel the flow"
 
 
 def note_early_times(result: Any) -> None:
@@ -107,15 +130,17 @@ def note_early_times(result: Any) -> None:
 
 
 def chart(figure: go.Figure, key: str) -> None:
-    """A figure as wide as its place."""
-    st.plotly_chart(zoom.named(figure, key), key=f"chart-{key}", config=_TOOLBAR, theme=None)
+    """A figure as wide as its place, or as its aspect allows."""
+    width = (figure.layout.meta or {}).get("widest", "stretch")
+    figure = zoom.named(figure, key)
+    st.plotly_chart(figure, width=width, key=f"chart-{key}", config=_TOOLBAR, theme=None)
 
 
 def endings_for(value: Any, draw: Draw | None) -> list[str]:
     """The formats that can hold a result."""
     arrays = value.data_vars.values() if hasattr(value, "data_vars") else [value]
-    axes = [set(getattr(x, "dims", ())) - {"longitude"} for x in arrays]
-    in_space = {"radius", "latitude"} in axes
+    axes = [set(getattr(x, "dims", ())) - THIRD_AXES for x in arrays]
+    in_space = any(x in GRIDS_IN_SPACE for x in axes)
     possible = {".vtk": in_space, ".png": draw is not None}
     return [x for x in FORMATS if possible.get(x, True)]
 

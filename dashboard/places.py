@@ -11,7 +11,8 @@ from .library import Chosen
 from .recipes import HK, Recipe, evaluate, named
 
 SHAPES = {"points": "Two points", "arcs": "Arcs", "annulus": "Annulus", "quadrant": "Quadrant"}
-COMPASS = {"south": "South", "north": "North", "east": "East (prograde)", "west": "West"}
+COMPASS = {"south": "South", "north": "North", "east": "Prograde", "west": "Retrograde"}
+"""By their values in the URL. Astronomers call the prograde side of the Sun west."""
 
 
 class Places(NamedTuple):
@@ -53,7 +54,8 @@ def choose(run: Chosen, eastward: bool = False) -> Places:
     shape = controls.choice("Geometry", "geometry", SHAPES)
     chosen = _pair(run, eastward) if shape == "points" else _average(run, shape, eastward)
     if run.latitudes:
-        st.caption(f"Stored latitudes: {', '.join(f'{x:g}°' for x in sorted(run.latitudes))}")
+        stored = ", ".join(f"{x:g}°" for x in sorted(run.latitudes))
+        st.caption(f"One point must be at one of these latitudes: {stored}.")
     return chosen
 
 
@@ -74,15 +76,19 @@ def _place(run: Chosen, end: str, lat: float, lon: float) -> Recipe:
 
 
 def _pair(run: Chosen, eastward: bool) -> Places:
+    distance = run.usual_distance_deg
     if eastward:
         first = second = min(run.latitudes or [0.0], key=abs)
+        longitude = distance
     else:
         first, *others = run.latitudes or [35.0]
         others = [x for x in others if abs(x - first) < 180]
-        others = others or [first - 45 if first > -45 else first + 45]
-        second = min(others, key=lambda x: abs(abs(x - first) - 45))
+        if not others:
+            others = [first - distance if first - distance > -90 else first + distance]
+        second = min(others, key=lambda x: abs(abs(x - first) - distance))
+        longitude = 0.0
     a = named("a", _place(run, "a", first, 0.0))
-    b = named("b", _place(run, "b", second, 45.0 * eastward))
+    b = named("b", _place(run, "b", second, longitude))
     first_point, second_point = evaluate(a), evaluate(b)
     words = f"{first_point} → {second_point}"
     return Places((a, b), a, b, first_point.distance_deg(second_point), words)
@@ -90,12 +96,12 @@ def _pair(run: Chosen, eastward: bool) -> Places:
 
 def _average(run: Chosen, shape: str, eastward: bool) -> Places:
     centre = named("centre", _place(run, "", min(run.latitudes or [20.0], key=abs), 0.0))
-    distance = controls.number("Distance (°)", "distance", 45.0, 0.1, 179.0, 1.0)
+    distance = controls.number("Distance (°)", "distance", run.usual_distance_deg, 0.1, 179.0, 1.0)
     words = f"{SHAPES[shape].lower()} of {distance:g}° about {evaluate(centre)}"
     settings: dict[str, object] = {}
     if shape != "annulus":
         towards = controls.choice("Towards", "towards", COMPASS, "east" if eastward else "south")
-        settings["towards"], words = towards, f"{words}, {towards}ward"
+        settings["towards"], words = towards, f"{words}, {COMPASS[towards].lower()}"
     if shape == "arcs":
         settings["width_deg"] = controls.number("Width of an arc (°)", "arc", 30.0, 0.0, 360.0, 5.0)
     average = named(shape, getattr(HK, shape)(centre, distance, **settings))

@@ -14,7 +14,7 @@ from scipy.ndimage import map_coordinates
 
 from heliokern.drawing import polar_points
 
-from . import charts
+from . import charts, unresolved
 
 FRAMES = {"whole": "Meridional plane", "depth": "Surface layers"}
 PIXELS = 220_000
@@ -30,13 +30,15 @@ Box = tuple[float, float, float, float]
 class Plane:
     """`field` over (radius, latitude or angle) is reported on hover, and `shown` gives the colour.
 
-    `path` is a line of (radii, angles) whose ends are marked, or a single point.
+    `path` is a line of (radii, angles) whose ends are marked, or a single point. `resolved`
+    lies on the field's grid, and the field is hatched where that is false.
     """
 
     field: xr.DataArray
     shown: xr.DataArray
     scale: dict[str, Any]
     path: tuple[Sequence[float], Sequence[float]] | None = None
+    resolved: xr.DataArray | None = None
 
     @property
     def radius(self) -> np.ndarray:
@@ -84,8 +86,10 @@ def true_aspect(plane: Plane, box: Box | None = None, height: int = 560) -> go.F
     """The plane as it lies in the star."""
     left, right, bottom, top = box or plane.whole()
     margin = 0.015 * max(right - left, top - bottom)
-    left, right = left - margin * bool(plane.upright or left > 1e-2), right + margin
-    bottom, top = bottom - margin, top + margin
+    starts_on_polar_axis = not plane.upright and left <= 1e-2
+    if not starts_on_polar_axis:
+        left -= margin
+    right, bottom, top = right + margin, bottom - margin, top + margin
     pixel = np.sqrt((right - left) * (top - bottom) / PIXELS)
     x, z = np.arange(left + pixel / 2, right, pixel), np.arange(bottom + pixel / 2, top, pixel)
     radius = np.hypot(x, z[:, None])
@@ -108,16 +112,18 @@ def true_aspect(plane: Plane, box: Box | None = None, height: int = 560) -> go.F
     )
 
     rim = np.linspace(plane.angle.min().item(), plane.angle.max().item(), 361)
-    for edge in [1.0, *[plane.radius[0]] * int(plane.radius[0] > 0.1)]:
+    if plane.resolved is not None:
+        places = polar_points(plane.radius[:, None], plane.angle.values, plane.upright)
+        unresolved.hatch_map(figure, *places, plane.resolved)
+    edges = [1.0]
+    if plane.radius[0] > 0.1:
+        edges.append(plane.radius[0])
+    for edge in edges:
         _add_line(figure, *polar_points(edge, rim, plane.upright), charts.FAINT, 1)
     if plane.path:
         radius, angle = map(np.asarray, plane.path)
         add_path(figure, *polar_points(radius, angle, plane.upright))
-    figure.update_xaxes(range=[left, right], constrain="domain")
-    figure.update_yaxes(range=[bottom, top], constrain="domain", scaleanchor="x")
-    # Axes that shrink to keep their aspect stay next to their colour bar.
-    figure.update_xaxes(constraintoward="right")
-    return figure.update_layout(margin_r=112)
+    return charts.keep_aspect(figure, (left, right), (bottom, top))
 
 
 def against_depth(plane: Plane, radius_m: float, height: int = 560) -> go.Figure:
@@ -133,6 +139,8 @@ def against_depth(plane: Plane, radius_m: float, height: int = 560) -> go.Figure
     depth = stretched(plane.radius)
     style = plane.scale | {"customdata": extras, "hovertemplate": hover}
     charts.add_image(figure, plane.angle, depth, plane.shown.values, **style)
+    if plane.resolved is not None:
+        unresolved.hatch_map(figure, plane.angle, depth, plane.resolved)
     if plane.path:
         add_path(figure, np.asarray(plane.path[1]), stretched(plane.path[0]))
     ticks = {

@@ -61,8 +61,13 @@ def imported(statement: str, value: Any) -> Recipe:
     return Recipe(statement.split()[-1], lambda: value, (), statement)
 
 
-def spelled(code: str, make: Callable[[], Any], *parts: Recipe, version: Hashable = None) -> Recipe:
-    """Code that uses `parts`, and its equivalent. `version` changes when the data behind it do."""
+def from_code(
+    code: str, make: Callable[[], Any], *parts: Recipe, version: Hashable = None
+) -> Recipe:
+    """Code that uses `parts`, and a function that does the same.
+
+    `version` changes when the data behind it do.
+    """
     return Recipe(code, make, parts, "", version)
 
 

@@ -64,4 +64,5 @@ def named(figure: go.Figure, key: str) -> go.Figure:
     """Figures share a zoom if they have the same page, view, place and axes."""
     view = [st.session_state.get(x) for x in ("page", "view", "frame")]
     axes = [figure.layout[x].title.text for x in ("xaxis", "yaxis")]
-    return figure.update_layout(meta={"zoom": repr([*view, key, *axes])})
+    meta = dict(figure.layout.meta or {}, zoom=repr([*view, key, *axes]))
+    return figure.update_layout(meta=meta)

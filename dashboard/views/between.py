@@ -1,6 +1,5 @@
 """Travel times of one run against another, over distance and latitude."""
 
-import shlex
 from itertools import compress
 from typing import Any
 
@@ -12,28 +11,32 @@ import heliokern as hk
 
 from .. import charts, choices, controls, panels, places
 from ..library import Chosen, Library, most_flowing
-from ..messages import plain
-from ..recipes import HK, Recipe, named, spelled
+from ..messages import inform, plain
+from ..recipes import HK, Recipe, from_code, named
 
 MOST_STARTS, DISTANCES = 8, 16
-SOLAR_REACH = 2700
+DISTANCE_TIMES_DEGREE = 2700
 """About the least product of the distance in ° and the highest degree that serves in the Sun."""
 ROUND_OFF_S = 1e-7
 """Smaller travel times are what is left of an exact zero."""
+NORTHWARD = {0: 1, 180: -1}
+"""By bearing: the change of latitude for each degree of distance along a meridian."""
 Step = tuple[float, float]
 """A starting latitude and a distance."""
 
 
 def show(library: Library) -> None:
     """The view. It starts on the pairs and the measurement that feel the run's background."""
+    run = choices.run_with_pairs(library)
     with st.sidebar:
-        run = library.choose_run(most_flowing)
         chosen = choices.reference(library, run)
         bearing = controls.choice(
             "Towards", "bearing", choices.BEARINGS, 90 if run.eastward else 180
         )
         height = places.height(run)
-        shortest = float(np.clip(np.ceil(SOLAR_REACH / max(run.facts.max_degree, 1)), 6, 60))
+        shortest = float(
+            np.clip(np.ceil(DISTANCE_TIMES_DEGREE / max(run.facts.max_degree, 1)), 6, 60)
+        )
         near = controls.number("Shortest distance (°)", "near", shortest, 0.1, 179.0, 1.0)
         far = controls.number("Longest distance (°)", "far", 75.0, 0.1, 179.0, 1.0)
         reference = chosen if isinstance(chosen, Chosen) else None
@@ -48,13 +51,10 @@ def show(library: Library) -> None:
         averaging, days = _averaging_and_noise(limited)
         saturation = controls.saturation()
     if chosen == choices.NO_REFERENCE:
-        raise hk.NotStoredError(
-            "A travel time is measured between two runs. Choose a reference, or add a run on "
-            "the same grid, with a flow or another model:",
-            command="heliokern precompute CONFIG",
-        )
-    heading = {0: 1, 180: -1}.get(bearing, 0)
-    wanted = _steps(limited, near, far, heading)
+        _offer_run_with_flow(library, run)
+        return
+    northward = NORTHWARD.get(bearing, 0)
+    wanted = _steps(limited, near, far, northward)
     how = {"window": window, "filter": wave_filter}
     enough = limited.ask.has_orders_for(_pairs(wanted, bearing, height), **how)
     steps = list(compress(wanted, panels.result(enough, "Checking the pairs", quiet=True)))
@@ -66,10 +66,10 @@ def show(library: Library) -> None:
         errors = named("errors", run.ask.noise_errors(rows, days, **seen))
         query = named("measured", query).assign(error_s=errors.values)
     times = panels.result(recipe := named("times", query), "Measuring travel times")
-    against = reference.facts.name if reference else "its spherical part"
+    against = reference.facts.name if reference else "the same star without its flow"
     details = (
         choices.MEASUREMENTS[kind].lower(),
-        choices.BEARINGS[bearing].lower() + "ward" * bool(heading),
+        f"pairs that point {choices.BEARINGS[bearing].lower()}",
     )
     panels.heading(
         f"Travel times of {run.facts.name} against {against}",
@@ -79,19 +79,31 @@ def show(library: Library) -> None:
         days and f"bars: the noise of {days:g} days",
     )
     if times["travel_time_s"].abs().max() < ROUND_OFF_S:
-        st.info(
+        inform(
             "All these travel times are zero, to round-off. A flow delays the difference, for "
-            "pairs that lie along it; a change of the structure delays the mean.",
-            icon=":material/info:",
+            "pairs that lie along it; a change of the structure delays the mean."
         )
     else:
-        _draw_times(times, heading, saturation)
+        _draw_times(times, northward, saturation)
     panels.takeaway(recipe, times, "travel-times", draw=None)
     if len(steps) < len(wanted):
         left_out = f"{len(wanted) - len(steps)} of {len(wanted)} pairs are left out"
-        st.caption(plain(f"{left_out}: they need orders that were not solved. Add those with:"))
-        options = ["--max-order", str(run.facts.max_degree), "--catalogue", str(library.folder)]
-        st.code(shlex.join(["heliokern", "extend", limited.facts.name, *options]), "bash")
+        why = "they need higher azimuthal orders m than were solved with the flow"
+        st.caption(plain(f"{left_out}: {why}. Add those with:"))
+        more = "--max-order", str(run.facts.max_degree)
+        st.code(library.command("extend", limited.facts.name, *more), "bash", wrap_lines=True)
+
+
+def _offer_run_with_flow(library: Library, run: Chosen) -> None:
+    """For a spherical run that has nothing to be compared with."""
+    inform(
+        f"A travel time is a delay against a reference, and `{run.facts.name}` has no flow to "
+        "delay its waves. Choose a run with a flow, or as the reference a run of another model "
+        "with the same frequencies."
+    )
+    other = library.best_run(most_flowing, lambda x: x.has_pairs and not x.facts.spherical)
+    if other is not None:
+        controls.offer_run(other.facts.name, f"Show the travel times of {other.facts.name}")
 
 
 def _averaging_and_noise(run: Chosen) -> tuple[dict[str, float], float]:
@@ -107,15 +119,19 @@ def _averaging_and_noise(run: Chosen) -> tuple[dict[str, float], float]:
     return {name: x for name, x in widths.items() if x}, days
 
 
-def _steps(run: Chosen, near: float, far: float, heading: int) -> list[Step]:
-    """`heading` is the change of latitude for each degree of distance along a meridian, or 0."""
-    usual = [60.0, 30.0, 0.0, -30.0] if heading else [60.0, 45.0, 30.0, 15.0, 0.0]
-    starts = sorted(run.latitudes or [x * (-heading or 1) + 0.0 for x in usual], reverse=True)
+def _steps(run: Chosen, near: float, far: float, northward: int) -> list[Step]:
+    """The pairs to measure. `northward` is from `NORTHWARD`, or 0 off a meridian."""
+    usual = {
+        -1: [60.0, 30.0, 0.0, -30.0],
+        0: [60.0, 45.0, 30.0, 15.0, 0.0],
+        1: [30.0, 0.0, -30.0, -60.0],
+    }
+    starts = sorted(run.latitudes or usual[northward], reverse=True)
     spread = np.unique(np.linspace(0, len(starts) - 1, MOST_STARTS).round().astype(int))
     distances = np.unique(np.linspace(near, far, DISTANCES).round(3)).tolist()
     # A path along a meridian that passed a pole would run the other way from there on.
     steps = [
-        (starts[i], d) for i in spread for d in distances if abs(starts[i] + heading * d) <= 90
+        (starts[i], d) for i in spread for d in distances if abs(starts[i] + northward * d) <= 90
     ]
     if not steps:
         raise hk.InputError("Every such pair would pass a pole. Shorten the distances.")
@@ -136,10 +152,10 @@ def _pairs(steps: list[Step], bearing: int, height: float) -> Recipe:
     def make() -> list[tuple[hk.Point, hk.Point]]:
         return [(a := hk.Point(lat, 0, height), a.moved(d, bearing)) for lat, d in steps]
 
-    return named("pairs", spelled(code, make, HK, named("distances", by_start)))
+    return named("pairs", from_code(code, make, HK, named("distances", by_start)))
 
 
-def _draw_times(times: pd.DataFrame, heading: int, saturation: float) -> None:
+def _draw_times(times: pd.DataFrame, northward: int, saturation: float) -> None:
     times = times.assign(lat_a=times["lat_a"].round(2) + 0.0)
     left, right = st.columns(2, gap="large")
     figure = charts.blank("Distance (°)", "δτ (s)", 520)
@@ -148,12 +164,12 @@ def _draw_times(times: pd.DataFrame, heading: int, saturation: float) -> None:
         bars = {"error_y": charts.error_bars(rows["error_s"])} if "error_s" in rows else {}
         charts.add_curve(figure, *curve, f"from {latitude:g}°", mode="lines+markers", **bars)
     with left:
-        panels.chart(figure.update_yaxes(zeroline=True, zerolinecolor=charts.FAINT), "by-distance")
+        panels.chart(charts.with_zero_line(figure), "by-distance")
 
     figure = charts.blank(
-        f"Latitude of {'the midpoint' if heading else 'a'} (°)", "Distance (°)", 520
+        f"Latitude of {'the midpoint' if northward else 'a'} (°)", "Distance (°)", 520
     )
-    latitude = times["lat_a"] + heading * times["distance_deg"] / 2
+    latitude = times["lat_a"] + northward * times["distance_deg"] / 2
     limit = float(times["travel_time_s"].abs().max()) / saturation or 1.0
     marker = {
         "color": times["travel_time_s"],

@@ -29,7 +29,7 @@ def show(library: Library) -> None:
         axis = controls.choice("c and ρ against", "axis", axes)
         saturation = controls.saturation()
     st.fragment(_progress, run_every=REFRESH_S * (1 if busy else 4))(library, run)
-    st.divider()
+    panels.heading(f"The star of {run.facts.name}", run.facts.model.name)
     _model(run, axis)
     _flows(run, saturation)
 
@@ -39,11 +39,10 @@ def _progress(library: Library, run: Chosen) -> None:
     forget_said()
     with explained():
         _runs(library)
-        left, right = st.columns([6, 5], gap="large")
-        with left:
-            panels.heading(f"How {run.facts.name} was made")
+        unfinished = library.runs().set_index("name")["status"][run.facts.name] == "incomplete"
+        title = plain(f"The settings of {run.facts.name}, and what is on disk")
+        with st.expander(title, expanded=unfinished or "source" in st.query_params):
             st.code(_summary(library, run), None, wrap_lines=True)
-        with right:
             _coverage(library, run)
 
 
@@ -61,16 +60,15 @@ def _runs(library: Library) -> None:
         "Run": readable["name"],
         "Solved": 100 * readable["progress"],
         "Background": readable["background"],
-        "Model": [x.model + ", with gravity" * bool(x.gravity) for x in readable.itertuples()],
-        "Pairs": [_pairs(x) for x in readable.itertuples()],
+        "Model": [_model_name(x) for x in readable.itertuples()],
+        "Any pair": [_pairs(x) for x in readable.itertuples()],
         "Frequencies": bands,
-        "Lags": [
+        "Time lags": [
             "all" if np.isnan(x) else f"to {x:,.0f} s" for x in readable["max_lag_s"].astype(float)
         ],
-        "Degrees": [f"0 to {x:.0f}" for x in readable["max_degree"]],
-        "Orders": ["all" if np.isnan(x) else f"up to {x:.0f}" for x in orders],
-        "Solver": readable["method"],
-        "Store": readable["store"],
+        "Degrees l": [f"0 to {x:.0f}" for x in readable["max_degree"]],
+        "Azimuthal orders m": ["all" if np.isnan(x) else f"up to {x:.0f}" for x in orders],
+        "Waves kept": readable["store"].map({"volume": "everywhere", "surface": "at the surface"}),
         "Size": [format_bytes(x) for x in readable["bytes"]],
     }
     bar = st.column_config.ProgressColumn(format="%d%%", min_value=0, max_value=100)
@@ -80,8 +78,12 @@ def _runs(library: Library) -> None:
     panels.takeaway(named("runs", library.ask.runs()), runs, "runs", draw=None)
 
 
+def _model_name(row: Any) -> str:
+    return f"{row.model}, with gravity" if row.gravity else str(row.model)
+
+
 def _pairs(row: Any) -> str:
-    return "any" if row.all_latitudes or row.background == "spherical" else "from its sources"
+    return "yes" if row.all_latitudes or row.background == "spherical" else "no"
 
 
 def _state(library: Library, run: Chosen) -> str:
@@ -117,7 +119,7 @@ def _coverage(library: Library, run: Chosen) -> None:
     if not labels:
         return
     done = int((sums["stored"] == sums["expected"]).sum())
-    panels.heading(f"Coverage: {done} of {len(sums)} sources complete")
+    panels.heading(f"Sources of waves: {done} of {len(sums)} solved")
     source = controls.choice("Source", "source", labels, label_visibility="collapsed")
 
     wanted = expected[expected["source"] == source]
@@ -139,7 +141,7 @@ def _coverage(library: Library, run: Chosen) -> None:
     figure = charts.add_image(
         charts.blank(x_title, "Azimuthal order m", 235), across, counts.index, share, **scale
     )
-    figure.update_traces(ygap=int(len(counts) < 50))
+    figure.update_traces(ygap=1 if len(counts) < 50 else 0)
     figure.update_yaxes(dtick=1 if len(counts) < 6 else None)
     panels.chart(figure.update_layout(margin_t=5), "coverage")
 
@@ -149,7 +151,9 @@ def _place(source: str, latitude: float, degree: float) -> str:
         return "Every latitude"
     if not np.isnan(latitude):
         return f"Point at latitude {latitude:g}°"
-    return "Spherical part (m = 0 gives every order)" if np.isnan(degree) else f"Degree {degree:g}"
+    if np.isnan(degree):
+        return "The star without flow (m = 0 serves for every m)"
+    return f"Degree {degree:g}"
 
 
 def _model(run: Chosen, axis: str) -> None:
@@ -175,7 +179,7 @@ def _model(run: Chosen, axis: str) -> None:
             _small(title, figure, name)
     with places[0]:
         panels.takeaway(recipe, model, "model", draw=None)
-    places[-1].caption("Drawn negative where its square is.")
+    places[-1].caption("Where its square is negative, it is drawn negative.")
     with last:
         figure = charts.blank("Frequency (mHz)", "γ/2π (µHz)", 260).update_yaxes(rangemode="tozero")
         charts.add_curve(figure, damping["frequency_mhz"], damping["damping_uhz"])
@@ -198,16 +202,18 @@ def _flows(run: Chosen, saturation: float) -> None:
         fields["u_theta"] = "Southward flow", "m/s", ask.u_theta(*grid)
         fields["u_r"] = "Upward flow", "m/s", ask.u_r(*grid)
     if medium.rotates:
-        tracked = bool(run.facts.config["flow"]["tracking_nhz"])
+        title = "Rotation Ω/2π"
+        if run.facts.config["flow"]["tracking_nhz"]:
+            title += ", less the tracking"
         rate = NP.multiply(ask.angular_velocity(*grid), 1e9 / (2 * np.pi))
-        fields["rotation"] = "Rotation Ω/2π" + " in the tracked frame" * tracked, "nHz", rate
+        fields["rotation"] = title, "nHz", rate
     for name, title in (("sound_speed", "δc/c"), ("density", "δρ/ρ"), ("damping", "δγ/γ")):
         if name in medium.fields:
             fields[name] = title, "1", NP.subtract(ask.factor(name, *grid), 1)
     if not fields:
         st.caption("This run is spherical: it has no flows.")
-    places = st.columns(3) * 2
-    for place, (name, (title, units, values)) in zip(places, fields.items(), strict=False):
+    places = panels.grid(len(fields), per_row=3)
+    for place, (name, (title, units, values)) in zip(places, fields.items(), strict=True):
         axes, attrs = {"radius": radius, "latitude": latitude}, {"long_name": title, "units": units}
         recipe = named(name, XR.DataArray(values, axes, list(axes), name, attrs))
         with place:

@@ -1,5 +1,6 @@
 """A saved inversion: its maps, a profile over depth, and how it fits its data."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -12,11 +13,14 @@ from plotly.colors import sample_colorscale
 
 import heliokern as hk
 
-from .. import charts, controls, panels, planes
-from ..recipes import Recipe, named
+from .. import charts, controls, panels, planes, unresolved
+from ..recipes import HK, Recipe, named
 
 LOW_LATITUDES_DEG = 60
 """Errors soar towards the poles, which no data reach, so only these latitudes set their scale."""
+AVERAGING_KERNEL = (
+    "The averaging kernel shows which parts of the true field the estimate at the dot is a mean of."
+)
 MOST_POINTS = 2000
 ROW_CHOICES = {
     "measurement": ("measurement", "measurement"),
@@ -28,22 +32,30 @@ ROW_CHOICES = {
 
 
 def show(recipe: Recipe, result: xr.Dataset, frame: str, name: str) -> None:
-    """The view."""
+    """The view. Of a series of epochs it shows the mean, and one estimate in each epoch."""
+    whole_recipe, whole = recipe, result
+    is_series = "series_dims" in result.attrs
+    if is_series:
+        recipe = named("mean", HK.mean_over_epochs(recipe))
+        result = panels.result(recipe)
     with st.sidebar:
         fields = {x: result[x].attrs["long_name"] for x in result.attrs["fields"].split()}
-        field = controls.choice("Field", "field", fields)
+        field = controls.choice("Quantity", "field", fields)
         target = choose_target(result)
         saturation = controls.saturation()
 
     values, there = result[field], result.isel(target=target)
     scale = charts.natural_scale(well_seen(values), saturation)
-    maps = {fields[field]: planes.Plane(values, values, scale)} | quality_maps(
-        there, field, saturation
-    )
+    title = f"{fields[field]}, mean" if is_series else fields[field]
+    maps = {title: planes.Plane(values, values, scale, resolved=result.get("resolved"))}
+    maps |= quality_maps(there, field, saturation)
     for column, (title, plane) in zip(st.columns(3), maps.items(), strict=True):
         with column:
             draw_map(result, plane, frame, title)
-    panels.takeaway(recipe, result, name, draw=partial(hk.plot, target=target, field=field))
+    unresolved.explain(result.get("resolved"), AVERAGING_KERNEL)
+    panels.takeaway(whole_recipe, whole, name, draw=partial(hk.plot, target=target, field=field))
+    if is_series:
+        _epochs(whole.isel(target=target))
 
     left, right = st.columns([3, 2], gap="large")
     with left:
@@ -62,7 +74,10 @@ def choose_target(result: xr.Dataset) -> int:
     targets = {i: f"{r:g} R, latitude {lat:g}°" for i, (r, lat) in enumerate(places)}
     target: int = controls.choice("Target of the averaging kernel", "target", targets)
     there = result.isel(target=target)
-    st.metric("Estimate at the target", _with_error(there["estimate"], there["estimate_error"]))
+    label = "Estimate at the target"
+    if not there.get("estimate_resolved", True):
+        label += ", **not resolved**"
+    st.metric(label, _with_error(there["estimate"], there["estimate_error"]))
     return target
 
 
@@ -79,8 +94,9 @@ def quality_maps(there: xr.Dataset, field: str, saturation: float) -> dict[str, 
     deep = kernel.sel(radius=slice(0, (1 + mark[0][0]) / 2))[:-1]
     limit = float(np.abs(deep.values).max(initial=0)) / saturation
     scale = charts.diverging(limit, charts.label(kernel))
+    noise = positive(error, saturation, well_seen(error))
     return {
-        "Propagated noise": positive(error, saturation, well_seen(error)),
+        "Noise, 1σ": replace(noise, resolved=there.get("resolved")),
         "Averaging kernel": planes.Plane(kernel, kernel, scale, mark),
     }
 
@@ -105,6 +121,25 @@ def _with_error(value: xr.DataArray, error: xr.DataArray) -> str:
     return f"{float(value):.{digits}f} ± {float(error):.{digits}f}{unit}"
 
 
+def _epochs(there: xr.Dataset) -> None:
+    """The estimate at one target in each epoch, within its error."""
+    estimates = there["estimate"]
+    epochs, x_title = np.arange(estimates.size), "Epoch"
+    if estimates.ndim == 1:
+        axis = estimates.coords.get("date", estimates[estimates.dims[0]])
+        if axis.dtype.kind in "iufM":
+            epochs, x_title = axis.values, charts.label(axis)
+    place = f"{float(there['target_radius']):g} R, latitude {float(there['target_latitude']):g}°"
+    panels.heading("In each epoch", place, "bars: ± the noise")
+    figure = charts.blank(x_title, charts.label(estimates), 300)
+    bars = charts.error_bars(np.full(estimates.size, float(there["estimate_error"])))
+    style = {"mode": "markers", "error_y": bars, "hovertemplate": None}
+    charts.add_curve(figure, epochs, estimates.values.ravel(), **style)
+    if not there["estimate_resolved"]:
+        unresolved.hatch_curve(figure, epochs[[0, -1]], [False, False])
+    panels.chart(figure, "epochs")
+
+
 def _profile(recipe: Recipe, result: xr.Dataset, field: str, start: float, name: str) -> None:
     """The field over radius at one latitude, within its errors."""
     with st.sidebar:
@@ -113,20 +148,27 @@ def _profile(recipe: Recipe, result: xr.Dataset, field: str, start: float, name:
     names = [x for x in (field, f"{field}_error", f"{field}_bias") if x in result]
     recipe = named("profile", recipe[names].interp(latitude=latitude))
     profile = panels.result(recipe)
-    panels.heading("Over depth", f"latitude {latitude:g}°", "shaded: ± the propagated noise")
+    panels.heading("Over depth", f"latitude {latitude:g}°", "band: ± the noise")
     figure = charts.blank("Radius (R)", charts.label(result[field]))
     charts.add_band(figure, profile["radius"], profile[field], profile[f"{field}_error"])
     for bias in names[2:]:
         dashes = {"line_color": charts.ACCENT, "line_dash": "dash"}
         charts.add_curve(figure, profile["radius"], profile[bias], "Bias of smoothing", **dashes)
-    panels.chart(figure.update_yaxes(zeroline=True, zerolinecolor=charts.FAINT), "profile")
+    if "resolved" in result:
+        resolved = result["resolved"].sel(latitude=latitude, method="nearest")
+        unresolved.hatch_curve(figure, profile["radius"], resolved)
+    panels.chart(charts.with_zero_line(figure), "profile")
     panels.takeaway(recipe, profile, f"{name}-profile", draw=None)
 
 
 def draw_trade_off(result: xr.Dataset) -> None:
     """The curve along which λ was chosen."""
     chosen = result.attrs["chosen_trade_off"]
-    panels.heading("Trade-off", f"λ = {chosen:.3g} ({result.attrs['trade_off_rule']})")
+    rule = result.attrs["trade_off_rule"]
+    how = "as given" if rule == "given" else f"by the rule “{rule}”"
+    panels.heading(
+        "Fit against smoothness", f"the weight of the smoothing is λ = {chosen:.3g}, {how}"
+    )
     misfit, size = result["curve_misfit"], result["curve_size"]
     figure = charts.add_curve(charts.blank(charts.label(misfit), charts.label(size)), misfit, size)
     x_here, y_here = ([float(x.sel(trade_off=chosen))] for x in (misfit, size))
@@ -146,8 +188,10 @@ def _times(result: xr.Dataset) -> None:
     near, far = rows["distance_deg"].min(), rows["distance_deg"].max()
     with st.sidebar:
         rows = _chosen_rows(rows)
-    stride = -(-len(rows) // MOST_POINTS)
-    count = f"{len(rows):,} of {result.sizes['pair']:,}" + f", one in {stride} drawn" * (stride > 1)
+    stride = charts.stride(len(rows), MOST_POINTS)
+    count = f"{len(rows):,} of {result.sizes['pair']:,}"
+    if stride > 1:
+        count += f", one in {stride} drawn"
     kinds = (
         rows["measurement"].unique() if "measurement" in rows else [result.attrs.get("measurement")]
     )

@@ -19,7 +19,7 @@ from ..messages import explained
 from ..recipes import HK, PD, Recipe, named
 
 VIEWS = {
-    "zonal": "Longitude integral",
+    "zonal": "Summed over longitude",
     "along": "Cut along the ray",
     "across": "Cut across",
     "shell": "Cut at a radius",
@@ -27,6 +27,12 @@ VIEWS = {
 CUTS = ("along", "across")
 """These planes belong to one pair, so an average has none."""
 FRAMES = {"ray": "Near the ray", "whole": "Whole", "depth": "Surface layers"}
+TIMES = {
+    "difference": "travel-time difference",
+    "mean": "mean travel time",
+    "plus": "travel time from a to b",
+    "minus": "travel time from b to a",
+}
 SCALAR_ONLY = ["density", "damping", "excitation"]
 FLOWS = {"cell": "Meridional cell", "solar": "Solar rotation", "rigid": "Rigid rotation"}
 
@@ -41,10 +47,23 @@ class Selection(NamedTuple):
     mass_conserving: bool
 
 
+def has_kernels(run: Chosen) -> bool:
+    """Whether the waves inside the star are stored, or can be solved when they are needed."""
+    return run.has_interior or run.everywhere
+
+
+def has_quick_kernels(run: Chosen) -> bool:
+    """Whether a kernel comes at once, without a click that accepts its cost."""
+    return run.has_interior and _pair_cost_s(run) <= panels.PATIENCE_S
+
+
 def show(library: Library) -> None:
     """The page."""
     with st.sidebar:
         run = library.choose_run(most_general)
+    lack = "keeps its waves at the surface only, and a kernel needs those inside the star"
+    run = choices.able_run(library, run, most_general, has_kernels, lack)
+    with st.sidebar:
         points = places.choose(run)
     with st.container(horizontal=True, horizontal_alignment="distribute"):
         view = controls.view({x: VIEWS[x] for x in VIEWS if not (points.averaged and x in CUTS)})
@@ -68,61 +87,92 @@ def show(library: Library) -> None:
             selections.append(_select(run, points, "sound_speed", "_2"))
 
     places.require_apart(points)
-    drawn = False
-    for number, column in enumerate(st.columns(len(selections), gap="medium")):
-        selection = selections[number]
-        with column, explained():
+    columns, drawn = st.columns(len(selections), gap="medium"), set()
+    for number, selection in enumerate(selections):
+        with columns[number], explained():
             query = _query(selection, points, window, view, radius)
-            cost_s = _cost_s(selection, points) * (view == "zonal" or points.averaged)
+            # A cut for one pair is quick at any degree.
+            cost_s = _cost_s(selection, points) if view == "zonal" or points.averaged else 0.0
             recipe, kernel = panels.result_on_request(
                 "kernel", query, "Computing the kernel", f"kernel-{number}", cost_s
             )
-            if kernel is None:
-                continue
-            panels.heading(
-                QUANTITY_NAMES[selection.quantity],
-                selection.run.facts.name,
-                points.words,
-                kernel.attrs["measurement"],
-                *selection.details,
-                kernel.attrs.get("form"),
-                kernel.attrs.get("orders"),
-            )
-            radius_m = selection.run.facts.model.radius_m
-            panels.chart(_figure(kernel, frame, saturation, radius_m), f"kernel-{number}")
-            name = f"kernel{'-2' * number}-{selection.quantity}"
-            panels.takeaway(recipe, kernel, name, draw=partial(hk.plot, saturation=saturation))
-            drawn = drawn or not number
-    if drawn:
+            if kernel is not None:
+                _draw(selection, points, recipe, kernel, frame, saturation, number)
+                drawn.add(number)
+    if 0 in drawn:
         _prediction(library, selections[0], points, window)
+    elif not selections[0].run.has_interior:
+        _offer_quick_run(library)
+
+
+def _draw(
+    selection: Selection,
+    points: places.Places,
+    recipe: Recipe,
+    kernel: xr.DataArray,
+    frame: str,
+    saturation: float,
+    number: int,
+) -> None:
+    run = selection.run.facts
+    panels.heading(
+        f"Kernel: {QUANTITY_NAMES[selection.quantity]}",
+        run.name,
+        points.words,
+        TIMES[kernel.attrs["measurement"]],
+        *selection.details,
+        "mass-conserving" if kernel.attrs.get("form") == "mass-conserving" else "",
+        panels.orders_without_flow(run, kernel),
+    )
+    panels.chart(_figure(kernel, frame, saturation, run.model.radius_m), f"kernel-{number}")
+    name = "kernel" if number == 0 else "kernel-2"
+    draw = partial(hk.plot, saturation=saturation)
+    panels.takeaway(recipe, kernel, f"{name}-{selection.quantity}", draw)
+
+
+def _offer_quick_run(library: Library) -> None:
+    if other := library.best_run(most_general, has_quick_kernels):
+        st.caption("A weak flow hardly changes a kernel, so that of a star at rest usually serves.")
+        controls.offer_run(other.facts.name, f"Show the kernels of {other.facts.name} at once")
 
 
 def _select(run: Chosen, points: places.Places, quantity: str, suffix: str) -> Selection:
     """A flow starts on the difference of times, and the others on their mean.
 
-    An early-time run has only the mass-conserving form, so there is none to choose.
+    A run with a largest lag has flow kernels only for flows that conserve mass.
     """
     early = run.facts.max_lag_s is not None
-    absent = SCALAR_ONLY if run.facts.config["model"]["gravity"] else ["excitation"] * early
+    absent = []
+    if run.gravity:
+        absent = SCALAR_ONLY
+    elif early:
+        absent = ["excitation"]
     names = {x: name for x, name in QUANTITY_NAMES.items() if x not in absent}
     quantity = controls.choice("Quantity", f"quantity{suffix}", names, quantity)
     flow = quantity.startswith("u_")
     kind = choices.measurement("difference" if flow else "mean", suffix)
     wave_filter, filtering = choices.wave_filter(run, "run", points, suffix)
-    conserving = (
-        flow and not early and controls.switch("Mass-conserving form", f"conserving{suffix}", True)
-    )
+    conserving = False
+    if flow and not early:
+        hint = "Leaves out the speckle around the points, which no such flow feels."
+        label = "For flows that conserve mass"
+        conserving = controls.switch(label, f"conserving{suffix}", True, help=hint)
     seen, seeing = choices.observable(run, suffix)
     how = {"measurement": kind, "filter": wave_filter, **seen}
     return Selection(run, quantity, how, (filtering, seeing), conserving)
 
 
-def _cost_s(selection: Selection, points: places.Places) -> float:
-    """Roughly, the time of one 2D kernel from the spherical part, on one core."""
-    run = selection.run.facts
-    if not run.spherical:
+def _pair_cost_s(run: Chosen) -> float:
+    """Roughly, the time on one core for a spherical run's kernel of two points, over longitude."""
+    if not run.facts.spherical:
         return 0.0
-    seconds = 0.05 * (3 if run.config["model"]["gravity"] else 1) * (run.max_degree / 150) ** 3.5
+    seconds_at_degree_150 = 0.15 if run.gravity else 0.05
+    return float(seconds_at_degree_150 * (run.facts.max_degree / 150) ** 3.5)
+
+
+def _cost_s(selection: Selection, points: places.Places) -> float:
+    """The same for an average of pairs, or along a line of sight."""
+    seconds = _pair_cost_s(selection.run)
     seconds *= {"points": 1, "arcs": 4}.get(points.shape, 2)
     if selection.how.get("observable"):
         seconds *= 12 if points.averaged else 5
@@ -172,18 +222,24 @@ def _shell(
     charts.add_image(
         figure, kernel["longitude"], kernel["latitude"], shown.values, zsmooth="best", **style
     )
-    box = [-180.0, 180.0], [-90.0, 90.0]
+    box = [(-180.0, 180.0), (-90.0, 90.0)]
     if "ray_radius" in attrs:
         track = (attrs["ray_longitude"] + 180) % 360 - 180, attrs["ray_latitude"]
         if np.abs(np.diff(track[0])).max() < 90:
             planes.add_path(figure, *track)
-            for span, x in zip(box if near else (), track, strict=False):
-                middle, reach = (x.max() + x.min()) / 2, max(map(np.ptp, track))
-                span[:] = max(middle - reach, span[0]), min(middle + reach, span[1])
-    figure.update_xaxes(range=box[0], constrain="domain", constraintoward="right")
-    figure.update_yaxes(range=box[1], constrain="domain", scaleanchor="x")
-    figure.update_layout(margin_r=112)
+            if near:
+                half_side = max(np.ptp(x) for x in track)
+                box = [_around(x, half_side, limits) for x, limits in zip(track, box, strict=True)]
+    charts.keep_aspect(figure, *box)
     return charts.titled(figure, f"r = {float(kernel['radius']):g} R")
+
+
+def _around(
+    track: np.ndarray, half_side: float, limits: tuple[float, float]
+) -> tuple[float, float]:
+    """A range of angles about the middle of a track, within limits."""
+    middle = (track.max() + track.min()) / 2
+    return max(middle - half_side, limits[0]), min(middle + half_side, limits[1])
 
 
 def _prediction(library: Library, first: Selection, points: places.Places, window: Recipe) -> None:
@@ -197,7 +253,7 @@ def _prediction(library: Library, first: Selection, points: places.Places, windo
             kind = controls.choice("Travel time for a flow", "flow", options)
         with strength:
             if kind == "cell":
-                label = "Speed (m/s); the Sun's is poleward, negative"
+                label = "Speed (m/s); poleward is negative"
                 speed = controls.number(label, "cell", -20.0, -1e4, 1e4, 5.0)
                 flow = HK.MeridionalCell(model, speed).flow
             elif kind == "rigid":
@@ -207,8 +263,7 @@ def _prediction(library: Library, first: Selection, points: places.Places, windo
                 flow = HK.rotation_flow(model, "solar")
             else:
                 other = library.run(kind.removeprefix("run:"), "other")
-                medium = other.facts.background
-                names = ["u_r", "u_theta"] * medium.circulates + ["u_phi"] * medium.rotates
+                names = other.facts.background.flow_components
                 flow = named("flow", {x: getattr(other.ask.background, x) for x in names})
         flow = flow if kind.startswith("run:") else named("flow", flow)
         how = first.how | {"window": window}
@@ -220,7 +275,7 @@ def _prediction(library: Library, first: Selection, points: places.Places, windo
             )
             if seconds is None:
                 return
-            hint = "From the kernels of every component of the flow, measured as on the left."
+            hint = "From the kernels of all components of the flow, with the first one's settings."
             st.metric(f"Predicted δτ, {how['measurement']}", panels.seconds(seconds), help=hint)
             table = named("prediction", PD.DataFrame({"travel_time_s": [recipe]}))
             with keep:

@@ -6,15 +6,15 @@ import numpy as np
 import streamlit as st
 
 from .. import charts, choices, panels, places
-from ..library import Chosen, Library, most_flowing
+from ..library import Chosen, Library
 from ..messages import explained
 from ..recipes import PD, Recipe, named
 
 
 def show(library: Library) -> None:
     """The view."""
+    run = choices.run_with_pairs(library)
     with st.sidebar:
-        run = library.choose_run(most_flowing)
         reference = choices.reference(library, run)
         points = places.choose(run, run.eastward)
         definition = choices.definition(run)
@@ -56,8 +56,9 @@ def _times(
     run: Chosen, reference: Chosen | str, points: places.Places, how: dict[str, Any]
 ) -> None:
     """The time of the ray, and the four measurements against the reference."""
-    ray, *cells, keep = st.columns([1, 1, 1, 1, 1, 1.2], vertical_alignment="center")
-    ray.metric("Ray time", f"{panels.result(run.ask.ray(points.a, points.b)).time_s:,.0f} s")
+    row = st.container(horizontal=True, gap="medium", vertical_alignment="center")
+    ray_time_s = panels.result(run.ask.ray(points.a, points.b)).time_s
+    row.metric("Time of the ray", f"{ray_time_s:,.0f} s", width="content")
     if reference == choices.NO_REFERENCE:
         st.caption(
             "A travel time δτ is a delay against a reference. Choose one, or a run with flow."
@@ -73,9 +74,7 @@ def _times(
         "times", PD.DataFrame({"measurement": list(times), "travel_time_s": [*times.values()]})
     )
     table = panels.result(recipe, "Measuring the travel times")
-    for cell, title, seconds in zip(
-        cells, choices.MEASUREMENTS.values(), table["travel_time_s"], strict=True
-    ):
-        cell.metric(f"δτ: {title[0].lower()}{title[1:]}", panels.seconds(seconds))
-    with keep:
+    for title, seconds in zip(choices.MEASUREMENTS.values(), table["travel_time_s"], strict=True):
+        row.metric(f"δτ: {title[0].lower()}{title[1:]}", panels.seconds(seconds), width="content")
+    with row:
         panels.takeaway(recipe, table, "travel-time", draw=None)

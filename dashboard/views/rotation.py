@@ -1,6 +1,5 @@
 """The rotation rate that was inverted from a-coefficients, and how it fits them."""
 
-import shlex
 from functools import partial
 from typing import Any
 
@@ -10,36 +9,46 @@ import xarray as xr
 
 import heliokern as hk
 
-from .. import charts, choices, controls, panels, planes
+from .. import charts, controls, panels, planes, saved, unresolved
 from ..library import Library
 from ..recipes import Recipe, named
-from .inversion import choose_target, draw_map, draw_trade_off, quality_maps, well_seen
+from . import zonal
+from .inversion import (
+    AVERAGING_KERNEL,
+    choose_target,
+    draw_map,
+    draw_trade_off,
+    quality_maps,
+    well_seen,
+)
 
+VIEWS = {"rate": "Rotation rate", "zonal": "Zonal flows over time"}
+MAP_HEIGHT = 400
 CUT_LATITUDES = (0, 15, 30, 45, 60)
-RESOLVED_RADII = slice(0.5, 1)
+OUTER_RADII = slice(0.5, 1)
 """Few modes go deeper, so these radii set the scales."""
 ACROSS = {"speed": "ν / (l + ½) (µHz)", "degree": "Degree l", "frequency": "Frequency (µHz)"}
 
 
 def show(library: Library) -> None:
     """The page."""
-    name, recipe, result = choices.saved_result(
+    if controls.view(VIEWS) == "zonal":
+        zonal.show(library)
+        return
+    name, recipe, result = saved.choose(
         library,
-        "kind = 'rotation_inversion'",
+        saved.of_kind(library, saved.ROTATION),
         "No rotation rate is saved here yet. `heliokern demo` saves one from made-up data. For a "
         "table of a-coefficients, run:",
-        "heliokern invert-rotation TABLE --save NAME "
-        f"--catalogue {shlex.quote(str(library.folder))}",
+        library.command("invert-rotation", "TABLE", "--save", "NAME"),
     )
     with st.container(horizontal=True, horizontal_alignment="distribute"):
         panels.heading(name, result.attrs["description"], result.attrs["model"])
         frame = controls.view(planes.FRAMES, "frame")
     with st.sidebar:
-        table = 0
-        if several := "table" in result.dims:
-            table = controls.choice(
-                "Table", "table", dict(enumerate(map(str, result["table"].values)))
-            )
+        several, table = "table" in result.dims, 0
+        if several:
+            table = controls.choice("Table", "table", zonal.table_labels(result))
         target = choose_target(result)
         saturation = controls.saturation()
 
@@ -47,44 +56,53 @@ def show(library: Library) -> None:
     north = result.isel(target=target).sel(latitude=slice(0, 90))
     north["target_latitude"] = abs(north["target_latitude"])
     north = north.isel(table=table) if several else north
-    maps = {"Rotation rate" + " (mean)" * several: _rate(north["rotation"])}
-    if several:
-        flow = north["zonal_flow"]
-        limit = float(abs(_resolved(flow)).quantile(0.99)) / saturation
-        maps["Zonal flow"] = planes.Plane(flow, flow, charts.diverging(limit, charts.label(flow)))
-    maps |= quality_maps(north, "rotation", saturation)
-    columns = [*st.columns(2), *st.columns(2)] if several else st.columns(3)
-    for column, (title, plane) in zip(columns, maps.items(), strict=True):
-        with column:
-            draw_map(result, plane, frame, title, 360)
+    left, right = panels.grid(2)
+    with left:
+        title = "Mean rotation rate" if several else "Rotation rate"
+        draw_map(result, _rate(north), frame, title, MAP_HEIGHT)
+    with right:
+        _cuts(result)
+    unresolved.explain(result.get("resolved"))
     panels.takeaway(recipe, result, name, partial(hk.plot, target=target, table=table))
 
-    left, right = st.columns([3, 2], gap="large")
+    maps = quality_maps(north, "rotation", saturation)
+    for place, (title, plane) in zip(panels.grid(2), maps.items(), strict=True):
+        with place:
+            draw_map(result, plane, frame, title, MAP_HEIGHT)
+    st.caption(AVERAGING_KERNEL)
+    left, right = panels.grid(2)
     with left:
-        _cuts(result)
-    with right:
         draw_trade_off(result)
+    if several:
+        with right:
+            section = zonal.section(north, saturation)
+            draw_map(result, section, frame, "Zonal flow of this table", MAP_HEIGHT)
     _residuals(recipe.isel(table=table) if several else recipe, result, name)
 
 
-def _resolved(field: xr.DataArray) -> xr.DataArray:
-    return well_seen(field).sel(radius=RESOLVED_RADII)
-
-
-def _rate(rate: xr.DataArray) -> planes.Plane:
-    low, high = np.quantile(_resolved(rate), [0, 1])
+def _rate(north: xr.Dataset) -> planes.Plane:
+    rate = north["rotation"]
+    low, high = np.quantile(well_seen(rate).sel(radius=OUTER_RADII), [0, 1])
     scale = charts.sequential(low - 0.3 * (high - low), high, charts.label(rate))
-    return planes.Plane(rate, rate, scale | {"colorscale": "Viridis"})
+    scale["colorscale"] = "Viridis"
+    return planes.Plane(rate, rate, scale, resolved=north.get("resolved"))
 
 
 def _cuts(result: xr.Dataset) -> None:
-    panels.heading("Over depth", "at five latitudes", "shaded: ± the propagated noise")
+    """The rate over radius at some latitudes. Each line is dotted where it is not resolved."""
     figure = charts.blank("Radius (R)", charts.label(result["rotation"]))
-    outer = result[["rotation", "rotation_error"]].sel(radius=RESOLVED_RADII)
+    outer, note = result.sel(radius=OUTER_RADII), ""
     for latitude, colour in zip(CUT_LATITUDES, charts.LINES, strict=False):
-        cut = outer.interp(latitude=latitude)
-        curve = cut["radius"], cut["rotation"], cut["rotation_error"]
-        charts.add_band(figure, *curve, f"{latitude}°", colour)
+        cut = outer[["rotation", "rotation_error"]].interp(latitude=latitude)
+        radius, rate, error = cut["radius"], cut["rotation"], cut["rotation_error"]
+        if "resolved" in outer:
+            resolved = outer["resolved"].sel(latitude=latitude, method="nearest").values
+            if not resolved.all():
+                note = "dotted: not resolved"
+                charts.add_curve(figure, radius, rate, line_color=colour, line_dash="dot")
+                rate = rate.where(resolved)
+        charts.add_band(figure, radius, rate, error, f"{latitude}°", colour)
+    panels.heading("Over depth", "at five latitudes", "bands: ± the noise", note)
     panels.chart(figure, "cuts")
 
 
@@ -99,7 +117,7 @@ def _residuals(recipe: Recipe, result: xr.Dataset, name: str) -> None:
     panels.heading(
         f"Residuals of a{j}",
         f"{len(rows):,} modes",
-        f"of all coefficients: χ² per datum {attrs['chi_squared']:.2f}",
+        f"of all coefficients: χ² per coefficient {attrs['chi_squared']:.2f}",
         f"{attrs['outliers']:,} beyond {attrs['outlier_limit']:g} errors",
         f"{attrs['rejected']:,} left out",
     )
@@ -124,5 +142,5 @@ def _residuals(recipe: Recipe, result: xr.Dataset, name: str) -> None:
             marked = x[chosen], rows["residual"][chosen], title
             charts.add_curve(figure, *marked, marker=marker, customdata=facts[chosen], **style)
     figure.update_xaxes(type="log" if across == "speed" else "linear")
-    panels.chart(figure.update_yaxes(zeroline=True, zerolinecolor=charts.FAINT), "residuals")
+    panels.chart(charts.with_zero_line(figure), "residuals")
     panels.takeaway(recipe, rows, f"{name}-a{j}", draw=None)

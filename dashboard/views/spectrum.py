@@ -24,6 +24,10 @@ def show(library: Library) -> None:
     by_order = controls.view(VIEWS) == "order"
     with st.sidebar:
         run = library.choose_run(_rotates if by_order else _is_wide)
+    if by_order:
+        lack = "was not solved for the lines of single degrees"
+        run = choices.able_run(library, run, _rotates, _has_lines, lack)
+    with st.sidebar:
         height = places.height(run)
     at = {"height_km": height} if len(run.heights_km) > 1 else {}
     (_orders if by_order else _degrees)(run, at)
@@ -32,6 +36,14 @@ def show(library: Library) -> None:
 def _rotates(row: Any) -> tuple[bool, bool]:
     """Lines with flow need all times."""
     return "rotation" in row.background and pd.isna(row.max_lag_s), row.background == "spherical"
+
+
+def _has_lines(run: Chosen) -> bool:
+    """With flow, lines need all time lags, and a source of one degree or one on the equator."""
+    if run.facts.spherical:
+        return True
+    has_source = run.facts.config["sources"]["degrees"] or run.everywhere or 0 in run.latitudes
+    return run.facts.max_lag_s is None and bool(has_source)
 
 
 def _is_wide(row: Any) -> tuple[bool, int]:
@@ -46,7 +58,7 @@ def _degrees(run: Chosen, at: dict[str, Any]) -> None:
     top = run.facts.max_degree
     with st.sidebar:
         degree = controls.number("Cut at degree l", "l", round(0.3 * top), 0, top, 1, slider=True)
-        wave_filter, filtering = choices.wave_filter(run, "phase-speed")
+        wave_filter, filtering = choices.wave_filter(run, "phase-speed", without_flow=True)
         applied = controls.switch("Apply the filter to the image", "applied")
         decades = _decades()
     if not run.facts.spherical:
@@ -99,7 +111,9 @@ def _orders(run: Chosen, at: dict[str, Any]) -> None:
     top, stored = run.facts.max_degree, run.facts.config["sources"]["degrees"]
     with st.sidebar:
         degree = controls.number("Degree l", "degree", next(iter(stored), top // 2), 0, top, 1)
-        order = controls.number("Cut at order m", "m", degree // 2, -degree, degree, 1, slider=True)
+        order = controls.number(
+            "Line of azimuthal order m", "m", degree // 2, -degree, degree, 1, slider=True
+        )
     recipe = named("spectrum", run.ask.order_spectrum(degree, HK.NoFilter(), **at))
     spectrum = panels.result(recipe, "Reading the orders")
     lines = panels.result(run.ask.mode_frequencies(degree, spherical_part=True, **at), "Fitting")
@@ -116,7 +130,7 @@ def _orders(run: Chosen, at: dict[str, Any]) -> None:
         if not radial_orders:
             raise hk.InputError(
                 f"No line of degree {degree} can be fitted in this band. Choose another degree, or "
-                "a run with finer frequencies and no damping floor."
+                "a run with finer frequencies and the Sun's own damping (`damping.floor = false`)."
             )
         fits = _fits(run, degree, n, order, at)
         marks = fits.isel(order=slice(None, None, max(1, fits.sizes["order"] // 30)))
@@ -148,8 +162,8 @@ def _fits(run: Chosen, degree: int, n: int, order: int, at: dict[str, Any]) -> x
         series = named("coefficients", run.ask.a_coefficients(degree, n, **at))
         values: pd.Series = panels.result(series, "Fitting the splitting")
         panels.heading("a-coefficients (nHz)", f"mean frequency {values['nu_uhz']:.3f} µHz")
-        splittings = list(values.items())[1:]
-        for place, (name, value) in zip(st.columns(3) * 2, splittings, strict=False):
-            place.metric(str(name).removesuffix("_nhz"), f"{value:.2f}")
+        with st.container(horizontal=True, gap="medium"):
+            for name, value in values.drop("nu_uhz").items():
+                st.metric(str(name).removesuffix("_nhz"), f"{value:.2f}", width="content")
         panels.takeaway(series, values, "a-coefficients", draw=None)
     return fits

@@ -3,7 +3,6 @@
 from functools import partial
 from typing import Any
 
-import numpy as np
 import streamlit as st
 
 import heliokern as hk
@@ -34,21 +33,16 @@ def _diagram(library: Library) -> None:
                 "Towards", "bearing", choices.BEARINGS, 90 if run.eastward else 180
             )
         else:
-            route = {"start": places.point(90, 0, height)} if len(run.heights_km) > 1 else {}
-            route |= {} if run.facts.spherical else {"spherical_part": True}
-        wave_filter, filtering = choices.wave_filter(run)
+            if len(run.heights_km) > 1:
+                route["start"] = places.point(90, 0, height)
+            if not run.facts.spherical:
+                route["spherical_part"] = True
+        without_flow = "spherical_part" in route
+        wave_filter, filtering = choices.wave_filter(run, without_flow=without_flow)
         saturation = controls.saturation()
     recipe = named("diagram", run.ask.time_distance(filter=wave_filter, **route))
     diagram = panels.result(recipe, "Summing the covariances")
-    part = "without its flow" if "spherical_part" in route else diagram.attrs.get("points")
+    part = "without its flow" if without_flow else diagram.attrs.get("points")
     panels.heading("Time–distance diagram", run.facts.name, part, filtering)
-    distance, minutes = diagram["distance_deg"], diagram["time_s"] / 60
-    peak = np.abs(diagram).max("time_s")
-    scale = charts.diverging(0.8 / saturation, "Covariance / its peak at that distance")
-    figure = charts.blank("Distance (°)", "Time lag (min)", 600)
-    scaled = (diagram / peak.where(peak > 0, 1)).values.T
-    charts.add_image(figure, distance, minutes, scaled, **scale, zsmooth="fast")
-    dashes = {"line_color": charts.INK, "line_dash": "dash", "line_width": 1}
-    charts.add_curve(figure, distance, diagram["ray_time_s"] / 60, "First-skip ray", **dashes)
-    panels.chart(figure.update_yaxes(range=[0, float(minutes.max())]), "diagram")
+    panels.chart(charts.time_distance_image(diagram, saturation), "diagram")
     panels.takeaway(recipe, diagram, "time-distance", draw=partial(hk.plot, saturation=saturation))

@@ -20,6 +20,8 @@ def show(library: Library) -> None:
     """The page."""
     with st.sidebar:
         run = library.choose_run(most_general)
+    lack = "keeps its waves at the surface only, and this page needs those inside the star"
+    run = choices.able_run(library, run, most_general, lambda x: x.has_interior, lack)
     with st.container(horizontal=True, horizontal_alignment="distribute"):
         view, frame = controls.view(VIEWS), controls.view(planes.FRAMES, "frame")
     with st.sidebar:
@@ -33,21 +35,22 @@ def show(library: Library) -> None:
     recipe = named("waves", query(longitude=longitude, filter=wave_filter))
     waves = panels.result(recipe, "Summing the waves")
     if view == "frequency":
-        order = f"m = {waves.attrs['order']}" if "order" in waves.attrs else "all orders"
+        order = "all azimuthal orders m"
+        if "order" in waves.attrs:
+            order = f"m = {waves.attrs['order']}"
         title = f"Green's function at {waves.attrs['frequency_mhz']:.5g} mHz, {order}"
         parts = {"Real part": waves.real, "Imaginary part": waves.imag}
     else:
         title = "The wave of an impulse"
         parts = {f"After {x['time_s'].item() / 60:.4g} min": x for x in waves}
-    panels.heading(
-        title, run.facts.name, waves.attrs["points"], filtering, waves.attrs.get("orders")
-    )
+    orders = panels.orders_without_flow(run.facts, waves)
+    panels.heading(title, run.facts.name, waves.attrs["points"], filtering, orders)
     panels.note_early_times(waves)
     for number, (column, (name, part)) in enumerate(
         zip(st.columns(len(parts)), parts.items(), strict=True)
     ):
         plane = _plane(part, waves if view == "frequency" else part, saturation)
-        figure = planes.framed(plane, frame, run.facts.model.radius_m, 600)
+        figure = planes.framed(plane, frame, run.facts.model.radius_m, 540)
         with column:
             panels.chart(charts.titled(figure, name), f"waves-{number}")
     panels.takeaway(recipe, waves, "waves", draw=partial(hk.plot, saturation=saturation))
@@ -55,12 +58,11 @@ def show(library: Library) -> None:
 
 def _at_frequency(run: Chosen, source: Recipe) -> Any:
     grid, top = run.facts.frequency_mhz, run.facts.max_degree
-    stops = {round(x, 10): f"{x:.5g}" for x in grid[:: -(-len(grid) // 4000)].tolist()}
+    stops = {round(x, 10): f"{x:.5g}" for x in grid[:: charts.stride(len(grid), 4000)].tolist()}
     middle = list(stops)[len(stops) // 2]
-    widget: Any = st.select_slider if len(stops) > 1 else st.selectbox
-    frequency = controls.choice("Frequency (mHz)", "frequency", stops, middle, widget)
+    frequency = controls.slider_choice("Frequency (mHz)", "frequency", stops, middle)
     order = None
-    if controls.switch("One order m only", "one_order"):
+    if controls.switch("One azimuthal order m only", "one_order"):
         top = top if run.facts.spherical else run.facts.config["grid"]["max_order"]
         order = controls.number("Azimuthal order m", "m", min(10, top), -top, top, 1, slider=True)
     return partial(run.ask.green_section, frequency, source, order=order)
@@ -82,13 +84,13 @@ def _in_time(run: Chosen, source: Recipe) -> Any:
 
 def _plane(part: xr.DataArray, whole: xr.DataArray, saturation: float) -> planes.Plane:
     """Times √(ρc), a wave has a like amplitude at all depths."""
-    evening = np.sqrt(part["density"] * part["sound_speed"])
-    interior = abs(whole * evening).sel(radius=slice(0.1, 0.98))
+    weight = np.sqrt(part["density"] * part["sound_speed"])
+    interior = abs(whole * weight).sel(radius=slice(0.1, 0.98))
     limit = 0.3 * float(interior.max())
     if np.iscomplexobj(whole):
         limit = max(float(np.quantile(interior, 0.88)), 0.05 * limit)
     attrs, place = part.attrs, None
     if attrs["longitude"] == attrs["source_longitude"]:
         place = [attrs["source_radius"]], [attrs["source_latitude"]]
-    scale = charts.diverging(limit / saturation, "√(ρc) G (SI)")
-    return planes.Plane(part, part * evening, scale, place)
+    scale = charts.diverging(1 / saturation, "√(ρc) G, in relative units")
+    return planes.Plane(part, part * weight / (limit or 1.0), scale, place)

@@ -8,7 +8,7 @@ import pytest
 
 import heliokern as hk
 from heliokern.cli.demo import report
-from heliokern.cli.demo_catalogue import PICTURE, compute_demo
+from heliokern.cli.demo_catalogue import PICTURE, compute_demo, made_up_zonal_flow_nhz
 from heliokern.cli.demo_patch import PatchFindings
 from support import tiny
 
@@ -69,7 +69,18 @@ def test_the_commands_to_try_next_work(demo, cli, tmp_path, monkeypatch):
     assert {x.name for x in tmp_path.iterdir()} == {"c.png", "power.png", "my-run.toml"}
 
 
-def test_the_rotation_map_says_that_its_data_are_made_up(demo):
-    saved = hk.open_catalogue(demo.folder).results().set_index("kind")
-    assert set(saved.index) == {"inversion", "kernel_matrix", "rotation_inversion"}
-    assert saved["description"]["rotation_inversion"].startswith("Made-up")
+def test_the_results_from_modes_say_that_their_data_are_made_up(demo):
+    store = hk.open_catalogue(demo.folder)
+    saved = store.results().set_index("name")["description"]
+    assert saved["made-up-rotation"].startswith("Made-up")
+    assert saved["made-up-sound-speed"].startswith("Made-up")
+    assert saved["made-up-zonal-flows"].startswith("Made-up")
+
+
+def test_the_made_up_zonal_flows_and_sound_speed_are_recovered(demo):
+    store = hk.open_catalogue(demo.folder)
+    flows = hk.zonal_flow_at(store.result("made-up-zonal-flows")).sel(latitude=slice(10, 50))
+    true = made_up_zonal_flow_nhz(0.99, flows["latitude"], flows["year"])
+    assert float(((flows["zonal_flow"] - true) ** 2).mean()) < 0.25 * float((true**2).mean())
+    speed = store.result("made-up-sound-speed")["sound_speed"]
+    assert float(speed.interp(radius=0.66)) == pytest.approx(0.002, rel=0.1)

@@ -1,22 +1,20 @@
 """Every page under Streamlit's AppTest, on a small real catalogue."""
 
-import base64
-import json
 import re
 import shutil
-import warnings
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pytest
 import streamlit as st
 import xarray as xr
+from dashboard_pages import advice, array, check_downloads, check_view, figures, opened
 from streamlit.testing.v1 import AppTest
 
 import heliokern as hk
 from heliokern.cli.demo_catalogue import made_up_mode_table
 from heliokern.dashboard import memory, navigation, panels
+from heliokern.dashboard.messages import with_code
 from heliokern.dashboard.recipes import script
 from support import band, small, tiny
 
@@ -46,17 +44,31 @@ VIEWS = [
     ("inversions", {}, 6),
     ("inversions", {"result": "cell-matrix", "frame": "depth"}, 3),
     ("rotation", {"j": "3"}, 6),
+    ("rotation", {"view": "zonal"}, 3),
+    ("sound-speed", {"quantity": "density"}, 3),
 ]
 
 
-def page_script(path, folder):
-    from heliokern.dashboard.navigation import show_page
-
-    show_page(path, folder)
+def files_of(folder):
+    return {x: x.stat().st_mtime_ns for x in folder.rglob("*")}
 
 
-def opened(path, folder, **url):
-    app = AppTest.from_function(page_script, args=(path, folder), default_timeout=120)
+@pytest.mark.parametrize(("path", "url", "count"), VIEWS)
+def test_a_view_draws_results_that_its_python_lines_reproduce(demo, offered, path, url, count):
+    check_view(opened(path, demo.folder, **url), offered, count)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("path", "url"), [x[:2] for x in VIEWS])
+def test_every_download_can_be_made(demo, offered, path, url):
+    opened(path, demo.folder, **url)
+    check_downloads(offered)
+
+
+def whole_app(folder, monkeypatch, **url):
+    monkeypatch.setenv("HELIOKERN_CATALOGUE", str(folder))
+    script_file = Path(navigation.__file__).with_name("streamlit_app.py")
+    app = AppTest.from_file(str(script_file), default_timeout=120)
     app.query_params.update(url)
     app.run()
     assert not app.exception
@@ -64,77 +76,16 @@ def opened(path, folder, **url):
     return app
 
 
-def figures(app):
-    return [json.loads(x.proto.spec) for x in app.get("plotly_chart")]
+def test_the_whole_app_starts_on_a_kernel_with_links_to_the_rest(demo, monkeypatch):
+    app = whole_app(demo.folder, monkeypatch)
+    assert app.session_state["page"] == "kernels"
+    assert len(figures(app)) == 2
+    assert len(app.get("page_link")) == len(navigation.PAGES) - 1
 
 
-def advice(app):
-    return " ".join(x.value for x in [*app.info, *app.code]).replace("\\", "")
-
-
-def array(packed):
-    shape = [int(x) for x in packed.get("shape", "-1").split(",")]
-    return np.frombuffer(base64.b64decode(packed["bdata"]), packed["dtype"]).reshape(shape)
-
-
-def files_of(folder):
-    return {x: x.stat().st_mtime_ns for x in folder.rglob("*")}
-
-
-@pytest.fixture
-def offered(monkeypatch):
-    """The results that get download buttons, as (recipe, value, endings, draw)."""
-    seen, usual = [], panels.takeaway
-
-    def takeaway(recipe, value, name, draw=hk.plot):
-        seen.append((recipe, value, panels.endings_for(value, draw), draw))
-        usual(recipe, value, name, draw)
-
-    monkeypatch.setattr(panels, "takeaway", takeaway)
-    return seen
-
-
-@pytest.mark.parametrize(("path", "url", "count"), VIEWS)
-def test_a_view_draws_results_that_its_python_lines_reproduce(demo, offered, path, url, count):
-    app = opened(path, demo.folder, **url)
-    assert not app.info, advice(app)
-    assert not [x.value for x in app.warning if "does not apply" in x.value]
-    assert len(figures(app)) == count
-    for figure in figures(app):
-        assert figure["data"]
-        assert all(figure["layout"][x]["title"]["text"] for x in ("xaxis", "yaxis"))
-    assert offered
-    for recipe, value, _, _ in offered:
-        code, names = script(recipe), {}
-        assert code in [x.value for x in app.code]
-        with warnings.catch_warnings(action="ignore", category=hk.HeliokernWarning):
-            exec(code, names)
-        again = names[recipe._code]
-        if isinstance(value, pd.DataFrame | pd.Series):
-            pd.testing.assert_frame_equal(pd.DataFrame(again), pd.DataFrame(value))
-        else:
-            xr.testing.assert_equal(again, value)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(("path", "url"), [x[:2] for x in VIEWS])
-def test_every_download_can_be_made(demo, offered, path, url):
-    opened(path, demo.folder, **url)
-    starts = {".nc": b"CDF", ".fits": b"SIMPLE", ".h5": b"\x89HDF", ".ecsv": b"# %ECSV"}
-    starts |= {".csv": b"", ".vtk": b"# vtk", ".png": b"\x89PNG"}
-    for _, value, endings, draw in offered:
-        for ending in endings:
-            content = hk.as_bytes(value, ending, draw)
-            assert len(content) > 10
-            assert content.startswith(starts[ending])
-
-
-def test_the_whole_app_starts_on_the_catalogue_page(demo, monkeypatch):
-    monkeypatch.setenv("HELIOKERN_CATALOGUE", str(demo.folder))
-    script_file = Path(navigation.__file__).with_name("streamlit_app.py")
-    app = AppTest.from_file(str(script_file), default_timeout=120).run()
-    assert not app.exception
-    assert not app.error
+def test_a_bookmark_of_the_catalogue_page_needs_no_path(demo, monkeypatch):
+    app = whole_app(demo.folder, monkeypatch, run="rotating")
+    assert app.selectbox(key="run").value == "rotating"
     assert list(app.dataframe[0].value["Run"]) == [
         "gravity",
         "meridional",
@@ -188,7 +139,8 @@ def test_one_pair_shows_the_time_that_the_demo_measured(demo):
 def test_an_average_has_the_kernel_of_its_pairs(demo, offered, shape):
     url = {"geometry": shape, "lat": "25", "distance": "60", "towards": "north", "second": "0"}
     opened("kernels", demo.folder, quantity="sound_speed", **url)
-    average = getattr(hk, shape)(hk.Point(25), 60, *["north"][: shape != "annulus"])
+    towards = {} if shape == "annulus" else {"towards": "north"}
+    average = getattr(hk, shape)(hk.Point(25), 60, **towards)
     run = hk.open_catalogue(demo.folder)["quiet-sun"]
     xr.testing.assert_allclose(
         offered[0][1], run.kernel("sound_speed", average, measurement="mean")
@@ -223,6 +175,9 @@ def test_a_kernel_about_the_flow_shows_its_cost_and_waits(demo):
     app = opened("kernels", demo.folder, run="solar-flows", second="0", lat_b="-45")
     assert not figures(app)
     assert re.fullmatch(r"Solve \(about [\d.]+ (s|min) on one core\)", app.button[0].label)
+    assert "quiet" in app.button[1].label
+    assert len(figures(app.button[1].click().run())) == 1
+    assert app.selectbox(key="run").value == "quiet-sun"
 
 
 @pytest.mark.slow
@@ -250,8 +205,8 @@ def test_the_residuals_of_one_of_several_tables_mark_its_outlier(demo, tmp_path)
     second.loc[7, "a3_nhz"] += 6
     result = hk.invert_rotation([first, second], reject_above=5)
     hk.open_catalogue(tmp_path).save_result("two", result)
-    *maps, _, _, residuals = figures(opened("rotation", tmp_path, table="1", j="3"))
-    assert len(maps) == 4
+    *others, residuals = figures(opened("rotation", tmp_path, table="1", j="3"))
+    assert len(others) == 6
     dots, outliers, left_out = residuals["data"]
     assert array(dots["y"]) == pytest.approx(result["residual"][1].sel(j=3).values)
     assert array(outliers["y"]) == array(left_out["y"]) == pytest.approx([20], abs=3)
@@ -288,8 +243,6 @@ def test_a_bad_value_in_the_url_is_named_as_plain_text(demo):
 @pytest.mark.parametrize(
     ("path", "url", "words"),
     [
-        ("kernels", {"run": "meridional"}, 'store = "volume"'),
-        ("waves", {"run": "rotating"}, 'store = "volume"'),
         ("kernels", {"lat_a": "10", "lat_b": "10"}, "Move one of them"),
         (
             "travel-times",
@@ -297,7 +250,6 @@ def test_a_bad_value_in_the_url_is_named_as_plain_text(demo):
             "--lat",
         ),
         ("travel-times", {"view": "runs", "reference": "rotating"}, "Precompute both"),
-        ("spectrum", {"view": "order", "run": "meridional"}, "without grid.max_lag_s"),
         ("spectrum", {"view": "order", "degree": "5"}, "heliokern extend rotating"),
     ],
 )
@@ -305,9 +257,64 @@ def test_an_impossible_request_gets_advice(demo, path, url, words):
     assert words in advice(opened(path, demo.folder, **url))
 
 
+@pytest.mark.parametrize(
+    ("path", "url", "instead"),
+    [
+        ("kernels", {"run": "meridional", "second": "0"}, "quiet-sun"),
+        ("waves", {"run": "rotating"}, "quiet-sun"),
+        ("spectrum", {"view": "order", "run": "solar-flows"}, "rotating"),
+        ("travel-times", {"view": "pair", "run": "rotating", "lon_b": "80"}, "solar-flows"),
+    ],
+)
+def test_a_run_that_cannot_answer_says_which_is_shown_instead(demo, path, url, instead):
+    app = opened(path, demo.folder, **url)
+    (note,) = app.info
+    assert note.value.startswith(f"Run `{url['run']}` ")
+    assert f"Shown instead is `{instead}`" in note.value
+    assert figures(app)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("run", ["meridional", "solar-flows", "rotating"])
+def test_every_view_of_a_run_with_flow_has_a_picture_or_offers_one(demo, run):
+    views = {
+        "waves": ["frequency", "time"],
+        "spectrum": ["degree", "order"],
+        "travel-times": ["diagram", "pair", "runs"],
+        "kernels": ["zonal", "along", "across", "shell"],
+    }
+    for path, names in views.items():
+        for view in names:
+            app = opened(path, demo.folder, run=run, view=view)
+            if not figures(app):
+                app.button(key="offered-run").click().run()
+            assert figures(app), (path, view, advice(app))
+            assert "CONFIG" not in advice(app)
+
+
+def test_a_run_with_flow_offers_only_the_filters_that_it_can_apply(demo):
+    app = opened("travel-times", demo.folder, run="meridional", filter="band")
+    assert app.selectbox(key="filter").options == ["The run's own", "Frequency band"]
+    assert figures(app)
+
+
+def test_with_no_run_that_can_answer_the_run_says_what_to_compute(tmp_path):
+    hk.compute(tiny("outside", store="surface"), tmp_path, progress=False)
+    assert 'store = "volume"' in advice(opened("kernels", tmp_path))
+    assert navigation.opening_page(tmp_path) == "catalogue"
+
+
+def test_commands_in_a_message_are_code_and_the_rest_is_plain_text():
+    assert with_code("Run `heliokern demo -c *`, ![x](y) `") == (
+        r"Run `heliokern demo -c *`\, \!\[x\]\(y\) \`"
+    )
+
+
 @pytest.mark.parametrize("path", navigation.PAGES)
 def test_an_empty_or_missing_catalogue_gets_advice(tmp_path, path):
-    assert "heliokern demo" in advice(opened(path, tmp_path))
+    app = opened(path, tmp_path)
+    assert "heliokern demo" in advice(app)
+    assert "\\`" not in app.info[0].value
     assert "There is no catalogue" in advice(opened(path, tmp_path / "absent"))
     assert not files_of(tmp_path)
 
@@ -347,15 +354,15 @@ def test_a_run_that_is_made_anew_is_not_served_from_memory(tmp_path):
 
 
 def test_memory_drops_what_was_used_longest_ago():
-    shelf = memory.Shelf(count=3, size_bytes=10, size_of=len)
-    first = shelf.put("first", [0] * 4)
-    shelf.put("second", [0] * 4)
-    shelf.get("first")
-    shelf.put("third", [0] * 4)
-    assert [bool(shelf.get(x)) for x in ("first", "second", "third")] == [True, False, True]
+    cache = memory.Cache(count=3, size_bytes=10, size_of=len)
+    first = cache.put("first", [0] * 4)
+    cache.put("second", [0] * 4)
+    cache.get("first")
+    cache.put("third", [0] * 4)
+    assert [bool(cache.get(x)) for x in ("first", "second", "third")] == [True, False, True]
     first += [0] * 4
-    shelf.trim()
-    assert shelf.get("first") is None
+    cache.trim()
+    assert cache.get("first") is None
     for key in "abc":
-        shelf.put(key, [0])
-    assert shelf.get("third") is None
+        cache.put(key, [0])
+    assert cache.get("third") is None

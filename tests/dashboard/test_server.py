@@ -5,6 +5,7 @@ import socket
 import subprocess
 import sys
 import time
+from contextlib import contextmanager
 
 import psutil
 import pytest
@@ -23,6 +24,14 @@ QUIET_BROWSER = [
     "--disable-sync",
 ]
 KERNEL_SCALE = "document.querySelector('.js-plotly-plot')?.data?.[0].zmax"
+AXES_WIDTHS = (
+    "[...document.querySelectorAll('.nsewdrag[data-subplot=xy]')]"
+    ".map(x => x.getBoundingClientRect().width)"
+)
+HATCHED_AREAS = (
+    "[...document.querySelectorAll('.js-fill')]"
+    ".filter(x => x.style.fill.includes('url') && x.getBBox().width > 5).length"
+)
 KERNEL_HEIGHT = (
     "document.querySelector('.js-plotly-plot')?.layout?.yaxis.range.reduce((x, y) => y - x)"
 )
@@ -50,12 +59,18 @@ def browser():
 
 @pytest.fixture
 def server(demo, tmp_path):
+    with serving(demo.folder, tmp_path) as address:
+        yield address
+
+
+@contextmanager
+def serving(catalogue, working_folder):
     """The address of a dashboard that was started in another folder."""
     with socket.create_server((LOOPBACK, 0)) as free:
         port = free.getsockname()[1]
-    options = ["--catalogue", str(demo.folder), "--port", str(port)]
+    options = ["--catalogue", str(catalogue), "--port", str(port)]
     command = [sys.executable, "-m", "heliokern.cli", "dashboard", *options]
-    with subprocess.Popen(command, cwd=tmp_path) as process:
+    with subprocess.Popen(command, cwd=working_folder) as process:
         try:
             deadline, listening = time.monotonic() + 120, []
             while not listening and process.poll() is None and time.monotonic() < deadline:
@@ -130,11 +145,75 @@ def test_a_page_opens_with_its_own_defaults_after_another_with_the_same_controls
     page.set_default_timeout(60_000)
     page.goto(f"{server}/kernels")
     direct = page.wait_for_function(KERNEL_SCALE).json_value()
-    for before in ("", "travel-times"):
+    for before in ("catalogue", "travel-times"):
         page.goto(f"{server}/{before}")
-        page.wait_for_selector(".js-plotly-plot")
+        page.wait_for_selector(".js-plotly-plot", state="attached")
         page.wait_for_selector("[data-test-script-state=notRunning]")
         page.get_by_role("link", name="Kernels").first.click()
         page.get_by_text("Predicted δτ").wait_for()
         page.wait_for_selector("[data-test-script-state=notRunning]")
         assert page.evaluate(KERNEL_SCALE) == direct
+
+
+def new_page(browser, width):
+    page = browser.new_page(viewport={"width": width, "height": 900})
+    page.set_default_timeout(120_000)
+    return page
+
+
+def wait_for_figures(page, count):
+    """Wait until the page has just so many figures, and return the widths of their axes."""
+    page.wait_for_function(f"{AXES_WIDTHS}.length == {count}")
+    page.wait_for_selector("[data-test-script-state=notRunning]")
+    assert page.locator("[data-testid=stAlertContentError]").count() == 0
+    return page.evaluate(AXES_WIDTHS)
+
+
+@pytest.mark.slow
+def test_the_site_opens_on_a_kernel_and_leads_to_the_results_from_modes(browser, server):
+    page = new_page(browser, 800)
+    page.goto(server)
+    wait_for_figures(page, 2)
+    assert page.url == f"{server}/kernels"
+
+    page.get_by_test_id("stPageLink").get_by_text("rotation").click()
+    wait_for_figures(page, 6)
+    for width in (800, 960):
+        page.set_viewport_size({"width": width, "height": 900})
+        page.wait_for_function(f"Math.min(...{AXES_WIDTHS}) > 250")
+    assert page.evaluate(HATCHED_AREAS) > 0
+
+    page.get_by_text("Zonal flows over time").click()
+    wait_for_figures(page, 3)
+    assert page.locator(".xtick", has_text="2020").count() == 2
+
+    page.goto(f"{server}/sound-speed")
+    assert min(wait_for_figures(page, 3)) > 250
+    assert page.evaluate(HATCHED_AREAS) > 0
+
+    page.goto(f"{server}/?run=rotating&axis=height")
+    page.get_by_text("The star of rotating").wait_for()
+    assert page.url.startswith(f"{server}/catalogue?")
+
+
+@pytest.mark.slow
+def test_a_patch_is_followed_from_its_spectrum_to_its_flow(browser, patch, tmp_path):
+    page = new_page(browser, 1000)
+    with serving(patch, tmp_path) as server:
+        page.goto(f"{server}/observations")
+        assert min(wait_for_figures(page, 3)) > 250
+        page.get_by_text("Time–distance diagram").click()
+        page.get_by_text("the wiggles").wait_for()
+        assert min(wait_for_figures(page, 3)) > 250
+        page.get_by_text("Travel-time maps").click()
+        assert min(wait_for_figures(page, 4)) > 250
+
+        page.goto(f"{server}/flow-maps")
+        assert min(wait_for_figures(page, 3)) > 250
+        before = page.evaluate(KERNEL_SCALE)
+        page.get_by_role("slider", name="Depth (Mm)").press("End")
+        page.wait_for_function(f"before => ({KERNEL_SCALE} ?? before) !== before", arg=before)
+        wait_for_figures(page, 3)
+        deepest = float(hk.open_catalogue(patch).result("flow")["depth_km"].max())
+        assert float(page.url.partition("depth_km=")[2]) == pytest.approx(deepest)
+        assert page.evaluate(HATCHED_AREAS) > 0
