@@ -45,5 +45,6 @@ def explained(function: Function) -> Function:
         for name in inspect.signature(function).parameters
         if name in GLOSSARY and name not in own
     ]
-    function.__doc__ = "\n".join([text, *[""] * (not own), *lines]).strip()
+    separator = "\n" if own else "\n\n"
+    function.__doc__ = (text + separator + "\n".join(lines)).strip()
     return function

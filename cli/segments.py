@@ -21,7 +21,6 @@ from .options import (
 from .output import TABLE_ENDINGS, check_outputs, deliver, describe
 
 app = typer.Typer()
-SeriesName = Annotated[str, typer.Argument(metavar="NAME", help="The name of the covariances.")]
 Start = Annotated[str | None, typer.Option(metavar="DATE", help="Take segments from this date on.")]
 Stop = Annotated[str | None, typer.Option(metavar="DATE", help="Take segments before this date.")]
 

@@ -41,8 +41,6 @@ def test_the_command_line_starts_without_the_heavy_libraries():
 def reaches_behind(code, package="heliokern.dashboard"):
     """What some code uses of the package that is not public."""
     public = {x.__name__: x.__all__ for x in (hk, drawing, mpi, validation)}
-    # The commands word the errors of their own options as the library does.
-    public["heliokern.base.errors"] = ["require_choice"]
     front = ".".join(package.split(".")[:2])
     for node in ast.walk(ast.parse(code)):
         if isinstance(node, ast.Import):

@@ -53,14 +53,17 @@ class RandomWaves:
             draws = random.standard_normal((2, len(deviation), degrees - order), np.float32)
             self._amplitudes.append(draws * deviation[:, order:] / np.sqrt(norm))
 
-    def harmonics(self, time_s: Array, rotated: Array) -> list[Array]:
-        """The `Harmonics` at some times, moved towards rising longitude by angles in radians."""
+    def harmonics(self, time_s: Array, rotation_rad: Array) -> list[Array]:
+        """The `Harmonics` at some times, moved towards rising longitude by an angle for each.
+
+        Each order m has an array over (cos or sin of mφ, time, degree from m on).
+        """
         phase = np.outer(time_s, self._omega)
         waves = np.hstack([np.cos(phase), np.sin(phase)]).astype(np.float32)
         harmonics = []
         for order, amplitudes in enumerate(self._amplitudes):
             of_cos, of_sin = waves @ amplitudes
-            cos = np.cos(order * rotated).astype(np.float32)[:, None]
-            sin = np.sin(order * rotated).astype(np.float32)[:, None]
+            cos = np.cos(order * rotation_rad).astype(np.float32)[:, None]
+            sin = np.sin(order * rotation_rad).astype(np.float32)[:, None]
             harmonics.append(np.stack([of_cos * cos - of_sin * sin, of_sin * cos + of_cos * sin]))
         return harmonics
