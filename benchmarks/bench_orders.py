@@ -78,7 +78,7 @@ def solved(settings: dict[str, Any], folder: Path) -> tuple[float, float, float]
 
 def bell(degree: np.ndarray, frequency_mhz: np.ndarray) -> np.ndarray:
     """A filter that keeps the ends of the narrower band from ringing at large distances."""
-    return np.exp(-0.5 * ((frequency_mhz - 2.4) / 0.35) ** 2) + 0 * degree
+    return np.exp(-0.5 * ((frequency_mhz - 2.4) / 0.28) ** 2) + 0 * degree
 
 
 def travel_times(run: hk.Run, whole_band: bool) -> np.ndarray:

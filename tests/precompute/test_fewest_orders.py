@@ -156,8 +156,8 @@ def test_the_plan_says_why_it_solves_every_order(tmp_path, changes, reason):
     ],
 )
 def test_other_backgrounds(solved, name, sections):
-    fitted = solved(config(f"orders-{name}", 48, **sections))
-    expected = times(solved(config(f"orders-all-{name}", 48, **sections, **EVERY_ORDER)))
+    fitted = solved(config(f"orders-{name}", 34, **sections))
+    expected = times(solved(config(f"orders-all-{name}", 34, **sections, **EVERY_ORDER)))
     assert fitted.stored.record.order_fit and np.abs(expected).max() > 0.05
     np.testing.assert_allclose(times(fitted), expected, rtol=0, atol=2e-4)
 
