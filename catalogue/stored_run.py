@@ -157,6 +157,7 @@ class StoredRun:
 
     @cached_property
     def _files(self) -> dict[Partition, list[StoredFile]]:
+        """The files as the index lists them, read once. A run that was replaced is refused."""
         require_current(self.root, self.record)
         return by_partition(indexed_files(self.root, self.record.name, self.read_only))
 

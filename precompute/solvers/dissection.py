@@ -79,7 +79,7 @@ class Dissection:
 
     def __init__(self, rows: int, columns: int, order: int, open_right: bool) -> None:
         self.order, self.width = order, columns * order + 1
-        whole = _Shape(rows, columns, False, False, open_right)
+        whole = _Shape(rows, columns, below=False, left=False, right=open_right)
         root = _Boxes(self._rim(whole), np.zeros((1, 2), np.int64))
         levels = [{whole: root}]
         while below := self._split(levels[-1]):

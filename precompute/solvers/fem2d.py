@@ -188,10 +188,10 @@ class _Parity:
 
     def atmosphere(self, frequency: int) -> Array:
         """∮ Φ Z g sin θ dθ over the nodes of the top, with each degree's own Z."""
-        degrees, shapes = self._harmonics
+        degrees, overlaps = self._harmonics
         z = self.problem.boundary(range(frequency, frequency + 1), degrees)[0]
         z = z / self.problem.layer.scale[-1] ** 2
-        return (shapes * z.real) @ shapes.T + 1j * ((shapes * z.imag) @ shapes.T)
+        return (overlaps * z.real) @ overlaps.T + 1j * ((overlaps * z.imag) @ overlaps.T)
 
     def solve_border(self, frequency: int, matrix: Array, values: Array, transposed: bool) -> None:
         """Replace a condensed load on the border by the solution there."""
@@ -218,8 +218,8 @@ class _Parity:
         mass, bending, around = self.solver.sphere
         free = np.ix_(self.free, self.free)
         eigenvalues, vectors = eigh((bending + self.order**2 * around)[free], mass[free])
-        shapes = (mass[:, self.free] @ vectors) * self.free[:, None]
-        return np.sqrt(eigenvalues + 0.25) - 0.5, shapes
+        overlaps = (mass[:, self.free] @ vectors) * self.free[:, None]
+        return np.sqrt(eigenvalues + 0.25) - 0.5, overlaps
 
 
 def _overlap(angles: RadialMesh, order: int, degrees: range) -> Array:

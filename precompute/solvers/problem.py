@@ -114,7 +114,7 @@ class LayerProblem:
         decay = np.zeros((len(omega), len(degrees)))
         first = np.zeros(decay.shape, dtype=np.int64)
         for cell in reversed(range(len(r))):
-            first += decay > NEGLIGIBLE_DECAY
+            first[decay > NEGLIGIBLE_DECAY] += 1
             for radius, weight, s in zip(r[cell], weights[cell], slowness[cell], strict=True):
                 rate = degrees * (degrees + 1.0) / radius**2 - (omega * s) ** 2
                 decay += weight * np.sqrt(np.maximum(rate, 0))

@@ -70,7 +70,8 @@ def line_blocks(basis: skfem.CellBasis, coefficients: Array, test: int, trial: i
 
 def _unit(derivative: tuple[int, int]) -> skfem.DiscreteField:
     """A function of which only the value, or only one derivative, is 1."""
-    return skfem.DiscreteField(np.array(float(not any(derivative))), np.array(derivative, float))
+    value = 0.0 if any(derivative) else 1.0
+    return skfem.DiscreteField(np.array(value), np.array(derivative, float))
 
 
 def _products(values: Array) -> Iterator[tuple[Array, Array]]:

@@ -88,10 +88,10 @@ def separate(coefficient: Coefficient, radius: Array, refinement: float = 1.0) -
         radial, angular = [spectrum[:, 0]], [norms[:1]]
     if max_degree:
         aspherical = spectrum[:, 1 : max_degree + 1]
-        _, singular, shapes = np.linalg.svd(aspherical, full_matrices=False)
-        for shape in shapes[singular > cut]:
-            radial.append(aspherical @ shape)
-            angular.append(np.append(0, shape) * norms[: max_degree + 1])
+        _, singular, vectors = np.linalg.svd(aspherical, full_matrices=False)
+        for vector in vectors[singular > cut]:
+            radial.append(aspherical @ vector)
+            angular.append(np.append(0, vector) * norms[: max_degree + 1])
     return Separated([f.reshape(radius.shape) for f in radial], angular, float(tail[max_degree]))
 
 

@@ -49,7 +49,8 @@ def solve_with_gravity(
 
     factors = aligned_zeros(mesh.cell_count, loops.TRIANGLE, 2, WIDTH)
     field = aligned_zeros(mesh.node_count, 2, len(degrees))
-    interior = aligned_zeros(len(problem.layer.scale) * volume, 2, len(degrees))
+    interior_rows = len(problem.layer.scale) if volume else 0
+    interior = aligned_zeros(interior_rows, 2, len(degrees))
     stored = problem.layer.scale.reshape(mesh.cell_count, 2, P, 1) / roots[:, None]
     to_points = shape_functions(P, gauss_points(P)).T * stored[:, 1]
     for index, s, boundary, first in zip(

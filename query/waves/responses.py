@@ -114,13 +114,13 @@ def _filter_factors(filtered: Array, offsets: range) -> tuple[Array, Array]:
     gain, shape = split_filter(filtered)
     if len(shape) == 1:
         return gain[None] ** 2, products(shape).reshape(1, *receiver.shape)
-    # A few shapes in degree span the filter, and a sample of frequencies spans their products.
+    # A few singular vectors over degree span the products, and some frequencies give them.
     whole = products(filtered)
     for stride in (len(whole) // 150 + 1, 1):
-        _, size, shapes = np.linalg.svd(whole[::stride], full_matrices=False)
-        shapes = shapes[size > 1e-7 * size[0]]
-        shares = whole @ shapes.T
-        if np.abs(shares @ shapes - whole).max() < 1e-6 * np.abs(whole).max():
+        _, size, vectors = np.linalg.svd(whole[::stride], full_matrices=False)
+        vectors = vectors[size > 1e-7 * size[0]]
+        shares = whole @ vectors.T
+        if np.abs(shares @ vectors - whole).max() < 1e-6 * np.abs(whole).max():
             break
-    shapes = np.where(whole.any(axis=0), shapes, 0)
-    return shares.T, shapes.reshape(-1, *receiver.shape)
+    vectors = np.where(whole.any(axis=0), vectors, 0)
+    return shares.T, vectors.reshape(-1, *receiver.shape)
