@@ -19,7 +19,7 @@ from harness import BOTH_FLOWS, EARLY_GRID, Row, in_fresh_process, report, scrat
 from threadpoolctl import threadpool_limits
 
 import heliokern as hk
-from heliokern.drawing import format_bytes, format_duration
+from heliokern.base.units import format_bytes, format_duration
 
 DISTANCES = (6, 15, 30, 60, 90, 120, 150, 165)
 BEARINGS = (90, 40, 180, 250)
@@ -37,8 +37,8 @@ def uneven_cell(radius: np.ndarray, latitude: np.ndarray) -> np.ndarray:
 
 
 def jets(radius: np.ndarray, latitude: np.ndarray) -> np.ndarray:
-    """5 nHz in the outer tenth of the star, at ±30°, and 12° wide at half their height."""
-    across = sum(np.exp(-0.5 * ((latitude - centre) / 5) ** 2) for centre in (-30, 30))
+    """5 nHz in the outer tenth of the star, at ±30°, and 16° wide at half their height."""
+    across = sum(np.exp(-0.5 * ((latitude - centre) / 7) ** 2) for centre in (-30, 30))
     return 5 * across * np.exp(-(((1 - radius) / 0.1) ** 2))
 
 
@@ -50,7 +50,7 @@ OTHER_BACKGROUNDS = {
         TRACKED | {"stream_function": uneven_cell},
         100,
     ),
-    "jets": ("Narrow jets", {"rotation": jets}, 150),
+    "jets": ("Narrow jets", {"rotation": jets}, 110),
 }
 
 
