@@ -74,6 +74,6 @@ def fitting_matrix(polynomials: Array, orders: Array) -> Array:
     weighted = sampled * (2 * np.diff(borders))
     normal = weighted @ sampled.mT
     # A polynomial that does not exist gets the coefficient zero.
-    absent = ~sampled.any(axis=-1)
+    absent = np.count_nonzero(sampled, axis=-1) == 0
     normal += absent[..., None] * np.eye(absent.shape[-1])
     return np.linalg.solve(normal, weighted)

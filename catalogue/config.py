@@ -48,7 +48,7 @@ DAMPING_KEYS = {
     "degree": "table",
 }
 """The law that each key belongs to."""
-NEWER_KEYS = {
+NEWER_KEYS: dict[int, dict[str, tuple[str, ...]]] = {
     2: {
         "damping": ("amplitude_uhz", "exponent", "file", "degree"),
         "excitation": ("peak_mhz", "width_mhz", "spectrum"),

@@ -49,7 +49,7 @@ def _rounded_up(number: int, step: int) -> int:
 def _leaks(record: RunRecord, width: int) -> Array:
     """Over |l − l′| to `width`, the largest leak of some harmonics, in units of what is allowed."""
     spec = record.spec
-    probe = Probe(record, width, spec.rule.longest_lag_s * np.linspace(0.1, 0.7, 60))
+    probe = Probe(record, width, (spec.config.grid.max_lag_s or 0) * np.linspace(0.1, 0.7, 60))
     apart = np.abs(np.arange(-width, width + 1))
     leaks = np.zeros(width + 1)
     for degree in {int(share * spec.max_degree) for share in (0.2, 0.45, 0.8)}:

@@ -65,7 +65,8 @@ def _measured_fit(record: RunRecord) -> tuple[OrderFit, float] | None:
     """The fit and its largest error as a share of the wave; None if the top degree has none."""
     top = record.spec.max_degree
     probe = OrderProbe(record)
-    degrees, terms, errors = [], [], []
+    degrees, errors = [], []
+    terms: list[int] = []
     for degree in _probed_degrees(top):
         most_orders = LARGEST_SHARE * top if degree == top else degree
         found = _fewest_terms(probe, degree, most_orders)
@@ -108,7 +109,7 @@ class OrderProbe:
         spec = record.spec
         self.refinement = spec.config.solver.refinement
         self._offsets, self._rotates = record.offsets, spec.background.rotates
-        time_s = spec.rule.longest_lag_s * np.linspace(0.1, 1, 90)
+        time_s = (spec.config.grid.max_lag_s or 0) * np.linspace(0.1, 1, 90)
         tolerance = max(1e-10 / max(self.refinement, 1) ** 4, 1e-12)
         self._probe = Probe(record, record.offsets[-1], time_s, tolerance)
         self._top = spec.max_degree

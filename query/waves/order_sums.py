@@ -126,7 +126,7 @@ class EveryOrderSum(OrderSum):
             return values.astype(np.promote_types(self.route.real, np.complex64), copy=False)
 
         partition = self.run.record.partition("responses", self._source, self.route.flow, order)
-        return self.run.remembered((partition, self.route.row, self.route.real), load)
+        return self.run.remembered((partition, self.route.row, self.route.real.__name__), load)
 
     def _block(self, orders: range, degrees: range, parities: tuple[int, ...]) -> Array:
         """E and iO over (l′, offset, parity × m, node × real or imaginary).
@@ -287,7 +287,7 @@ class FittedOrderSum(OrderSum):
         harmonics = self._harmonics(np.arange(highest + 1), paths, parities).mT.copy()
         harmonics[:, :, 1:] *= 2  # These count m and −m.
         # Orders beyond about l cos(latitude) do not reach a point.
-        reached = source.any(axis=0)
+        reached = np.asarray(source.any(axis=0))
 
         for first in degrees[::DEGREES_AT_ONCE]:
             some = range(first, min(first + DEGREES_AT_ONCE, degrees.stop))

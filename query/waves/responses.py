@@ -59,7 +59,8 @@ def _by_route(run: StoredRun, pairs: Sequence[Pair]) -> dict[Route, list[tuple[f
     Direction 0 goes from a to b. Direction 1 goes from b to a, which by reciprocity is the wave
     from a to b in the reversed flow: G(b, a; −u) = G(a, b; u).
     """
-    record, routes = run.record, defaultdict(list)
+    record = run.record
+    routes: dict[Route, list[tuple[float, ...]]] = defaultdict(list)
     for number, (a, b) in enumerate(pairs):
         real = np.float64 if a.distance_deg(b) > FAINT_BEYOND_DEG else np.float32
         for direction, (start, end) in enumerate([(a, b), (b, a)]):
@@ -70,7 +71,7 @@ def _by_route(run: StoredRun, pairs: Sequence[Pair]) -> dict[Route, list[tuple[f
                 layer = record.layer_of(run.spherical_source(start.height_km))
             route = Route(layer.height_km, layer.row_of(end.height_km) or 0, flow, real)
             routes[route].append((direction, number, start.lat, end.lat, end.lon - start.lon))
-    return dict(routes)
+    return routes
 
 
 def _summed(order_sum: OrderSum, paths: Array) -> Array:

@@ -166,7 +166,7 @@ def test_other_backgrounds(solved, name, sections):
 def test_a_narrow_jet_gets_more_terms_than_a_wide_one(tmp_path):
     def record(width):
         flow = {"rotation": lambda r, lat: 5 * r * belt(np.sin(np.radians(lat)), 0.5, width)}
-        return hk.plan(config("jet", 110, flow=flow), tmp_path).record
+        return hk.plan(config("jet", 80, flow=flow), tmp_path).record
 
     wide, narrow = record(0.6), record(0.25)
     assert max(narrow.order_fit.terms) > max(wide.order_fit.terms) + 5
