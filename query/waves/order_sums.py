@@ -12,6 +12,7 @@ orders are fitted, the sum over m is done on the few polynomials of the fit, a d
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, NamedTuple
@@ -289,20 +290,32 @@ class FittedOrderSum(OrderSum):
         # Orders beyond about l cos(latitude) do not reach a point.
         reached = np.asarray(source.any(axis=0))
 
+        def projected(degree: int) -> Iterator[tuple[Array, Array]]:
+            """For each parity, the sums over m (offset, path, k) and the c_k (offset, k, node)."""
+            count = min(np.flatnonzero(reached[margin + degree]).max(initial=0), highest) + 1
+            at_source = source[:, margin + degree, :count] * harmonics[:, :, :count]
+            neighbours = slice(degree, degree + 2 * margin + 1, offsets.step)
+            at_receiver = receiver[:, neighbours, :count].swapaxes(0, 1)
+            polynomials = self._polynomials(degree)
+            for parity, with_harmonic in zip(parities, at_source, strict=True):
+                shares = at_receiver * with_harmonic
+                if polynomials is not None:
+                    shares = shares @ polynomials[parity, :, :, :count].astype(real).mT
+                terms = coefficients[degree][parity, :, : shares.shape[-1]]
+                yield shares, terms.view(float).astype(real, copy=False)
+
+        factors = self.in_degree.astype(real)
+        if len(factors) == 1:
+            # With one factor, offsets and terms are summed in one product.
+            for degree in degrees:
+                for shares, terms in projected(degree):
+                    filtered = shares * factors[0, degree, :, None, None]
+                    total[0] += np.tensordot(filtered, terms, axes=((0, 2), (0, 1)))
+            return
         for first in degrees[::DEGREES_AT_ONCE]:
             some = range(first, min(first + DEGREES_AT_ONCE, degrees.stop))
             sums = np.zeros((len(some), len(offsets), *total.shape[1:]), real)
             for degree, own_sums in zip(some, sums, strict=True):
-                count = min(np.flatnonzero(reached[margin + degree]).max(initial=0), highest) + 1
-                at_source = source[:, margin + degree, :count] * harmonics[:, :, :count]
-                neighbours = slice(degree, degree + 2 * margin + 1, offsets.step)
-                at_receiver = receiver[:, neighbours, :count].swapaxes(0, 1)
-                polynomials = self._polynomials(degree)
-                for parity, with_harmonic in zip(parities, at_source, strict=True):
-                    shares = at_receiver * with_harmonic
-                    if polynomials is not None:
-                        shares = shares @ polynomials[parity, :, :, :count].astype(real).mT
-                    terms = coefficients[degree][parity, :, : shares.shape[-1]]
-                    own_sums += shares @ terms.view(float).astype(real, copy=False)
-            factors = self.in_degree[:, some.start : some.stop].astype(real)
-            total += np.tensordot(factors, sums, 2)
+                for shares, terms in projected(degree):
+                    own_sums += shares @ terms
+            total += np.tensordot(factors[:, some.start : some.stop], sums, 2)
