@@ -1,4 +1,4 @@
-"""What the scalar wave equation leaves out, in µHz: the table of docs/spectra.md.
+"""What the scalar wave equation leaves out, in µHz: the table of docs/methods/modes.md.
 
 python benchmarks/neglected_physics.py MODEL MODE_TABLE
 """

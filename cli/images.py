@@ -103,7 +103,7 @@ class SunOptions:
         typer.Option(
             "--run",
             metavar="RUN",
-            help="By default local-sun, a Sun fitted to HMI's modes, which is solved if needed.",
+            help="By default local-sun (local-sun-uv for AIA), which is solved if needed.",
         ),
     ] = None
     catalogue: CatalogueFolder = DEFAULT_CATALOGUE

@@ -201,15 +201,22 @@ def describe_flow(flow: "xr.Dataset") -> str:
             columns[title] = [
                 f"{x:7.3g} {y:7.2g} {z:5.0%}" for x, y, z in zip(rms, noise, share, strict=True)
             ]
-    heading = "For each quantity: its rms, its noise, and the share of the area that is resolved."
+    heading = (
+        "The prograde flow u_x, the upward flow u_z and the change of sound speed δc/c. Each has "
+        "three columns:\nits rms, its noise, and the share of the area in which features of "
+        f"{flow.attrs['scale_km'] / 1e3:g} Mm are resolved."
+    )
     lines = [heading, pd.DataFrame(columns).to_string(index=False)]
     finest_mm = float(flow["resolution_km"].fillna(math.inf).min()) / 1e3 if "u_x" in flow else 0
     if 0 < finest_mm < math.inf:
-        lines.append(f"At best, the horizontal flow is resolved down to a σ of {finest_mm:.2g} Mm.")
+        lines.append(
+            f"At best, the horizontal flow resolves features of {finest_mm:.2g} Mm (the σ of a "
+            "Gaussian; 1° is 12 Mm)."
+        )
     ratios = flow["residual_ratio"]
     lines.append(
         f"The maps scatter about the fit by {float(ratios.min()):.2f} to {float(ratios.max()):.2f} "
-        "times their stated noise. Above 1, the errors are too small."
+        "times their stated noise. Above 1, the errors are underestimated."
     )
     return "\n".join(lines)
 

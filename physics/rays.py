@@ -7,7 +7,7 @@ A ray keeps p = (r/c) sin i, with i its angle to the vertical. Along it
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.optimize import brentq
@@ -32,8 +32,8 @@ class Ray:
     time_s: float
     turning_radius: float
     phase_speed_km_s: float
-    radius: Array
-    angle_deg: Array
+    radius: Array = field(repr=False)
+    angle_deg: Array = field(repr=False)
 
 
 def trace_ray(

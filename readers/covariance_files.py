@@ -257,7 +257,11 @@ def _numbers(variable: xr.Variable, name: str, path: str) -> np.ndarray:
 
 
 def _checked(curves: xr.DataArray, path: str, unit_is_stated: bool) -> xr.DataArray:
-    """The curves with rising lags as their last axis. Refuses what cannot be covariances."""
+    """The curves with rising lags as their last axis. Refuses what cannot be covariances.
+
+    The lags are in s, and `unit_is_stated` says whether the file gave their unit. `path` names the
+    source in messages.
+    """
     lags = pd.Index(curves["time_s"].values)
     if len(lags) < 2 or not lags.is_unique or not np.isfinite(lags).all():
         raise InputError(f"{path}: the lags must be two or more finite numbers, all different.")

@@ -42,7 +42,7 @@ Report = tuple[float, list[str], Array | None]
 
 
 def covariances_in_memory(images: ImageSet, request: Request, progress: bool) -> xr.DataArray:
-    """The covariances of every segment, over (segment, pair, time_s)."""
+    """The covariances over (segment, pair, time_s). A segment with too few frames is left out."""
     settings = checked_settings(request, images, longest_s=float(np.ptp(images.times_s)))
     segments = split(images, images.times_s[0], settings)
     shape = len(segments), len(settings.table), len(settings.time_s)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import j1
 
 from ...base.units import Array
 
@@ -43,11 +44,17 @@ class FineAxis:
         position = (angles - self.start) / self.step
         first = np.floor(position).astype(np.int32) - (TAPS // 2 - 1)
         taps = np.arange(TAPS)
-        among_taps = np.sinc((taps[:, None] - taps) / OVERSAMPLING)
-        with_point = np.sinc(((position - first)[..., None] - taps) / OVERSAMPLING)
+        among_taps = _correlation(taps[:, None] - taps)
+        with_point = _correlation((position - first)[..., None] - taps)
         return first, (with_point @ np.linalg.inv(among_taps)).astype(np.float32)
 
 
 def fine_step(max_degree: int) -> float:
     """The spacing of the grid in radians."""
     return np.pi / (OVERSAMPLING * (max_degree + 1))
+
+
+def _correlation(steps: Array) -> Array:
+    """Of waves that fill all directions and degrees evenly, at so many steps apart: 2 J₁(x)/x."""
+    x = np.maximum(np.abs(steps) * np.pi / OVERSAMPLING, 1e-12)
+    return 2 * j1(x) / x

@@ -112,7 +112,12 @@ class ImageSet:
         size = f"{width} × {height}, each {frame.view.pixel_deg:.3g}° at the centre of the disk"
         rows += [("Pixels", size), ("Centre", _centre_in_words(frame))]
         if flagged := sum(frame.quality != 0 for frame in self):
-            rows.append(("Quality", f"{_count(flagged, 'frame')} with advisory bits, kept"))
+            rows.append(
+                (
+                    "Quality",
+                    f"{_count(flagged, 'frame')} flagged by the archive, but usable and kept",
+                )
+            )
         for reason, count in Counter(x.reason for x in self.left_out).most_common():
             example = Path(next(x.name for x in self.left_out if x.reason == reason)).name
             more = ", …" if count > 1 else ""

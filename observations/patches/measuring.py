@@ -12,7 +12,7 @@ import xarray as xr
 from scipy import fft
 from scipy.ndimage import distance_transform_edt, gaussian_filter
 
-from ...base.errors import InputError
+from ...base.errors import InputError, warn
 from ...base.limits import require_memory
 from ...base.progress import QueryProgress
 from ...base.threads import for_each
@@ -38,6 +38,8 @@ UNRESOLVED = 0.05
 """The largest share of a filter's power that may lie beyond the pixels or the cadence."""
 SPREAD_DEG = 2.0
 """How far a filter may spread a wave beyond its ring."""
+NEARLY_FILLS = 0.8
+"""A ring whose diameter is above this share of the patch's width brings a warning."""
 
 
 def measure_maps(
@@ -97,10 +99,16 @@ def _require_room(record: Record, ring: Ring) -> None:
     """Refuse a ring that the patch, its pixels or its length in time cannot hold."""
     pixel = record.grid.pixel_deg
     largest = pixel * ((min(record.grid.shape) - 1) // 2)
+    advice = f"Use radii up to about {largest / 2:.2g}°, or a larger patch."
     if ring.outer_radius_deg > largest:
         raise InputError(
             f"A patch of {record.grid} is too small for {ring}, which leaves it from every pixel. "
-            f"Use radii below {largest:.3g}°, or a larger patch."
+            f"{advice}"
+        )
+    if ring.outer_radius_deg > NEARLY_FILLS * largest:
+        warn(
+            f"{ring} nearly fills a patch of {record.grid}. Its maps are a narrow strip, which "
+            f"cannot tell a uniform flow from a local one, whatever the errors say. {advice}"
         )
     if ring.radius_deg < 2 * pixel:
         raise InputError(f"Pixels of {pixel:.3g}° do not resolve {ring}, which must span two.")

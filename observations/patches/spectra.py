@@ -91,7 +91,7 @@ def measure_time_distance(
     filtered = filter_values(filter, top, frequency)
     band = passed_band(filtered)
     waves = Waves.of(record, frequency[band], distances.max() + 1)
-    covariance = _over_distance(waves, filtered[band], np.radians(distances))
+    covariance = _covariance_over_distance(waves, filtered[band], np.radians(distances))
     values = 2 * (waves.omega[1] - waves.omega[0]) * covariance.T @ waves_at(waves, lags).real
     axes = {"distance_deg": distances, "time_s": lags}
     units = _squared_unit(cube, record)
@@ -121,13 +121,16 @@ def _summed_power(waves: Waves, groups: Array, count: int) -> Array:
     )
 
 
-def _over_distance(waves: Waves, filtered: Array, distance: Array) -> Array:
-    """C over (frequency, distance in radians), divided by the share of pairs inside the patch."""
+def _covariance_over_distance(waves: Waves, filter_amplitude: Array, distance: Array) -> Array:
+    """C over (frequency, distance in radians), divided by the share of pairs inside the patch.
+
+    filter_amplitude: the filter F over (frequency, degree from 0).
+    """
     degree = np.floor(waves.wavenumber).astype(int).ravel()
-    power = _summed_power(waves, degree, filtered.shape[1]) * filtered**2
+    power = _summed_power(waves, degree, filter_amplitude.shape[1]) * filter_amplitude**2
     bessel = j0(np.outer(np.arange(degree.max() + 1) + 0.5, distance))
     padded_sr = np.prod(np.radians(waves.padded.size_deg))
-    covariance = waves.to_power / padded_sr * power @ bessel[: filtered.shape[1]]
+    covariance = waves.to_power / padded_sr * power @ bessel[: filter_amplitude.shape[1]]
     # The same sum for the patch itself, with its mean at the wavenumber zero, counts the pairs.
     patch = np.abs(np.fft.fft2(waves.usable, waves.padded.shape).ravel()) ** 2
     pairs = patch[0] + np.bincount(degree[1:], patch[1:]) @ bessel

@@ -43,7 +43,7 @@ class Average:
             raise InputError("An average needs at least one pair.")
         shares = np.full(len(checked), 1 / len(checked))
         if weights is not None:
-            shares = plain_array("weights", weights, "1")
+            shares = plain_array("The weights of an average", weights, "1")
         if shares.shape != (len(checked),) or not np.isfinite(shares).all():
             raise InputError(f"An average of {len(checked)} pairs needs as many finite weights.")
         object.__setattr__(self, "pairs", checked)

@@ -233,7 +233,10 @@ def _stacked_axes(result: Result) -> dict[Hashable, list[Hashable]]:
 
 
 def _stored_names(entries: list[_Entry]) -> tuple[list[str], dict[Hashable, str]]:
-    """Distinct ASCII names for the entries, and for their axes. An axis shares its coordinate's."""
+    """Distinct ASCII names for the entries, and for their axes. An axis shares its coordinate's.
+
+    Returns the entries' names in their order, and {axis: its stored name}.
+    """
 
     def ascii_name(name: Hashable, is_coordinate: bool) -> str:
         word = re.sub(r"[^ -~]|/|^ *\. *$", "_", str(name)).strip()

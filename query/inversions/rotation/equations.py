@@ -19,7 +19,11 @@ from .tables import Splittings
 def basis_kernels(
     data: Splittings, basis: RotationBasis, atmosphere: str, gravity: str
 ) -> tuple[Array, Array]:
-    """The a_j of each basis function over (j, mode, spline), and which modes the model has."""
+    """The a_j of each basis function over (j, mode, spline), and which modes the model has.
+
+    The a_j are in nHz for a coefficient of 1 nHz, and meaningless for a mode that the model lacks.
+    `atmosphere` and `gravity` choose the equation of the modes, as in `eigenmodes`.
+    """
     modes = modes_of_table(basis.model, data.modes, atmosphere, gravity)
     places = {key: i for i, key in enumerate(zip(modes.degree, modes.radial_order, strict=True))}
     rows = np.array([places.get(tuple(key), -1) for key in data.modes[KEYS].to_numpy().tolist()])

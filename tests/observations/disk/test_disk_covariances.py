@@ -134,7 +134,7 @@ def test_a_stub_at_the_end_is_left_out_with_a_warning(images, coarse_run):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"filter": hk.RollOffFilter(300, 2, 3.4)}, "pixels resolve degrees up to 71"),
+        ({"filter": hk.RollOffFilter(300, 2, 3.4)}, "pixels resolve degrees up to 72"),
         ({"max_degree": 16, "filter": hk.BandFilter(3, 6)}, "cadence of 120 s resolves"),
         ({"max_degree": 16, "filter": "run * band:2,3"}, "depends on a run"),
         ({"max_degree": 16, "tracking_nhz": 14.18}, "tracking_nhz = 14.18 must be from"),

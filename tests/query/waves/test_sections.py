@@ -97,7 +97,7 @@ def test_snapshots_with_flow_are_the_transform_of_its_sections(solved):
 
 def test_what_is_not_stored_is_refused(solved):
     run = solved(flowing("cut", 1))
-    assert "spherical part" in run.green_section(2.4, radius=1).attrs["orders"]
+    assert "solved without the flow" in run.green_section(2.4, radius=1).attrs["orders"]
     with pytest.raises(hk.NotStoredError, match=r"nearest are 2\.4 and 2\.6"):
         run.green_section(2.41)
     with pytest.raises(hk.NotStoredError, match="--max-order 2"):
