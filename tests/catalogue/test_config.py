@@ -100,7 +100,7 @@ def test_the_template_shows_the_defaults_and_its_remarks_are_valid_keys():
 
 
 def test_the_manual_names_every_key():
-    page = (ROOT / "docs" / "configuration.md").read_text()
+    page = (ROOT / "docs" / "reference" / "configuration.md").read_text()
     assert [key for key in KEYS if not re.search(rf"`\[*([\w]+\.)?{key[-1]}\]*`", page)] == []
 
 
