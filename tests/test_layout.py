@@ -53,7 +53,9 @@ def reaches_behind(code, package="heliokern.dashboard"):
                 yield from (f"{module}.{x}" for x in names)
         elif isinstance(node, ast.Attribute):
             on_package = getattr(node.value, "id", "") in ("hk", "HK")
-            if node.attr == "stored" or (on_package and node.attr not in [*hk.__all__, "__version__"]):
+            if node.attr == "stored" or (
+                on_package and node.attr not in [*hk.__all__, "__version__"]
+            ):
                 yield f".{node.attr}"
 
 

@@ -1,4 +1,4 @@
-"""A hook for MkDocs that writes the references of the API and of the commands from their docstrings.
+"""A hook for MkDocs that writes the lists of names and of options from their docstrings.
 
 The docstrings are read from the imported objects, because `explained` completes them at import.
 """
@@ -21,7 +21,10 @@ ARGUMENT = re.compile(r"^(\w+(?:, \w+)*): (.*(?:\n {2,}.*)*)", re.MULTILINE)
 
 
 def on_files(files: Files, config: MkDocsConfig) -> Files:
-    pages = {"reference/python-names.md": api_page(), "reference/command-options.md": command_page()}
+    pages = {
+        "reference/python-names.md": api_page(),
+        "reference/command-options.md": command_page(),
+    }
     for path, lines in pages.items():
         files.append(File.generated(config, path, content="\n".join(lines)))
     return files
@@ -36,18 +39,22 @@ def api_page() -> Iterator[str]:
 
 def described(name: str, thing: Any, heading: str) -> Iterator[str]:
     yield f"{heading} `{name}`\n"
-    if inspect.isroutine(thing) or (inspect.isclass(thing) and not issubclass(thing, BaseException)):
+    if callable(thing) and not is_error(thing):
         yield f"```python\n{name}{signature(thing)}\n```\n"
     yield as_markdown(inspect.getdoc(thing) or "") + "\n"
     for member, value in members(thing):
         yield from described(f"{name}.{member}", value, "###")
 
 
+def is_error(thing: Any) -> bool:
+    return inspect.isclass(thing) and issubclass(thing, BaseException)
+
+
 def members(thing: Any) -> Iterator[tuple[str, Any]]:
     """The documented functions of a module, or the methods and properties of a class."""
     if isinstance(thing, ModuleType):
         found = {name: getattr(thing, name) for name in thing.__all__}
-    elif inspect.isclass(thing) and not issubclass(thing, BaseException):
+    elif inspect.isclass(thing) and not is_error(thing):
         ours = [x for x in reversed(thing.__mro__) if x.__module__.startswith("heliokern")]
         found = {name: getattr(thing, name) for x in ours for name in vars(x) if name[0] != "_"}
     else:
@@ -83,7 +90,7 @@ def as_text(words: str) -> str:
 
 def command_page() -> Iterator[str]:
     yield "# Every command's options\n"
-    yield "This is what `--help` prints. The [overview](commands.md) groups the commands by subject.\n"
+    yield "This is what `--help` prints. The [overview](commands.md) groups them by subject.\n"
     for name, command in sorted(get_command(app).commands.items()):
         yield f"## `heliokern {name}`\n\n{as_text(command.help)}\n"
         yield "| Argument or option | Meaning | Default |\n|---|---|---|"

@@ -76,7 +76,7 @@ def test_other_settings_are_refused_and_a_failed_start_binds_nothing(place):
     with pytest.raises(hk.InputError, match="No segment has enough frames"):
         measure(place, files(place)[:10], tracking_nhz=400)
     measure(place, files(place)[:45])
-    with pytest.raises(hk.InputError, match="tracking_nhz = 456.03, not 440"):
+    with pytest.raises(hk.InputError, match=r"tracking_nhz = 456\.03, not 440"):
         measure(place, tracking_nhz=440)
     with pytest.raises(hk.InputError, match="other filters"):
         measure(place, filter="run * band:2.5,3")
