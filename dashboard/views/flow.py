@@ -110,7 +110,11 @@ def _resolution_in_words(layer: xr.Dataset, variable: str) -> str:
     finest_km = float(sizes_km.fillna(np.inf).min())
     if np.isinf(finest_km):
         return "At this depth nothing is resolved, however large."
-    return f"At this depth, the smallest resolved features have σ = {finest_km / 1e3:.2g} Mm."
+    sought_mm, finest_mm = layer.attrs["scale_km"] / 1e3, finest_km / 1e3
+    return (
+        f"That is judged for features with σ = {sought_mm:g} Mm. At this depth, those with σ from "
+        f"{finest_mm:.2g} Mm on are resolved."
+    )
 
 
 def _layer(layer: xr.Dataset, field: str, saturation: float) -> tuple[go.Figure, str]:

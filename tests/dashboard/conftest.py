@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 from filelock import FileLock
-from small_patches import axes, patch_kernels, patch_run, smooth_filter
+from small_patches import axes, patch_kernels, patch_run
 
 import heliokern as hk
 from heliokern.cli.demo_catalogue import Sizes, compute_demo
@@ -53,9 +53,9 @@ def patch(solved, tmp_path_factory):
     folder = tmp_path_factory.mktemp("patch")
     run = hk.compute(patch_run(gravity=False), folder, progress=False)
     store = hk.open_catalogue(folder)
-    cube = run.simulate_cube(32, 0.5, 6 * 3600, 90, filter=smooth_filter)
+    cube = run.simulate_cube(32, 0.5, 6 * 3600, 90, filter=hk.NoFilter())
     store.save_result("spectrum", hk.measure_power_spectrum(cube))
-    store.save_result("diagram", hk.measure_time_distance(cube, filter=hk.BandFilter(2.2, 3.6)))
+    store.save_result("diagram", hk.measure_time_distance(cube, filter=run.filter))
 
     kernels = patch_kernels(solved, gravity=False)
     y, x = axes(56, 1.0)

@@ -13,7 +13,7 @@ from support import band
 
 PATCH_VIEWS = [
     ("observations", {}, 3),
-    ("observations", {"view": "diagram", "filter": "band", "low": "2.2", "high": "3.6"}, 3),
+    ("observations", {"view": "diagram"}, 3),
     ("observations", {"view": "maps", "ring": "1"}, 4),
     ("flow-maps", {}, 3),
     ("flow-maps", {"field": "sound_speed"}, 3),
@@ -142,7 +142,7 @@ def test_a_view_of_a_patch_has_its_figures_python_lines_and_files(patch, offered
 
 @pytest.mark.slow
 def test_the_observed_covariance_wiggles_with_the_model_that_made_it(patch):
-    url = PATCH_VIEWS[1][1] | {"distance": "8"}
+    url = {"view": "diagram", "distance": "8"}
     observed, model = (
         array(x["y"]) for x in figures(opened("observations", patch, **url))[2]["data"]
     )
