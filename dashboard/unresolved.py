@@ -34,7 +34,7 @@ def hatch_map(figure: go.Figure, x: Any, y: Any, resolved: Any) -> None:
     grid = contour_generator(np.asarray(x), np.asarray(y), unresolved, fill_type="OuterOffset")
     areas: Any = grid.filled(0.5, 1.5)
     # Each area is an outline followed by those of its holes. NaN ends an outline.
-    outlines = []
+    outlines: list[np.ndarray] = []
     for points, starts in zip(*areas, strict=True):
         for outline in np.split(points, starts[1:-1]):
             outlines += [outline, np.full((1, 2), np.nan)]

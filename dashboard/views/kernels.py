@@ -87,7 +87,8 @@ def show(library: Library) -> None:
             selections.append(_select(run, points, "sound_speed", "_2"))
 
     places.require_apart(points)
-    columns, drawn = st.columns(len(selections), gap="medium"), set()
+    columns = st.columns(len(selections), gap="medium")
+    drawn: set[int] = set()
     for number, selection in enumerate(selections):
         with columns[number], explained():
             query = _query(selection, points, window, view, radius)
@@ -142,7 +143,7 @@ def _select(run: Chosen, points: places.Places, quantity: str, suffix: str) -> S
     A run with a largest lag has flow kernels only for flows that conserve mass.
     """
     early = run.facts.max_lag_s is not None
-    absent = []
+    absent: list[str] = []
     if run.gravity:
         absent = SCALAR_ONLY
     elif early:

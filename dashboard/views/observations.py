@@ -29,9 +29,6 @@ MAPS = {
 }
 """The title of each map, and how to read it. A wave that goes with the flow comes early."""
 HEIGHT = 470
-_FROM_A_CUBE = (
-    "`heliokern demo` saves one from made-up images. For a cube from `heliokern track`, run:"
-)
 
 
 def show(library: Library) -> None:
@@ -40,14 +37,18 @@ def show(library: Library) -> None:
     views[controls.view(VIEWS)](library)
 
 
-def _spectrum(library: Library) -> None:
-    name, recipe, _ = saved.choose(
-        library,
-        saved.of_kind(library, saved.SPECTRUM),
-        f"No observed power spectrum is saved here yet. {_FROM_A_CUBE}",
-        library.command("cube-spectrum", "CUBE", "--save-as", "NAME"),
-        key="spectrum",
+def _choose(library: Library, kind: str, command: str, key: str) -> saved.Saved:
+    """One of the saved results of a kind, which `command` makes from a cube."""
+    advice = (
+        f"No result of the kind “{kind}” is saved here yet. `heliokern demo` saves one from "
+        "made-up images. For a cube from `heliokern track`, run:"
     )
+    line = library.command(command, "CUBE", "--save-as", "NAME")
+    return saved.choose(library, saved.of_kind(library, kind), advice, line, key)
+
+
+def _spectrum(library: Library) -> None:
+    name, recipe, _ = _choose(library, saved.SPECTRUM, "cube-spectrum", key="spectrum")
     recipe = named("observed", recipe["power_spectrum"])
     observed = panels.result(recipe)
     with st.sidebar:
@@ -71,13 +72,7 @@ def _spectrum(library: Library) -> None:
 
 
 def _diagram(library: Library) -> None:
-    name, recipe, _ = saved.choose(
-        library,
-        saved.of_kind(library, saved.DIAGRAM),
-        f"No observed time–distance diagram is saved here yet. {_FROM_A_CUBE}",
-        library.command("cube-time-distance", "CUBE", "--save-as", "NAME"),
-        key="diagram",
-    )
+    name, recipe, _ = _choose(library, saved.DIAGRAM, "cube-time-distance", key="diagram")
     recipe = named("observed", recipe["time_distance"])
     _compare_diagrams(library, name, recipe, partial(_suits, panels.result(recipe)))
 
@@ -214,13 +209,7 @@ def _shared_range(arrays: dict[str, xr.DataArray]) -> dict[str, xr.DataArray]:
 
 
 def _maps(library: Library) -> None:
-    name, recipe, maps = saved.choose(
-        library,
-        saved.of_kind(library, saved.MAPS),
-        f"No set of travel-time maps is saved here yet. {_FROM_A_CUBE}",
-        library.command("measure-maps", "CUBE", "--save-as", "NAME"),
-        key="maps",
-    )
+    name, recipe, maps = _choose(library, saved.MAPS, "measure-maps", key="maps")
     with st.sidebar:
         radii = maps["radius_deg"].values.reshape(-1)
         hint = "The waves that reach a larger ring have gone deeper."

@@ -160,7 +160,7 @@ def test_an_outflow_has_arrows_that_point_out_of_a_red_centre(patch):
     middle = (tail + tip) / 2
     near = (abs(middle) > 2) & (abs(middle) < 7)
     assert near.sum() > 10
-    assert np.abs(np.angle((tip - tail) / middle))[near].max() < 0.2
+    assert np.abs(np.angle((tip - tail)[near] / middle[near])).max() < 0.2
 
 
 @pytest.mark.slow
