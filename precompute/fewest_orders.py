@@ -78,7 +78,7 @@ def _measured_fit(record: RunRecord) -> tuple[OrderFit, float] | None:
         terms.append(count)
         errors.append(error)
     between = np.interp(np.arange(top + 1), degrees[::-1], terms[::-1])
-    return OrderFit.with_terms(np.ceil(between).astype(int)), max(errors)
+    return OrderFit.with_terms(np.ceil(between).astype(int).tolist()), max(errors)
 
 
 def _probed_degrees(max_degree: int) -> Iterator[int]:

@@ -133,8 +133,8 @@ def _epochs(there: xr.Dataset) -> None:
     panels.heading("In each epoch", place, "bars: ± the noise")
     figure = charts.blank(x_title, charts.label(estimates), 300)
     bars = charts.error_bars(np.full(estimates.size, float(there["estimate_error"])))
-    style = {"mode": "markers", "error_y": bars, "hovertemplate": None}
-    charts.add_curve(figure, epochs, estimates.values.ravel(), **style)
+    values = estimates.values.ravel()
+    charts.add_curve(figure, epochs, values, mode="markers", error_y=bars, hovertemplate=None)
     if not there["estimate_resolved"]:
         unresolved.hatch_curve(figure, epochs[[0, -1]], [False, False])
     panels.chart(figure, "epochs")

@@ -55,6 +55,7 @@ def load_cube(
     pixel = _pixel_deg(header, files[0]) if pixel_deg is None else pixel_deg
     delays = None
     own_cadence: float | None
+    start: float | None
     if values.ndim == 2:
         values, own_cadence, start, delays = _stacked(files, values.shape)
     elif len(files) > 1:
