@@ -28,7 +28,11 @@ def with_code(page):
     runs = {"python", "sh"} & {language for language, _ in blocks(page)}
     if page.name == "README.md":
         return [pytest.param(page, id=page.name)]
-    return [pytest.param(page, id=page.name, marks=pytest.mark.slow)] if runs else []
+    return (
+        [pytest.param(page, id=f"{page.parent.name}-{page.name}", marks=pytest.mark.slow)]
+        if runs
+        else []
+    )
 
 
 def link_public_data(page):
