@@ -28,7 +28,7 @@ dashboard: install
 
 docs: $(VENV)/.with-docs
 	$(BIN)/mkdocs build
-	@echo "Open build/site/index.html"
+	@echo "Open build/site/index.html. For its search, serve it: $(BIN)/mkdocs serve"
 
 test: install
 	$(BIN)/python -m pytest -n 2 --dist loadfile -m "not slow"

@@ -5,7 +5,7 @@ use_directory_urls: false # so that the site also opens from the disk
 strict: true
 exclude_docs: site/
 hooks: [docs/site/reference.py]
-plugins: [search, offline]
+plugins: [search]
 theme:
   name: material
   font: false
