@@ -31,9 +31,9 @@ CONFIG = {
 
 
 def results(run):
-    """Covariances along the equator and across it."""
+    """Covariances along the equator and across it, far enough to be summed in double precision."""
     pairs = {
-        "along": (hk.Point(0), hk.Point(0, 40)),
+        "along": (hk.Point(0), hk.Point(0, 100)),
         "across": (hk.Point(61), hk.Point(-30, 40)),
     }
     return {key: np.asarray(run.cross_covariance(*pair)) for key, pair in pairs.items()}

@@ -32,6 +32,14 @@ SMALL = Sizes(
 )
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Even the small demo takes 40 s to solve, so the tests on it are slow ones."""
+    for item in items:
+        if "demo" in item.fixturenames:
+            item.add_marker(pytest.mark.slow)
+
+
 class Demo(NamedTuple):
     folder: object
     sizes: object
