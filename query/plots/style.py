@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from io import BytesIO
 from typing import Any
 
 import numpy as np
@@ -16,9 +17,18 @@ DIVERGING = "RdBu_r"
 _PRETTY = {"degree": "°", "s2 m-1": "s per m/s", "s2 kg-1": "s²/kg", "s3 kg-1": "s³/kg"}
 
 
+class NotebookFigure(Figure):
+    """Jupyter draws a plain `Figure` only after pyplot has been used. This one draws itself."""
+
+    def _repr_png_(self) -> bytes:
+        picture = BytesIO()
+        self.savefig(picture, format="png")
+        return picture.getvalue()
+
+
 def new_figure(width: float = 7.5, height: float = 4.5) -> Figure:
     """An empty figure that arranges its own margins."""
-    return Figure(figsize=(width, height), layout="constrained")
+    return NotebookFigure(figsize=(width, height), layout="constrained")
 
 
 def label(variable: xr.DataArray) -> str:
