@@ -1,5 +1,7 @@
 """Maps, spectra and diagrams of cubes, against plain sums and on waves whose motion is known."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -229,3 +231,8 @@ def test_the_default_rings_fit_the_patch_and_the_pixels():
 def test_bad_input(cube, change, ring, words):
     with pytest.raises(hk.InputError, match=words):
         hk.measure_maps(change(cube), ring)
+
+
+def test_a_ring_that_nearly_fills_the_patch_brings_a_warning(cube):
+    with pytest.warns(hk.HeliokernWarning, match=r"nearly fills.*radii up to about 1\.4°"):
+        hk.measure_maps(cube, replace(RING, radius_deg=2.6))
