@@ -41,7 +41,8 @@ def checked_columns(
     """Columns of a file, after checking its hash, and its metadata against `stamp`."""
     content = _checked_bytes(root, record, file)
     try:
-        reader = pq.ParquetFile(pa.BufferReader(content), page_checksum_verification=True)
+        # The hash covers every page, so their own checksums are left to other readers.
+        reader = pq.ParquetFile(pa.BufferReader(content))
         found = (reader.metadata.metadata or {}).get(b"heliokern", b"{}")
         if found == stamp.encode():
             table = reader.read(list(names), use_threads=False)

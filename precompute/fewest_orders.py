@@ -146,9 +146,9 @@ class OrderProbe:
         self, degree: int, terms: int, change: Callable[[int], Array], used: Array, wanted: Array
     ) -> Array:
         """`_parts` at the `wanted` orders, from a fit to the `used` ones."""
-        polynomials = order_polynomials(degree, self._offsets, terms)
-        coefficients = fitting_matrix(polynomials, used) @ self._parts(change, used)
-        return polynomials[..., wanted].mT @ coefficients
+        matrix = fitting_matrix(degree, self._offsets, terms, used)
+        coefficients = matrix @ self._parts(change, used)
+        return order_polynomials(degree, self._offsets, terms, wanted).mT @ coefficients
 
     def _parts(self, change: Callable[[int], Array], orders: Array) -> Array:
         """(R(m) ± R(−m))/2 over (parity, offset, order, time), where `change(m)` gives R(m)."""

@@ -21,17 +21,17 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ...base.legendre import legendre, legendre_table
-from ...base.limits import require_memory
-from ...base.order_polynomials import EVEN, ODD, fitting_matrix, order_polynomials
+from ...base.order_polynomials import EVEN, ODD
 from ...base.threads import for_each, thread_count
 from ...base.units import Array, colatitude
-from ...catalogue.order_fit import OrderFit
 from ...catalogue.record import Source
 from ...catalogue.stored_run import StoredRun
+from .order_coefficients import FittedOrders
 
 ORDERS_AT_ONCE = 32
 PAIRS_AT_ONCE = 512
 FITTED_PAIRS_AT_ONCE = 96
+FEWEST_FOR_A_THREAD = 16
 TABLE_BYTES = 2e8
 """The most that one thread holds in tables of Legendre functions."""
 DEGREES_AT_ONCE = 8
@@ -81,7 +81,7 @@ class OrderSum(ABC):
     @cached_property
     def _spherical(self) -> Array:
         """G_l over (degree, node)."""
-        return self.run.surface(Source(self.route.height_km))[self.route.row].T
+        return self.run.surface(Source(self.route.height_km))[self.route.row].T.copy()
 
     @cached_property
     def _unit(self) -> float:
@@ -196,16 +196,13 @@ class EveryOrderSum(OrderSum):
 
 
 class FittedOrderSum(OrderSum):
-    """For a run that has solved some orders: R(m) = Σ_k c_k q_k(m) at each (l′, l − l′).
-
-    A low degree has all its orders solved. It is not fitted, and k then stands for m itself.
-    """
+    """For a run that has solved some orders: R(m) = Σ_k c_k q_k(m) at each (l′, l − l′)."""
 
     def _add(
         self, total: Array, paths: Array, parities: tuple[int, ...], degrees: range, highest: int
     ) -> None:
         table_bytes = 2 * np.dtype(self.route.real).itemsize * degrees.stop**2
-        per_thread = -(-len(paths) // thread_count())
+        per_thread = max(-(-len(paths) // thread_count()), FEWEST_FOR_A_THREAD)
         size = max(min(FITTED_PAIRS_AT_ONCE, per_thread, int(TABLE_BYTES / table_bytes)), 1)
         coefficients = self._coefficients()
 
@@ -215,49 +212,15 @@ class FittedOrderSum(OrderSum):
 
         for_each(add, range(0, len(paths), size))
 
-    @property
-    def _fit(self) -> OrderFit:
+    @cached_property
+    def _fitted(self) -> FittedOrders:
         assert self.run.record.order_fit
-        return self.run.record.order_fit
-
-    def _polynomials(self, degree: int) -> Array | None:
-        """q_k(m) over (parity, offset, k, m), or None for a degree that has all its orders."""
-        if len(self._fit.orders_at(degree)) == degree + 1:
-            return None
-        return order_polynomials(degree, self.run.record.offsets, self._fit.terms[degree])
+        return FittedOrders(self.run.record, self._source, self.run.record.order_fit)
 
     def _coefficients(self) -> list[Array]:
         """For each l′, c_k of E/2 and iO/2 over (parity, offset, k, node), in units of `_unit`."""
         key = "fit", self.route.height_km, self.route.flow, self.route.row
-        return self.run.remembered(key, self._fitted)
-
-    def _fitted(self) -> list[Array]:
-        record = self.run.record
-        orders = record.orders(self._source)
-        degree_count = sum(len(record.degrees(self._source, m)) for m in orders)
-        size = 16 * degree_count * len(record.offsets) * len(self.run.spec.rule.nodes)
-        require_memory(1.6 * size, f"Reading source {self._source.id}")
-        solved: dict[int, Array] = {}
-        coefficients = [np.empty(0)] * len(self._fit.terms)
-
-        def read(order: int) -> None:
-            solved[order] = self._read(order)
-
-        def fit(degree: int) -> None:
-            own = self._fit.orders_at(degree)
-            prograde = np.stack([solved[m][degree - m] for m in own], axis=1)
-            retrograde = prograde
-            if record.spec.background.rotates:
-                retrograde = np.stack([solved[-m][degree - m] for m in own], axis=1)
-            parts = np.array([prograde + retrograde, 1j * (prograde - retrograde)])
-            if (polynomials := self._polynomials(degree)) is not None:
-                parts = (fitting_matrix(polynomials, own) @ parts.view(float)).view(complex)
-            parts *= 0.5 / self._unit
-            coefficients[degree] = parts
-
-        for_each(read, orders)
-        for_each(fit, range(len(coefficients)))
-        return coefficients
+        return self.run.remembered(key, partial(self._fitted.coefficients, self._read, self._unit))
 
     def _legendre_tables(self, paths: Array, top: int) -> tuple[Array, Array]:
         """P̄_lm at the sources and the receivers, over (path, l + the largest offset, m)."""
@@ -296,11 +259,11 @@ class FittedOrderSum(OrderSum):
             at_source = source[:, margin + degree, :count] * harmonics[:, :, :count]
             neighbours = slice(degree, degree + 2 * margin + 1, offsets.step)
             at_receiver = receiver[:, neighbours, :count].swapaxes(0, 1)
-            polynomials = self._polynomials(degree)
+            polynomials = self._fitted.polynomials(degree, np.arange(count))
             for parity, with_harmonic in zip(parities, at_source, strict=True):
                 shares = at_receiver * with_harmonic
                 if polynomials is not None:
-                    shares = shares @ polynomials[parity, :, :, :count].astype(real).mT
+                    shares = shares @ polynomials[parity].astype(real, copy=False).mT
                 terms = coefficients[degree][parity, :, : shares.shape[-1]]
                 yield shares, terms.view(float).astype(real, copy=False)
 

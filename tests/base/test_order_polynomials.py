@@ -19,7 +19,7 @@ def over_all_orders(polynomials, place, count):
 
 @pytest.mark.parametrize(("degree", "terms"), [(7, 6), (40, 16), (1500, 80)])
 def test_they_are_orthonormal_and_start_with_the_weight(degree, terms):
-    polynomials = order_polynomials(degree, OFFSETS, terms)
+    polynomials = order_polynomials(degree, OFFSETS, terms, np.arange(degree + 1))
     for place, offset in enumerate(OFFSETS):
         low, high = sorted([degree, degree + offset])
         q = over_all_orders(polynomials, place, terms - abs(offset))
@@ -35,7 +35,7 @@ def test_they_are_orthonormal_and_start_with_the_weight(degree, terms):
 def test_one_legendre_polynomial_in_latitude_gives_one_term(offset, s):
     degree, (theta, weights) = 20, gauss_colatitudes(40)
     weights = weights * eval_legendre(s, np.cos(theta))
-    orders = range(min(degree, degree + offset) + 1)
+    orders = np.arange(min(degree, degree + offset) + 1)
     element = np.array(
         [
             weights @ (legendre(m, degree, theta)[-1] * legendre(m, degree + offset, theta)[-1])
@@ -43,7 +43,7 @@ def test_one_legendre_polynomial_in_latitude_gives_one_term(offset, s):
         ]
     )
     k = s - abs(offset)
-    q = order_polynomials(degree, OFFSETS, 10)[k % 2, OFFSETS.index(offset), k // 2, orders]
+    q = order_polynomials(degree, OFFSETS, 10, orders)[k % 2, OFFSETS.index(offset), k // 2]
     np.testing.assert_allclose(element, q * (element @ q) / (q @ q), atol=1e-12)
     assert np.abs(element).max() > 0.01
 
@@ -53,11 +53,21 @@ def test_the_needed_orders_fix_the_fit_without_amplifying_noise(terms, max_offse
     offsets = range(-max_offset, max_offset + 1, 2)
     for degree in [terms + 3, 3 * terms // 2, 2 * terms + 1, 300, 417]:
         orders = needed_orders(degree, terms)
-        polynomials = order_polynomials(degree, offsets, terms)
-        to_all_orders = polynomials.mT @ fitting_matrix(polynomials, orders)
+        polynomials = order_polynomials(degree, offsets, terms, np.arange(degree + 1))
+        to_all_orders = polynomials.mT @ fitting_matrix(degree, offsets, terms, orders)
         again = to_all_orders @ polynomials[..., orders].mT
         np.testing.assert_allclose(again, polynomials.mT, atol=1e-9)
         assert np.linalg.norm(to_all_orders, axis=-1).max() < 5
+
+
+@pytest.mark.parametrize(("degree", "terms"), [(40, 13), (300, 28), (1000, 82)])
+def test_the_fit_is_that_of_weighted_least_squares(degree, terms):
+    orders = needed_orders(degree, terms)
+    nearest = np.abs(np.arange(0.125, degree + 0.5, 0.25)[:, None] - orders).argmin(axis=1)
+    root_weight = np.sqrt(np.bincount(nearest))
+    sampled = order_polynomials(degree, OFFSETS, terms, orders)
+    expected = np.linalg.pinv((sampled * root_weight).mT) * root_weight
+    np.testing.assert_allclose(fitting_matrix(degree, OFFSETS, terms, orders), expected, atol=1e-9)
 
 
 def test_every_degree_gets_the_orders_that_it_needs():
