@@ -1,22 +1,23 @@
-"""Fitted azimuthal orders against every order, for several backgrounds, in CPU time.
+"""Fitted azimuthal orders against every order, to degree 300 on two ranks (an hour and a half).
 
-The first background is solved to degree 300, which takes half an hour with every order. The others
-have fewer degrees and frequencies. They stand beside runs with a source at each point, which share
-neither the fit nor the band of degrees. Give a folder as the argument to keep the runs: those that
-it holds are not solved again.
+    python benchmarks/bench_orders.py [FOLDER [CASE …]]
+
+A FOLDER keeps the runs, and those that it holds are not solved again. The case `degree-1000` takes
+another 45 minutes, and runs only when it is named.
 """
 
 import json
+import resource
 import sys
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from harness import BOTH_FLOWS, EARLY_GRID, Row, in_fresh_process, report, scratch
-from threadpoolctl import threadpool_limits
+from harness import BOTH_FLOWS, EARLY_GRID, Row, best_time, in_fresh_process, report, scratch
 
 import heliokern as hk
 from heliokern.base.units import format_bytes, format_duration
@@ -27,6 +28,9 @@ LATITUDES = (0, 35, 85)
 PHASE_SPEEDS = {6: (60, 8), 15: (125.2, 12.3)}
 """A filter for each of two distances, in km/s."""
 TARGET_S = 2e-4
+TRACKED = {"rotation": "solar", "tracking_nhz": 456.03}
+
+Settings = dict[str, Any]
 
 
 def uneven_cell(radius: np.ndarray, latitude: np.ndarray) -> np.ndarray:
@@ -42,63 +46,71 @@ def jets(radius: np.ndarray, latitude: np.ndarray) -> np.ndarray:
     return 5 * across * np.exp(-(((1 - radius) / 0.1) ** 2))
 
 
-TRACKED = {"rotation": "solar", "tracking_nhz": 456.03}
-OTHER_BACKGROUNDS = {
-    "tracked": ("Tracked rotation and the cell", BOTH_FLOWS | TRACKED, 100),
-    "uneven": (
-        "Tracked rotation and an uneven cell",
-        TRACKED | {"stream_function": uneven_cell},
-        100,
-    ),
-    "jets": ("Narrow jets", {"rotation": jets}, 110),
-}
-
-
-def config(name: str, flow: dict[str, Any], degree: int, **sections: Any) -> dict[str, Any]:
+def fitted_orders(name: str, flow: Settings, degree: int = 300) -> Settings:
     grid = EARLY_GRID | {"max_degree": degree}
-    sources = {"latitudes_deg": "all"}
-    return {"name": name, "grid": grid, "flow": flow, "sources": sources} | sections
+    return {"name": name, "grid": grid, "flow": flow, "sources": {"latitudes_deg": "all"}}
 
 
-def solving_seconds(settings: dict[str, Any], folder: Path) -> float:
-    start = time.process_time()
-    with threadpool_limits(1):
-        hk.fill_catalogue(settings, folder, progress=False)
-    return time.process_time() - start
+def every_order(fitted: Settings) -> Settings:
+    return fitted | {"name": f"{fitted['name']}-every", "solver": {"every_order": True}}
 
 
-def solved(settings: dict[str, Any], folder: Path) -> tuple[float, float, float]:
-    """The CPU seconds, the peak memory and the disk that a run took, on one rank."""
-    note = folder / f"{settings['name']}.json"
+def at_points(fitted: Settings, latitudes: Sequence[float]) -> Settings:
+    """A run with a source at each latitude. It shares neither the fit nor the band of degrees."""
+    sources = {"latitudes_deg": list(latitudes)}
+    return fitted | {"name": f"{fitted['name']}-points", "store": "surface", "sources": sources}
+
+
+class Solved(NamedTuple):
+    """A run, its wall time on two ranks, the peak memory of a rank, and its size on disk."""
+
+    run: hk.Run
+    seconds: float
+    rank_bytes: float
+    disk_bytes: float
+
+    def __str__(self) -> str:
+        text = f"{format_duration(self.seconds)}, {format_bytes(self.disk_bytes)}"
+        if fit := self.run.stored.record.order_fit:
+            text += f", {fit.solved_share:.0%} of the orders"
+        return f"{text}, {format_bytes(self.rank_bytes)} a rank"
+
+
+def solving_cost(settings: Settings, folder: Path) -> tuple[float, float]:
+    start = time.perf_counter()
+    hk.fill_catalogue(settings, folder, ranks=2, progress=False)
+    seconds = time.perf_counter() - start
+    return seconds, 1024 * resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
+
+
+def solved(settings: Settings, folder: Path) -> Solved:
+    name = settings["name"]
+    note = folder / f"{name}.json"
     if not note.exists():
-        note.write_text(json.dumps(in_fresh_process(solving_seconds, settings, folder)))
-    runs = hk.open_catalogue(folder).runs().set_index("name")
-    return (*json.loads(note.read_text()), runs.loc[settings["name"], "bytes"])
+        cost, _ = in_fresh_process(solving_cost, settings, folder)
+        note.write_text(json.dumps(cost))
+    catalogue = hk.open_catalogue(folder)
+    disk = catalogue.runs().set_index("name").loc[name, "bytes"]
+    return Solved(catalogue[name], *json.loads(note.read_text()), disk)
 
 
-def bell(degree: np.ndarray, frequency_mhz: np.ndarray) -> np.ndarray:
-    """A filter that keeps the ends of the narrower band from ringing at large distances."""
-    return np.exp(-0.5 * ((frequency_mhz - 2.4) / 0.28) ** 2) + 0 * degree
-
-
-def travel_times(run: hk.Run, whole_band: bool) -> np.ndarray:
-    """Both directions of pairs with every distance, bearing and latitude."""
-
-    def pairs(*distances: float) -> list[tuple[hk.Point, hk.Point]]:
-        starts = [hk.Point(latitude) for latitude in LATITUDES]
-        return [(a, a.moved(x, bearing)) for x in distances for a in starts for bearing in BEARINGS]
-
-    cases = [(pairs(*DISTANCES[1:]), run.filter * bell)]
-    if whole_band:
-        cases = [(pairs(*DISTANCES), run.filter)]
-        cases += [(pairs(x), run.filter * hk.PhaseSpeedFilter(*v)) for x, v in PHASE_SPEEDS.items()]
+def both_directions(
+    run: hk.Run, distances: Sequence[float], latitudes: Sequence[float], filter: hk.Filter
+) -> np.ndarray:
+    """The travel times of pairs with every distance, latitude and bearing."""
+    starts = [hk.Point(latitude) for latitude in latitudes]
+    pairs = [(a, a.moved(x, bearing)) for x in distances for a in starts for bearing in BEARINGS]
     with warnings.catch_warnings(action="ignore", category=hk.HeliokernWarning):
-        tables = [
-            run.travel_times(some, measurement=measurement, filter=filter)
-            for some, filter in cases
-            for measurement in ("plus", "minus")
-        ]
+        tables = [run.travel_times(pairs, measurement=x, filter=filter) for x in ("plus", "minus")]
     return np.concatenate([table["travel_time_s"] for table in tables])
+
+
+def with_every_filter(run: hk.Run) -> np.ndarray:
+    times = [both_directions(run, DISTANCES, LATITUDES, run.filter)]
+    for distance, speeds in PHASE_SPEEDS.items():
+        filter = run.filter * hk.PhaseSpeedFilter(*speeds)
+        times.append(both_directions(run, [distance], LATITUDES, filter))
+    return np.concatenate(times)
 
 
 def agreement(work: str, found: np.ndarray, expected: np.ndarray, baseline: str) -> Row:
@@ -113,48 +125,45 @@ def agreement(work: str, found: np.ndarray, expected: np.ndarray, baseline: str)
     )
 
 
+def every_order_rows(work: str, settings: Settings, folder: Path) -> Iterator[Row]:
+    fitted, every = solved(settings, folder), solved(every_order(settings), folder)
+    faster, smaller = every.seconds / fitted.seconds, every.disk_bytes / fitted.disk_bytes
+    yield Row(
+        work,
+        str(fitted),
+        f"every order: {every}",
+        f"{faster:.1f}× faster, {smaller:.1f}× less",
+        "4×, 5×, under 500 MB",
+        faster > 4 and smaller > 5 and fitted.rank_bytes < 500e6,
+    )
+    found, expected = with_every_filter(fitted.run), with_every_filter(every.run)
+    yield agreement("Its travel times, 6° to 165°", found, expected, "every order")
+
+
 def query_seconds(folder: Path, name: str) -> list[float]:
     """One pair, and 9,000 southward and prograde ones, each from a newly opened run."""
-    catalogue, times = hk.open_catalogue(folder), []
+    catalogue = hk.open_catalogue(folder)
+
+    def seconds(pairs: Any, repeats: int) -> float:
+        return best_time(lambda: catalogue[name].travel_times(pairs, definition="shift"), repeats)
+
     grid = np.linspace(6, 42, 60), np.linspace(-58, 62, 150)
-    one = [(hk.Point(61), hk.Point(19))]
-    with threadpool_limits(1):
-        for pairs in (one, one, hk.pair_grid(*grid), hk.pair_grid(*grid, towards="prograde")):
-            run, start = catalogue[name], time.process_time()
-            run.travel_times(pairs, definition="shift")
-            times.append(time.process_time() - start)
-    return times[1:]
+    return [
+        seconds([(hk.Point(61), hk.Point(19))], 6),
+        seconds(hk.pair_grid(*grid), 1),
+        seconds(hk.pair_grid(*grid, towards="prograde"), 1),
+    ]
 
 
 def solar_rows(folder: Path) -> Iterator[Row]:
-    seconds, memory, disk = solved(config("fitted", BOTH_FLOWS, 300), folder)
-    every = config("all", BOTH_FLOWS, 300, solver={"every_order": True})
-    every_seconds, _, every_disk = solved(every, folder)
-    yield Row(
-        "Every latitude with solar rotation and the cell: CPU time",
-        f"{format_duration(seconds)}, {format_bytes(memory)} of memory",
-        f"every order: {format_duration(every_seconds)}",
-        f"{every_seconds / seconds:.1f}× faster",
-        "4×, under 500 MB",
-        every_seconds > 4 * seconds and memory < 500e6,
-    )
-    yield Row(
-        "Its disk",
-        format_bytes(disk),
-        f"every order: {format_bytes(every_disk)}",
-        f"{every_disk / disk:.1f}× less",
-        "5×",
-        every_disk > 5 * disk,
-    )
-    catalogue = hk.open_catalogue(folder)
-    found, expected = (travel_times(catalogue[x], whole_band=True) for x in ("fitted", "all"))
-    yield agreement("Its travel times, 6° to 165°", found, expected, "every order")
-
-    fitted, every = (in_fresh_process(query_seconds, folder, x)[0] for x in ("fitted", "all"))
+    settings = fitted_orders("solar", BOTH_FLOWS | TRACKED)
+    yield from every_order_rows("Tracked rotation and the cell", settings, folder)
+    names = settings["name"], every_order(settings)["name"]
+    fitted, every = (in_fresh_process(query_seconds, folder, name)[0] for name in names)
     works = ["One travel time", "9,000 southward pairs", "9,000 prograde pairs"]
     for work, own, other, target in zip(works, fitted, every, (3, 1, 1), strict=True):
         yield Row(
-            f"{work} from the opened run: CPU time",
+            f"{work} from the newly opened run",
             f"{own:.2f} s",
             f"every order: {other:.2f} s",
             f"{other / own:.1f}× faster",
@@ -163,29 +172,60 @@ def solar_rows(folder: Path) -> Iterator[Row]:
         )
 
 
-def background_rows(folder: Path, names: list[str]) -> Iterator[Row]:
-    for name in names:
-        work, flow, degree = OTHER_BACKGROUNDS[name]
-        fitted = config(f"{name}-{degree}", flow, degree, store="surface")
-        fitted["grid"] |= {"frequency_mhz": {"start": 1.5, "stop": 3.3, "count": 480}}
-        at_points = fitted | {"name": f"{name}-{degree}-points"}
-        at_points["sources"] = {"latitudes_deg": LATITUDES}
-        runs = []
-        for settings in (fitted, at_points):
-            solved(settings, folder)
-            runs.append(hk.open_catalogue(folder)[settings["name"]])
-        fit = runs[0].stored.record.order_fit
-        share = fit.solved_share if fit else 1
-        found, expected = (travel_times(run, whole_band=False) for run in runs)
-        work += f", degree {degree}, {share:.0%} of the orders: travel times"
-        yield agreement(work, found, expected, "sources at the points")
+def point_source_row(fitted: hk.Run, points: hk.Run, distances: Sequence[float]) -> Row:
+    """Pairs that start at the sources of `points`, with the filter that is built into them."""
+    latitudes = [x.latitude for x in points.stored.record.sources if x.latitude is not None]
+    found, expected = (
+        both_directions(run, distances, latitudes, points.filter) for run in (fitted, points)
+    )
+    work = f"Its travel times at {', '.join(f'{x}°' for x in distances)}"
+    return agreement(work, found, expected, f"the run {points.name}")
 
 
-def rows(folder: Path | None = None) -> Iterator[Row]:
+def point_source_rows(work: str, settings: Settings, folder: Path) -> Iterator[Row]:
+    """For a background whose run with every order would take half an hour or more."""
+    fitted = solved(settings, folder)
+    yield Row(work, str(fitted), "", "")
+    points = solved(at_points(settings, [0, 35, 90]), folder)
+    yield point_source_row(fitted.run, points.run, DISTANCES)
+
+    speed, width = PHASE_SPEEDS[6]
+    phase_speed = {"kind": "phase-speed", "speed_km_s": speed, "width_km_s": width}
+    filter = [{"kind": "roll-off"}, phase_speed]
+    filtered = settings | {"name": f"{settings['name']}-filtered", "filter": filter}
+    points = solved(at_points(filtered, [35]), folder)
+    yield point_source_row(fitted.run, points.run, [6])
+
+
+def degree_1000_rows(folder: Path) -> Iterator[Row]:
+    settings = fitted_orders("degree-1000", BOTH_FLOWS, 1000)
+    fitted = solved(settings, folder)
+    met = fitted.seconds < 25 * 60 and fitted.disk_bytes < 2.5e9
+    yield Row("Both flows to degree 1,000", str(fitted), "", "", "25 min, 2.5 GB", met)
+    points = solved(at_points(settings, [0, 90]), folder)
+    yield point_source_row(fitted.run, points.run, [3, *DISTANCES])
+
+
+CASES: dict[str, Callable[[Path], Iterator[Row]]] = {
+    "solar": solar_rows,
+    "untracked": partial(
+        every_order_rows, "Untracked rotation and the cell", fitted_orders("untracked", BOTH_FLOWS)
+    ),
+    "uneven": partial(
+        point_source_rows,
+        "Tracked rotation and a cell that crosses the equator",
+        fitted_orders("uneven", TRACKED | {"stream_function": uneven_cell}),
+    ),
+    "jets": partial(point_source_rows, "Narrow jets", fitted_orders("jets", {"rotation": jets})),
+    "degree-1000": degree_1000_rows,
+}
+
+
+def rows(folder: Path | None = None, cases: Sequence[str] = ()) -> Iterator[Row]:
     with scratch() as temporary:
-        yield from solar_rows(folder or temporary)
-        yield from background_rows(folder or temporary, list(OTHER_BACKGROUNDS))
+        for case in cases or [x for x in CASES if x != "degree-1000"]:
+            yield from CASES[case](folder or temporary)
 
 
 if __name__ == "__main__":
-    report(rows(Path(sys.argv[1]) if sys.argv[1:] else None))
+    report(rows(Path(sys.argv[1]) if sys.argv[1:] else None, sys.argv[2:]))
