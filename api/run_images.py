@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from .base.errors import InputError
 from .base.paths import user_path
-from .base.units import MHZ
+from .base.units import CARRINGTON_NHZ, MHZ
 from .glossary import explained
 from .physics.filters import NoFilter
 from .run_spectra import SpectrumQueries
@@ -29,7 +29,7 @@ class MadeUpImages(SpectrumQueries):
         pixels: int | None = None,
         start: str = "2020-01-01 00:00",
         rms_m_s: float = 100.0,
-        rotation_nhz: float = 456.03,
+        rotation_nhz: float = CARRINGTON_NHZ,
         observer_latitude_deg: float = 0.0,
         roll_error_deg: float = 0.0,
         missing_share: float = 0.0,

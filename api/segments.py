@@ -14,6 +14,7 @@ from .base.display import facts_as_html, facts_as_text
 from .base.errors import InputError, NotStoredError
 from .base.limits import require_memory
 from .base.paths import user_path
+from .base.units import CARRINGTON_NHZ
 from .catalogue import segment_files as store
 from .glossary import explained
 from .observations.disk.results import average_segments, labelled_segments
@@ -34,7 +35,7 @@ def measure_covariances(
     max_degree: int | None = None,
     *,
     run: Run | None = None,
-    tracking_nhz: float = 456.03,
+    tracking_nhz: float = CARRINGTON_NHZ,
     segment_hours: float = 24.0,
     max_lag_s: float = 10_000.0,
     progress: bool = True,
@@ -71,7 +72,7 @@ def measure_segments(
     filter: Any = None,
     max_degree: int | None = None,
     run: Run | None = None,
-    tracking_nhz: float = 456.03,
+    tracking_nhz: float = CARRINGTON_NHZ,
     segment_hours: float = 24.0,
     max_lag_s: float = 10_000.0,
     ranks: int = 1,

@@ -52,7 +52,7 @@ def _fill(low: int, high: int, count: int, orders: Array, place: int, values: Ar
         ratio = (high + m + 1) * (low - m) / ((low + m + 1) * (high - m))
         first[m + 1] = first[m] * np.sqrt(ratio)
     now = first[orders] / np.sqrt(2 * np.sum(first**2) - 1)
-    before = np.zeros(len(orders))
+    before, order = np.zeros(len(orders)), orders.astype(np.float64)
     a = 0.0
     for k in range(count):
         s = apart + k + 1
@@ -63,7 +63,7 @@ def _fill(low: int, high: int, count: int, orders: Array, place: int, values: Ar
             q = now[i]
             # Negligible values become zeros: denormal numbers would slow every later product.
             row[i] = q if abs(q) > 1e-18 else 0.0
-            now[i] = (orders[i] * q - a * before[i]) * inverse
+            now[i] = (order[i] * q - a * before[i]) * inverse
             before[i] = q
         a = next_a
 

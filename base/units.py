@@ -20,6 +20,8 @@ UHZ = 2e-6 * np.pi
 """rad/s in one µHz."""
 NHZ = 2e-9 * np.pi
 """rad/s in one nHz."""
+CARRINGTON_NHZ = 456.03
+"""The sidereal rate of Carrington's longitudes, 14.1844° a day."""
 
 
 def colatitude(latitude: ArrayLike) -> Array:

@@ -90,8 +90,8 @@ def remove_series(root: Path, name: str) -> None:
 def _job(root: Path, name: str, images: ImageSet, settings: Settings, show_progress: bool) -> None:
     """Every rank must call this."""
     world, began = communicator(), time.monotonic()
-    description = _description(settings)
-    require_same(world, name=name, frames=images.times_s, settings=description)
+    asked = _description(settings)
+    require_same(world, name=name, frames=images.times_s, settings=asked)
     progress, remarks = Progress(name, show_progress and is_leader()), Remarks(settings)
     checks: list[Check] = []
     written = 0
@@ -126,7 +126,7 @@ def _job(root: Path, name: str, images: ImageSet, settings: Settings, show_progr
     with halt_on_signals() as halt, ExitStack() as held:
         on_leader(world, lock)
         require_shared_folder(world, root, name, halt.check)
-        origin_s = on_leader(world, partial(_open_series, root, name, images, settings))
+        origin_s = on_leader(world, partial(_open_series, root, name, images, settings, asked))
         segments = split(images, origin_s, settings)
         try:
             wanted = on_leader(world, partial(_wanted, root, name, segments, settings, remarks))
@@ -168,9 +168,10 @@ def _description(settings: Settings) -> dict[str, Any]:
     }
 
 
-def _open_series(root: Path, name: str, images: ImageSet, settings: Settings) -> float:
-    """Start a series, or check that it has these settings. Returns the start of its segment 0."""
-    asked = _description(settings)
+def _open_series(
+    root: Path, name: str, images: ImageSet, settings: Settings, asked: dict[str, Any]
+) -> float:
+    """Start a series, or check that it is as `asked`. Returns the start of its segment 0."""
     if name not in store.series_names(root):
         origin = {"origin_s": float(images.times_s[0])}
         store.save_description(root, name, asked | origin, settings.table)

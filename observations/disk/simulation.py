@@ -12,9 +12,8 @@ from ...base.errors import InputError
 from ...base.limits import require_disk
 from ...base.paths import write_user_file
 from ...base.ranges import number_within
-from ...base.units import NHZ, Array
+from ...base.units import CARRINGTON_NHZ, NHZ, Array
 from ..images.clock import tai_date, tai_seconds
-from ..images.geometry import CARRINGTON_NHZ
 from ..images.headers import BLOCK
 from .made_up_camera import DISK_SHARE, ORBIT_NHZ, Camera
 from .made_up_waves import RandomWaves, WavePower

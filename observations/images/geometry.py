@@ -10,10 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...base.units import Array
-
-CARRINGTON_NHZ = 456.03
-"""The sidereal rate of Carrington's longitudes, 14.1844° a day."""
+from ...base.units import CARRINGTON_NHZ, Array
 
 
 def unit_vectors(latitude: ArrayLike, longitude: ArrayLike) -> Array:

@@ -12,11 +12,10 @@ import xarray as xr
 from ...base.errors import InputError, require_choice, warn
 from ...base.limits import require_memory
 from ...base.plain_arrays import plain_array
-from ...base.units import NHZ, Array
+from ...base.units import CARRINGTON_NHZ, NHZ, Array
 from ...readers.result_files import load
 from ..images import instruments
 from ..images.clock import cadence_of, slots_of, tai_date, tai_seconds
-from ..images.geometry import CARRINGTON_NHZ
 from ..images.loading import ENDINGS, SAME_TIME_S, files_of
 from .cubes import checked_cube, labelled_cube
 from .grid import Grid, positive

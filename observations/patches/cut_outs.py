@@ -9,11 +9,11 @@ from ...base.errors import InputError
 from ...base.limits import require_disk
 from ...base.paths import user_path, write_user_file
 from ...base.ranges import number_within
-from ...base.units import NHZ, Array
+from ...base.units import CARRINGTON_NHZ, NHZ, Array
 from ..disk.made_up_camera import DISK_SHARE, ORBIT_NHZ, Camera
 from ..disk.simulation import file_name, fits_bytes, frame_keywords, hmi_header
 from ..images.clock import tai_seconds
-from ..images.geometry import CARRINGTON_NHZ, View, local_axes, unit_vectors
+from ..images.geometry import View, local_axes, unit_vectors
 from ..images.image_set import ImageSet
 from ..images.instruments import view_of
 from ..images.loading import load_images

@@ -11,10 +11,9 @@ from ...base.errors import InputError, warn
 from ...base.limits import require_memory
 from ...base.progress import QueryProgress
 from ...base.threads import for_each
-from ...base.units import Array
+from ...base.units import CARRINGTON_NHZ, Array
 from ..images.clock import tai_date
 from ..images.frames import Frame
-from ..images.geometry import CARRINGTON_NHZ
 from ..images.headers import DamagedImage
 from ..images.image_set import ImageSet
 from ..images.loading import load_images

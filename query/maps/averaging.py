@@ -14,11 +14,11 @@ import numpy as np
 import xarray as xr
 
 from ...base.errors import InputError, require_choice
+from ...base.ranges import positive_number
 from ...base.units import Array
 from .depths import thickness
 from .estimates import Estimates
 from .map_arrays import FIELDS, patch_axes
-from .noise import positive_number
 from .patches import pixel_sizes_deg
 from .power import bessel_tables
 

@@ -13,6 +13,7 @@ from ...base.arguments import checked_axis
 from ...base.errors import InputError, require_choice
 from ...base.limits import require_memory
 from ...base.progress import QueryProgress, Stage
+from ...base.ranges import positive_number
 from ...base.units import Array
 from ..inversions.estimates import METHODS
 from ..inversions.resolution import resolution_variables
@@ -22,7 +23,7 @@ from .estimates import Estimates, Smoothing, block_of
 from .gaps import bin_size, filled
 from .map_arrays import FIELDS, FLOW_KIND, labelled_field, patch_axes
 from .matching import checked_maps, kernels_for
-from .noise import DAY_S, ERRORS, has_noise, noise_factor, noise_of, positive_number, scaled_noise
+from .noise import DAY_S, ERRORS, has_noise, noise_factor, noise_of, scaled_noise
 from .patches import PlaneWaves, padded_size, pixel_sizes_deg
 from .rings import MAPS
 

@@ -16,12 +16,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
-from numbers import Real
 
 import numpy as np
 import xarray as xr
 
 from ...base.errors import InputError
+from ...base.ranges import positive_number
 from ...base.threads import for_each
 from ...base.units import Array
 from .power import WavePower, bessel_tables, radial_rule
@@ -158,13 +158,6 @@ def scaled_noise(noise: xr.Dataset, factor: float) -> xr.Dataset:
             for name, values in noise.data_vars.items()
         }
     )
-
-
-def positive_number(name: str, value: object) -> float:
-    """An argument that must be one finite number above zero."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < np.inf:
-        raise InputError(f"{name} = {value!r:.80} must be a number above zero.")
-    return float(value)
 
 
 def _covariances(first: _Waves, second: _Waves, bessel: Array) -> Array:
