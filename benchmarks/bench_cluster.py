@@ -49,6 +49,7 @@ def measure_dispatch(count: int) -> Dispatch:
             time.sleep(0.05)
         return 0
 
+    world.Barrier()  # The ranks end their imports at different times.
     start, busy = time.perf_counter(), time.thread_time()
     run_tasks(world, count, work, lambda task, size: done.append(task))
     return Dispatch((time.perf_counter() - start) / count, (time.thread_time() - busy) / count)

@@ -163,13 +163,14 @@ def _lead(
         if halt.reason and not halt_sent:
             tell_followers("halt", None)
             halt_sent = True
-        try:
-            remote = _next_message(world) if world else None
-            task, result, error = remote.recv() if remote else reports.get(timeout=patience.seconds)
-        except queue.Empty:
-            continue
-        if remote:
+        if world and (message := _next_message(world)):
+            task, result, error = message.recv()
             patience.reset()
+        else:
+            try:
+                task, result, error = reports.get(timeout=patience.seconds)
+            except queue.Empty:
+                continue
         halt.reason = halt.reason or error
         assign(owners.pop(task))
         try:

@@ -5,9 +5,10 @@ import signal
 import tempfile
 import time
 from functools import partial
+from unittest import mock
 
 from heliokern.base.errors import ConvergenceError, warn
-from heliokern.precompute.dispatch import run_tasks
+from heliokern.precompute.dispatch import Patience, run_tasks
 from heliokern.precompute.launch import run_on_ranks
 from heliokern.precompute.world import communicator
 
@@ -19,6 +20,19 @@ def squares(count):
         warn("A note from rank 1.")
     run_tasks(world, count, lambda task, halt: (task**2, world.rank), results.__setitem__)
     return results
+
+
+def news_at_rank_0(count):
+    """How often rank 0 notes news, when rank 1 does all tasks but one."""
+    world, done = communicator(), []
+
+    def work(task, halt):
+        while world.rank == 0 and len(done) < count - 1:
+            time.sleep(0.01)
+
+    with mock.patch.object(Patience, "reset", autospec=True, side_effect=Patience.reset) as reset:
+        run_tasks(world, count, work, lambda task, result: done.append(task))
+    return reset.call_count
 
 
 def endless(folder=None, on_rank_1=None):

@@ -20,6 +20,12 @@ def test_every_task_is_done_and_results_and_warnings_come_back():
     assert {rank for _, rank in results.values()} == {0, 1}
 
 
+def test_each_report_makes_rank_0_look_for_the_next_one_sooner():
+    at_the_start, reports_of_rank_1 = 1, 19
+    news = run_on_ranks(2, partial(rank_calls.news_at_rank_0, 20))
+    assert news == at_the_start + reports_of_rank_1
+
+
 def test_an_error_on_one_rank_stops_the_others_and_keeps_its_kind():
     with pytest.raises(hk.ConvergenceError, match=r"^No convergence at m = 3\.$"):
         run_on_ranks(2, partial(rank_calls.endless, on_rank_1=rank_calls.diverge))
