@@ -1,9 +1,9 @@
-"""Fitted azimuthal orders against every order, to degree 300 on two ranks (an hour and a half).
+"""Fitted azimuthal orders against every order, to degree 300 on two ranks (about 75 minutes).
 
     python benchmarks/bench_orders.py [FOLDER [CASE …]]
 
 A FOLDER keeps the runs, and those that it holds are not solved again. The case `degree-1000` takes
-another 45 minutes, and runs only when it is named.
+another 40 minutes, and runs only when it is named.
 """
 
 import json
