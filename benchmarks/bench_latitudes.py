@@ -5,7 +5,6 @@ scaled from a sample of their orders and frequencies, solved on both cores at on
 has its travel times.
 """
 
-import resource
 import time
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
@@ -22,6 +21,7 @@ from harness import (
     report,
     sampled_job,
     scratch,
+    solving_cost,
 )
 
 import heliokern as hk
@@ -56,10 +56,8 @@ def kernel_seconds(folder: Path) -> float:
 def rows(folder: Path | None = None) -> Iterator[Row]:
     """The kernel has a process of its own."""
     with scratch() as temporary:
-        folder, start = folder or temporary, time.perf_counter()
-        hk.compute(CONFIG, folder, ranks=2, progress=False)
-        seconds = time.perf_counter() - start
-        rank = 1024 * resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
+        folder = folder or temporary
+        seconds, rank = solving_cost(CONFIG, folder)
         disk, real = hk.open_catalogue(folder).runs()["bytes"].sum(), real_grid_seconds("surface")
         yield Row(
             "Every latitude, 2 ranks",

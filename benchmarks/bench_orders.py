@@ -7,9 +7,7 @@ another 40 minutes, and runs only when it is named.
 """
 
 import json
-import resource
 import sys
-import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
@@ -17,7 +15,16 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from harness import BOTH_FLOWS, EARLY_GRID, Row, best_time, in_fresh_process, report, scratch
+from harness import (
+    BOTH_FLOWS,
+    EARLY_GRID,
+    Row,
+    best_time,
+    in_fresh_process,
+    report,
+    scratch,
+    solving_cost,
+)
 
 import heliokern as hk
 from heliokern.base.units import format_bytes, format_duration
@@ -74,13 +81,6 @@ class Solved(NamedTuple):
         if fit := self.run.stored.record.order_fit:
             text += f", {fit.solved_share:.0%} of the orders"
         return f"{text}, {format_bytes(self.rank_bytes)} a rank"
-
-
-def solving_cost(settings: Settings, folder: Path) -> tuple[float, float]:
-    start = time.perf_counter()
-    hk.fill_catalogue(settings, folder, ranks=2, progress=False)
-    seconds = time.perf_counter() - start
-    return seconds, 1024 * resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
 
 
 def solved(settings: Settings, folder: Path) -> Solved:

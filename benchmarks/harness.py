@@ -4,6 +4,7 @@ Each `bench_*.py` has a function `rows()` that yields `Row`s, and runs alone as 
 """
 
 import os
+import resource
 import tempfile
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -18,6 +19,7 @@ import numpy as np
 from scipy.linalg.lapack import zgbsv
 from threadpoolctl import threadpool_limits
 
+import heliokern as hk
 from heliokern.catalogue.parquet import write_file
 from heliokern.catalogue.resolve import resolve
 from heliokern.precompute.run_setup import record_for
@@ -81,6 +83,14 @@ def scratch() -> Iterator[Path]:
     """A temporary folder, under HELIOKERN_BENCH_DIR if that is set."""
     with tempfile.TemporaryDirectory(dir=os.environ.get("HELIOKERN_BENCH_DIR")) as folder:
         yield Path(folder)
+
+
+def solving_cost(settings: dict[str, Any], folder: Path) -> tuple[float, float]:
+    """The wall time of a run on two ranks, and the peak bytes of any process started so far."""
+    start = time.perf_counter()
+    hk.fill_catalogue(settings, folder, ranks=2, progress=False)
+    seconds = time.perf_counter() - start
+    return seconds, 1024 * resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
 
 
 def matrix_product_rate() -> float:

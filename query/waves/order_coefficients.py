@@ -37,9 +37,10 @@ class FittedOrders:
         (R(m) + R(−m))/2, and the odd ones those of i (R(m) − R(−m))/2.
         """
         orders = np.array(self.record.orders(self.source))
-        degrees = np.arange(len(self.fit.terms))[:, None]
-        last_degree = np.array(self.fit.last_degree)[np.abs(orders)]
-        is_solved = (np.abs(orders) <= degrees) & (degrees <= last_degree)
+        is_solved = np.zeros((len(self.fit.terms), len(orders)), bool)
+        for column, order in enumerate(orders.tolist()):
+            degrees = self.record.degrees(self.source, order)
+            is_solved[degrees.start : degrees.stop, column] = True
         # The files hold an order each. In memory, the orders of one degree lie side by side.
         row_of = np.cumsum(is_solved).reshape(is_solved.shape) - 1
         shape = int(is_solved.sum()), len(self.record.offsets), len(self.record.spec.rule.nodes)
